@@ -1,0 +1,173 @@
+"""Turns launch-file entries into typed parameters."""
+
+import dataclasses
+import math
+import types
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, TypeVar, Union
+
+from hil import geometry
+from hil.config.tree import Entry, dotted
+from hil.config.units import to_si
+from hil.errors import InputError, Where, describe_exception, suggest
+from hil.params import ParamError, ParamInfo, Params, default_of, fields_of, info_of
+
+P = TypeVar("P", bound=Params)
+
+PLAIN = ParamInfo()
+
+
+@dataclass(frozen=True)
+class ChannelUse:
+    """A parameter's reference to `DEVICE.CHANNEL`, to be checked once the devices are known."""
+
+    text: str
+    kind: str
+    where: Where
+    key: str
+
+
+@dataclass
+class Converter:
+    channel_uses: list[ChannelUse] = field(default_factory=list)
+
+    def params(
+        self,
+        cls: type[P],
+        entry: Entry,
+        key: str,
+        *,
+        beside: tuple[str, ...] = (),
+        inherited: Mapping[str, object] | None = None,
+    ) -> P:
+        """Fill `cls` from a mapping. Keys in `beside` may stand there too, and are the caller's to read."""
+        fields = fields_of(cls)
+        given = entry.mapping(key, [*fields, *beside])
+        values = {name: value for name, value in (inherited or {}).items() if name in fields}
+        try:
+            annotations = typing.get_type_hints(cls, include_extras=True)
+            for name, declared in fields.items():
+                info = info_of(declared)
+                if name in given and name not in beside:
+                    values[name] = self.value(annotations[name], given[name], dotted(key, name), info)
+                elif name not in values and default_of(declared) is dataclasses.MISSING:
+                    details = ", ".join(filter(None, (info.doc, info.unit and f"in {info.unit}")))
+                    raise ParamError(
+                        name, "a value is required", f"Add `{name}:` ({details or 'it has no default'})."
+                    )
+            return cls(**values)
+        except ParamError as error:
+            raise placed(error, entry, key) from None
+        except InputError:
+            raise
+        except Exception as error:  # from a user's own parameter class
+            raise InputError(describe_exception(error, None), "", entry.where, key) from None
+
+    def value(self, annotation: Any, entry: Entry, key: str, info: ParamInfo = PLAIN) -> Any:
+        try:
+            return self._value(annotation, entry, key, info)
+        except InputError as error:
+            raise error.at(entry.where, key) from None
+
+    def _value(self, annotation: Any, entry: Entry, key: str, info: ParamInfo) -> Any:
+        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+        if origin in (Union, types.UnionType) and len(arguments) == 2 and types.NoneType in arguments:
+            wanted = next(argument for argument in arguments if argument is not types.NoneType)
+            return None if entry.value is None else self._value(wanted, entry, key, info)
+        if origin is Annotated:
+            return self._shorthand(arguments[1], arguments[0], entry, key, info)
+        if origin in (tuple, list):
+            return origin(self._items(arguments, origin is list, entry, key, info))
+        if origin is dict and arguments[0] is str:
+            pairs = entry.mapping(key).items()
+            return {
+                k: self.value(arguments[1], e, dotted(key, k), info) for k, e in pairs if e.value is not None
+            }
+        if origin is Literal:
+            choices = {str(choice): choice for choice in arguments}
+            if entry.text(key) not in choices:
+                raise InputError(f"{entry.describe()} is not a choice", suggest(entry.text(key), choices))
+            return choices[entry.text(key)]
+        if isinstance(annotation, type) and issubclass(annotation, Params):
+            return self.params(annotation, entry, key)
+        if annotation is str:
+            if info.channel_of:
+                self.channel_uses.append(ChannelUse(entry.text(key), info.channel_of, entry.where, key))
+            return entry.text(key)
+        if annotation is bool:
+            return _boolean(entry.text(key))
+        if annotation in (int, float):
+            return _number(entry.text(key), annotation is int, info)
+        hint = (
+            "Declare it as a float, int, bool, str, Literal or hil.Params, or a tuple, list or dict of those."
+        )
+        raise InputError(f"a launch file cannot set a parameter of type {annotation}", hint)
+
+    def _items(
+        self, kinds: tuple[Any, ...], is_list: bool, entry: Entry, key: str, info: ParamInfo
+    ) -> list[Any]:
+        if not isinstance(entry.value, list):
+            raise InputError(f"expected a list, not {entry.describe()}", "Write it in brackets: [1, 2, 3].")
+        if is_list or kinds[-1] is ...:
+            kinds = kinds[:1] * len(entry.value)
+        if len(kinds) != len(entry.value):
+            hint = "Separate them with commas, and write decimals with a point."
+            raise InputError(f"expected {len(kinds)} values, not {len(entry.value)}", hint)
+        pairs = enumerate(zip(kinds, entry.value, strict=True))
+        return [self.value(kind, item, dotted(key, index), info) for index, (kind, item) in pairs]
+
+    def _shorthand(self, form: object, full: Any, entry: Entry, key: str, info: ParamInfo) -> Any:
+        items = entry.value if isinstance(entry.value, list) else []
+        if form == "point" and len(items) == 2:
+            return (*self._value(tuple[float, float], entry, key, info), 0.0)
+        if form == "tensor" and items and not isinstance(items[0].value, list):
+            x, y, z = self._value(geometry.Vector3, entry, key, info)
+            return ((x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z))
+        if form == "rotation" and isinstance(entry.value, dict):
+            entry.mapping(key, ("roll", "pitch", "yaw"))
+            angles = self._value(dict[str, float], entry, key, ParamInfo("rad"))
+            return geometry.from_euler(*(angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")))
+        value = self._value(full, entry, key, info)
+        if form not in ("direction", "rotation"):
+            return value
+        length = math.hypot(*value)
+        if form == "rotation" and abs(length - 1) > 0.02:
+            hint = "Give [x, y, z, w] of length 1, or angles such as {yaw: 90 deg}."
+            raise InputError(f"this quaternion has length {length:.3g}", hint)
+        if length == 0:
+            raise InputError("a direction cannot be zero", "For example: [0, 0, 1].")
+        # Leaving a unit vector alone lets a resolved launch file repeat its run to the last bit.
+        return value if abs(length - 1) < 1e-14 else tuple(part / length for part in value)
+
+
+def placed(error: ParamError, entry: Entry, key: str) -> InputError:
+    """A node's own refusal, at the line of the parameter that it names."""
+    for name in error.key.split("."):
+        entry = (
+            entry.value[int(name)] if isinstance(entry.value, list) and name.isdigit() else entry.child(name)
+        )
+    return InputError(error.problem, error.hint, entry.where, dotted(key, error.key))
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise InputError(f"{text[:60]!r} is not true or false", "Write true or false.")
+    return text.lower() == "true"
+
+
+def _number(text: str, whole: bool, info: ParamInfo) -> float:
+    value = to_si(text, info.unit)
+    if whole and (not value.is_integer() or abs(value) > 2**53):
+        raise InputError(f"{text!r} is not a whole number of up to 15 digits", "Round it.")
+    for words, limit, holds in (
+        ("more than", info.above, info.above is None or value > info.above),
+        ("at least", info.at_least, info.at_least is None or value >= info.at_least),
+        ("at most", info.at_most, info.at_most is None or value <= info.at_most),
+    ):
+        if not holds:
+            raise InputError(
+                f"{text} is out of range", f"It must be {words} {f'{limit:g} {info.unit}'.strip()}."
+            )
+    return int(value) if whole else value

@@ -1,0 +1,173 @@
+"""Expands each device into the nodes and the link that its mode needs."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil import registry
+from hil.config.convert import Converter, placed
+from hil.config.parts import Part, load_type, plain, process_of, type_name
+from hil.config.tree import Entry
+from hil.errors import InputError, suggest
+from hil.hardware.driver import Driver, DriverParams
+from hil.hardware.kinds import KINDS, Device
+from hil.node import Node
+from hil.params import ParamError, Params
+from hil.plan import WORLD, Clock, LinkSpec, Mode, PortSpec
+
+_SECTIONS = ("kind", "model", "driver", "emulator", "process")
+
+
+@dataclass
+class DeviceSetup:
+    """One entry of `devices:`. All of it is validated, whichever mode it will run in."""
+
+    name: str
+    entry: Entry
+    converter: Converter
+    sections: dict[str, Part] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.key = f"devices.{self.name}"
+        self.kind = self._read_kind()
+        self.settings = self.converter.params(
+            KINDS[self.kind].settings, self.entry, self.key, beside=_SECTIONS
+        )
+        self.process = process_of(self.entry, self.key, self.name)
+        self.resolved: dict[str, Any] = {"kind": self.kind, "process": self.process, **plain(self.settings)}
+        self._read_section("model", "models", self.kind)
+        emulator = self.entry.child("emulator")
+        if self.entry.child("driver").value is not None:
+            driver = plain(self._read_section("driver", "drivers", None))
+            name = self.resolved["driver"]["type"]
+            if name in registry.registered("emulators") or emulator.value is not None:
+                typed = {key: getattr(self.sections["driver"].params, key) for key in driver}
+                self._read_section("emulator", "emulators", name, {**typed, "host_baud": driver["baud"]})
+        elif emulator.value is not None:
+            raise InputError(
+                "an emulator needs a driver", "Add `driver:`.", emulator.where, f"{self.key}.emulator"
+            )
+
+    @property
+    def is_actuator(self) -> bool:
+        return KINDS[self.kind].command is not None
+
+    def choose_mode(self, asked: Mode, *, by_name: bool) -> Mode:
+        """The mode to run in. Under `--devices emulated`, one that cannot be emulated stays simulated."""
+        missing = [
+            s
+            for s in {"sim": (), "emulated": ("driver", "emulator"), "real": ("driver",)}[asked]
+            if s not in self.sections
+        ]
+        if missing and (by_name or asked == "real"):
+            hint = f"Add `{missing[0]}:` with its type, or pass --device {self.name}=sim."
+            raise InputError(
+                f"it has no {missing[0]}, so it cannot be {asked}", hint, self.entry.where, self.key
+            )
+        return "sim" if missing else asked
+
+    def parts(self, mode: Mode, clock: Clock) -> list[Part]:
+        model = self.sections["model"]
+        if mode == "sim":
+            return [model, self._electronics(model)] if self.is_actuator else [_renamed(model, self.name)]
+        driver = _renamed(self.sections["driver"], self.name)
+        driver.process = self.process
+        if mode == "real":
+            return [driver]
+        emulator = self.sections["emulator"]
+        if not self.is_actuator:
+            model.topics = {"~": "~/model"}
+        if clock == "lockstep":
+            emulator.topics = {"~/emulator/rx": "~/tx", "~/emulator/tx": "~/rx"}
+        return [model, emulator, driver]
+
+    def link(self, mode: Mode) -> LinkSpec:
+        """The port of a device that is real, or emulated in realtime."""
+        driver, name = self.sections["driver"], self.name
+        assert issubclass(driver.node, Driver) and isinstance(driver.params, DriverParams)
+        where, key = self.entry.child("driver").child("port").where, f"{self.key}.driver.port"
+        if mode == "real" and not driver.params.port:
+            raise InputError(
+                "a real device needs a port", f"For example: --set {key}=/dev/ttyUSB0", where, key
+            )
+        return LinkSpec(
+            address=driver.params.port or "",
+            baud=driver.params.baud,
+            origin=f"{where}: {key}",
+            is_actuator=self.is_actuator,
+            safe_bytes=driver.node.safe_bytes(driver.params, self.settings),
+            driver_end=PortSpec(name, self.process, f"{name}/rx", f"{name}/tx"),
+            emulator_end=None
+            if mode == "real"
+            else PortSpec(name, WORLD, f"{name}/emulator/rx", f"{name}/emulator/tx"),
+        )
+
+    def _read_kind(self) -> str:
+        self.entry.mapping(self.key)
+        written, key = self.entry.child("kind"), f"{self.key}.kind"
+        if written.value is None:
+            raise InputError(
+                "a value is required", f"Add `kind:`, one of {', '.join(KINDS)}.", written.where, key
+            )
+        if (kind := written.text(key)) not in KINDS:
+            raise InputError(f"unknown kind '{kind}'", suggest(kind, KINDS), written.where, key)
+        return kind
+
+    def _read_section(
+        self,
+        section: str,
+        group: registry.Group,
+        default: str | None,
+        inherited: dict[str, Any] | None = None,
+    ) -> Params:
+        entry, key = self.entry.child(section), f"{self.key}.{section}"
+        node, reference = load_type(group, entry, key, default)
+        if not issubclass(node, Driver if section == "driver" else Device) or node.kind != self.kind:
+            fitting = [
+                name
+                for name, other in registry.registered(group).items()
+                if self._serves(registry.load(other))
+            ]
+            hint = f"For that kind, choose from: {', '.join(fitting)}."
+            raise InputError(
+                f"this is no {section} for the kind {self.kind}",
+                hint,
+                entry.child("type").where,
+                f"{key}.type",
+            )
+        params: Params = self.converter.params(node.Params, entry, key, beside=("type",), inherited=inherited)
+        try:
+            node.check(params, self.settings)
+        except ParamError as error:
+            raise placed(error, entry, key) from None
+        self.sections[section] = Part(
+            f"{self.name}.{section}",
+            node,
+            reference,
+            params,
+            WORLD,
+            entry.where,
+            key,
+            self.settings,
+            self.name,
+        )
+        own = {
+            name: value
+            for name, value in plain(params).items()
+            if name not in (inherited or {}) or name in entry.mapping(key)
+        }
+        self.resolved[section] = {"type": type_name(group, reference), **own}
+        return params
+
+    def _serves(self, node: type[Node]) -> bool:
+        return issubclass(node, Device) and node.kind == self.kind
+
+    def _electronics(self, model: Part) -> Part:
+        assert issubclass(model.node, Device) and model.node.electronics is not None
+        part = _renamed(model, self.name)
+        part.node, part.reference = model.node.electronics, registry.reference_to(model.node.electronics)
+        return part
+
+
+def _renamed(part: Part, name: str) -> Part:
+    return dataclasses.replace(part, name=name)

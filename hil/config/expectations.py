@@ -1,0 +1,69 @@
+"""The `expect:` section: bounds on metrics."""
+
+from typing import Any
+
+import msgspec
+
+from hil.config.convert import Converter
+from hil.config.parts import Part
+from hil.config.tree import Entry
+from hil.errors import InputError, suggest
+from hil.node import metrics_of
+from hil.params import ParamInfo
+from hil.plan import Bound
+
+CONDITIONS = ("emulated", "realtime")
+
+
+def metric_units(parts: list[Part]) -> dict[str, str]:
+    units: dict[str, str] = {}
+    for part in sorted(parts, key=lambda part: part.is_control):
+        for name, metric in metrics_of(part.node).items():
+            if name in units:
+                raise InputError(
+                    f"another node already reports the metric '{name}'", "Rename it.", part.where, part.key
+                )
+            units[name] = metric.unit
+    return units
+
+
+def read_expectations(
+    section: Entry, units: dict[str, str], conditions: list[str]
+) -> tuple[dict[str, Bound], dict[str, Any]]:
+    """The bounds in force under these conditions, and the whole section in SI."""
+    in_force, resolved = {}, {}
+    for metric, entry in section.mapping("expect").items():
+        key = f"expect.{metric}"
+        if entry.value is None:
+            continue
+        if metric not in units:
+            raise InputError("no node reports this metric", suggest(metric, units), entry.where, key)
+        if not isinstance(entry.value, dict):
+            raise InputError(
+                f"{entry.describe()} is not a bound",
+                "Write {max: ...}, {min: ...} or both.",
+                entry.where,
+                key,
+            )
+        given = entry.mapping(key, ("min", "max", *CONDITIONS))
+        general = _bound(entry, key, units[metric])
+        special = {}
+        for condition in CONDITIONS:
+            if entry.child(condition).value is not None:
+                given[condition].mapping(f"{key}.{condition}", ("min", "max"))
+                special[condition] = _bound(given[condition], f"{key}.{condition}", units[metric])
+        in_force[metric] = next((special[c] for c in reversed(conditions) if c in special), general)
+        resolved[metric] = {**msgspec.to_builtins(general), **msgspec.to_builtins(special)}
+    return in_force, resolved
+
+
+def _bound(entry: Entry, key: str, unit: str) -> Bound:
+    low, high = (
+        Converter().value(float | None, entry.child(side), f"{key}.{side}", ParamInfo(unit))
+        for side in ("min", "max")
+    )
+    if low is None and high is None:
+        raise InputError("there is no bound", "Give min, max or both.", entry.where, key)
+    if low is not None and high is not None and low > high:
+        raise InputError("min is above max", "Swap them.", entry.where, key)
+    return Bound(low, high)

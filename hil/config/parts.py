@@ -1,0 +1,114 @@
+"""A node on its way from the launch file into the plan."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from hil import registry
+from hil.config.tree import Entry
+from hil.errors import InputError, Where
+from hil.node import Node
+from hil.params import Params, fields_of
+from hil.plan import GUARDIAN, LAUNCHER, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
+
+_RESERVED_NAMES = (
+    GUARDIAN,
+    LAUNCHER,
+    PLANT,
+    RECORDER,
+    SCORER,
+    SUPERVISOR,
+    WORLD,
+    "journal",
+    "run",
+    "abort",
+    "truth",
+)
+
+
+@dataclass
+class Part:
+    name: str
+    node: type[Node]
+    reference: str
+    params: Params
+    process: str
+    where: Where
+    key: str
+    settings: Params | None = None
+    device: str | None = None  # what `~` stands for, if not `name`
+    topics: dict[str, str] = field(default_factory=dict)  # the class's topics that this run renames
+    topics_entry: Entry | None = None
+    is_control: bool = False  # an entry of `nodes:`, which may know only what hardware could tell it
+
+    def topic(self, declared: str) -> str:
+        topic = self.topics.get(declared, declared)
+        if declared == "~/events":
+            return f"{self.name}/events"
+        return (self.device or self.name) + topic[1:] if topic.startswith("~") else topic
+
+    def place_of(self, declared: str) -> Where:
+        return (
+            self.topics_entry.child(declared).where
+            if self.topics_entry and declared in self.topics
+            else self.where
+        )
+
+
+def load_type(
+    group: registry.Group, entry: Entry, key: str, default: str | None = None
+) -> tuple[type[Node], str]:
+    """The class that a mapping's `type` names, and its reference."""
+    entry.mapping(key)
+    written = entry.child("type")
+    try:
+        if written.value is None and default is None:
+            raise InputError(
+                "a value is required", f"Add `type:`, one of {', '.join(registry.registered(group))}."
+            )
+        name = default if written.value is None and default else written.text(f"{key}.type")
+        reference = registry.find(group, name, written.where.folder)
+        node = registry.load(reference)
+        if not (isinstance(node.Params, type) and issubclass(node.Params, Params)):
+            raise InputError(
+                f"{node.__name__}.Params is not a parameter class", "Write: class Params(hil.Params)."
+            )
+    except InputError as error:
+        raise error.at(written.where, f"{key}.type") from None
+    return node, reference
+
+
+def type_name(group: registry.Group, reference: str) -> str:
+    """The registered name of a reference, if it has one."""
+    return next((name for name, known in registry.registered(group).items() if known == reference), reference)
+
+
+def check_name(name: str, where: Where, key: str) -> str:
+    if not re.fullmatch(r"[^\W\d][\w-]{0,39}", name):
+        hint = "Use up to 40 letters, digits, _ and -, starting with a letter."
+        raise InputError(f"{name[:60]!r} is not a valid name", hint, where, key)
+    if name in _RESERVED_NAMES:
+        raise InputError(f"the name '{name}' is taken by the runtime", "Choose another.", where, key)
+    return name
+
+
+def process_of(entry: Entry, key: str, default: str) -> str:
+    written = entry.child("process")
+    if written.value is None:
+        return default
+    return check_name(written.text(f"{key}.process"), written.where, f"{key}.process")
+
+
+def named_entries(section: Entry, key: str) -> dict[str, Entry]:
+    """The nodes or devices of a section. One that is set to null has been removed."""
+    entries = {name: entry for name, entry in section.mapping(key).items() if entry.value is not None}
+    for name, entry in entries.items():
+        check_name(name, entry.where, f"{key}.{name}")
+    return entries
+
+
+def plain(params: Params) -> dict[str, Any]:
+    """Parameters as built-in values, in SI."""
+    return {name: msgspec.to_builtins(getattr(params, name)) for name in fields_of(type(params))}

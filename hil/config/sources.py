@@ -1,0 +1,110 @@
+"""Gathers a launch file, its includes and the `--set` overrides into one tree."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import hil
+from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
+from hil.errors import InputError, Where, suggest
+
+FORMAT_VERSION = 1
+MOST_INCLUDES = 100
+BUNDLED = Path(hil.__file__).parent / "launch"
+
+_SUFFIXES = ("", ".yaml", ".yml")
+
+
+def bundled_files() -> dict[str, Path]:
+    """Scenarios by plain name, then the rigs and graphs as `rigs/NAME` and `graphs/NAME`."""
+    paths = [*sorted(BUNDLED.glob("*.yaml")), *sorted(BUNDLED.glob("*/*.yaml"))]
+    return {path.relative_to(BUNDLED).with_suffix("").as_posix(): path for path in paths}
+
+
+def locate(name: str, folder: Path, unless: Path | None = None) -> Path:
+    """A path relative to `folder`, or else a bundled name. A file may include its bundled namesake."""
+    for suffix in _SUFFIXES:
+        path = folder / os.path.expanduser(name + suffix)
+        is_namesake = unless is not None and name in bundled_files() and path.resolve() == unless.resolve()
+        if os.path.isfile(path) and not is_namesake:
+            return path
+    bundled = bundled_files()
+    if (plain_name := name.removesuffix(".yaml")) in bundled:
+        return bundled[plain_name]
+    neighbours = [path.name for path in folder.glob("*.y*ml")]
+    raise InputError(f"there is no launch file '{name}'", suggest(name, [*bundled, *neighbours]))
+
+
+def load(path: Path) -> Entry:
+    return _with_includes(path, [], [])
+
+
+def _with_includes(path: Path, chain: list[Path], files_read: list[Path]) -> Entry:
+    files_read.append(path)
+    document = read_file(path)
+    own = dict(document.mapping(""))
+    _check_version(own.pop("version", None))
+    includes = own.pop("include", Entry(None, document.where))
+    merged = Entry({}, document.where)
+    for include in (
+        includes.value if isinstance(includes.value, list) else [includes] if includes.value else []
+    ):
+        try:
+            included = locate(include.text("include"), path.parent, unless=path)
+            if included.resolve() in [link.resolve() for link in (*chain, path)]:
+                cycle = " -> ".join(link.name for link in (*chain, path, included))
+                raise InputError(f"include cycle: {cycle}", "Move what they share into a file of its own.")
+            if len(files_read) > MOST_INCLUDES:
+                raise InputError(f"there are more than {MOST_INCLUDES} includes", "Merge some files.")
+        except InputError as error:
+            raise error.at(include.where, "include") from None
+        merged = merge(merged, _with_includes(included, [*chain, path], files_read))
+    return Entry(merge(merged, Entry(own, document.where)).value, document.where)
+
+
+def _check_version(version: Entry | None) -> None:
+    if version is not None and version.value != str(FORMAT_VERSION):
+        hint = f"This hil reads version {FORMAT_VERSION}. A file from a later release needs that release."
+        raise InputError(f"unknown launch format {version.describe()}", hint, version.where, "version")
+
+
+def merge(base: Entry, override: Entry) -> Entry:
+    """Mappings merge key by key, unless the override gives a new `type` or `kind`. All else is replaced."""
+    if not (isinstance(base.value, dict) and isinstance(override.value, dict)):
+        return override
+    for key in ("type", "kind"):
+        if key in base.value and key in override.value and base.value[key].value != override.value[key].value:
+            return override
+    merged = dict(base.value)
+    for key, entry in override.value.items():
+        merged[key] = merge(merged[key], entry) if key in merged else entry
+    return Entry(merged, base.where)
+
+
+def apply_settings(tree: Entry, settings: Iterable[str]) -> Entry:
+    """Apply each `KEY=VALUE`. New types go first, so that they discard only what the files gave."""
+    for setting in sorted(settings, key=lambda s: not s.partition("=")[0].endswith((".type", ".kind"))):
+        where = Where(f"--set {setting[:100]}")
+        key, equals, text = setting.partition("=")
+        path = key.strip().split(".")
+        if not equals or not all(path) or len(path) > DEEPEST_NESTING:
+            raise InputError("expected KEY=VALUE", "For example: --set plant.mass=32", where)
+        if path[0] in ("include", "version"):
+            raise InputError(f"`{path[0]}` cannot be set here", "Write it in the launch file.", where)
+        tree = _set(tree, path, parse(text, where))
+    return tree
+
+
+def _set(tree: Entry, path: list[str], value: Entry) -> Entry:
+    name, *rest = path
+    if isinstance(tree.value, list):
+        if name not in map(str, range(len(tree.value))):
+            hint = f"Give an index from 0 to {len(tree.value) - 1}, or set the whole list."
+            raise InputError(f"'{name}' is not an index of this list", hint, value.where)
+        items = list(tree.value)
+        items[int(name)] = _set(items[int(name)], rest, value) if rest else merge(items[int(name)], value)
+        return Entry(items, tree.where)
+    if not rest:
+        return merge(tree, Entry({name: value}, value.where))
+    pairs = tree.value if isinstance(tree.value, dict) else {}
+    return Entry({**pairs, name: _set(pairs.get(name, Entry({}, value.where)), rest, value)}, tree.where)

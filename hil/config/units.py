@@ -1,0 +1,63 @@
+"""Numbers with units, to SI."""
+
+import functools
+import math
+import re
+from typing import Any
+
+from hil.errors import InputError
+
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
+# Pint evaluates expressions, so it only ever sees names, operators and small powers.
+_UNIT = re.compile(r"(?:1?/)?(?:[^\W\d_]|[°%_ */()·]|(?:\^|\*\*)-?\d(?:\.\d)?(?![\d^]|\*\*)|⁻)+")
+_LONGEST = 80
+
+
+def to_si(text: str, unit: str) -> float:
+    """The value of "75 deg" in `unit`. A bare number is in `unit` already."""
+    example = f"Write a number, such as 0.5{f' or 0.5 {unit}' if unit else ''}."
+    match = _QUANTITY.fullmatch(" ".join(text.replace("−", "-").split())) if len(text) <= _LONGEST else None
+    if match is None:
+        raise InputError(f"{text[:_LONGEST]!r} is not a finite number", example)
+    if re.match(r"[,'’]?\d", match[2]) and not match[2].startswith("1/"):
+        raise InputError(f"{text!r} has a decimal comma or grouped digits", "Write 0.5 or 10000.")
+    value = float(match[1].replace("_", ""))
+    if match[2] not in ("", unit):
+        value *= _factor(match[2], unit)
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is not a finite number", example)
+    return value
+
+
+@functools.cache
+def _factor(written: str, unit: str) -> float:
+    hint = f"Use {unit} or a unit of the same kind." if unit else "Write a plain number."
+    source, target = _in_base_units(written), _in_base_units(unit)
+    if source is None:
+        raise InputError(f"unknown unit '{written}'", hint)
+    if target is None:
+        raise InputError(f"the parameter is declared with the unknown unit '{unit}'", "Correct its node.")
+    # Comparing base units keeps the radian, so that Hz never passes for rad/s.
+    if source.units != target.units:
+        raise InputError(f"wrong unit '{written}'", hint)
+    return float(source.magnitude / target.magnitude)
+
+
+def _in_base_units(unit: str) -> Any:
+    if unit and not _UNIT.fullmatch(unit):
+        return None
+    try:
+        # Multiplying refuses units with an offset, such as °C, which no factor converts.
+        return (_registry().Quantity(1.0, f"1{unit}" if unit.startswith("/") else unit) * 1.0).to_root_units()
+    except Exception:  # Pint's parser lets many kinds of error through
+        return None
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    for alias in ("revolutions_per_minute = RPM", "hertz = hz", "degree = º = degs"):
+        registry.define(f"@alias {alias}")
+    return registry

@@ -1,0 +1,150 @@
+"""Connects each input to its publisher, and refuses a graph that cannot work."""
+
+import re
+from dataclasses import dataclass
+
+import msgspec
+
+from hil.config.parts import Part, plain
+from hil.errors import InputError, describe_exception, suggest
+from hil.messages import Message
+from hil.node import Input, outputs_of, periods_of
+from hil.plan import PLANT, NodeSpec, TopicSpec
+
+SHORTEST_PERIOD = 1e-4  # s
+LONGEST_PERIOD = 1e9
+
+
+@dataclass(frozen=True)
+class Source:
+    """Who publishes a topic: a node, or with no `part` the runtime in `process`."""
+
+    message_type: type[Message]
+    process: str
+    part: Part | None = None
+
+
+class Wiring:
+    def __init__(self, parts: list[Part], runtime_sources: dict[str, Source]) -> None:
+        self.sources = dict(runtime_sources)
+        self.notes: list[str] = []
+        outputs = [self._publish(part) for part in parts]
+        self.nodes = [
+            NodeSpec(
+                part.name,
+                part.reference,
+                part.process,
+                plain(part.params),
+                self._subscribe(part, own_outputs),
+                own_outputs,
+                None if part.settings is None else plain(part.settings),
+            )
+            for part, own_outputs in zip(parts, outputs, strict=True)
+        ]
+        self.topics = {topic: _describe(topic, source) for topic, source in self.sources.items()}
+
+    def _publish(self, part: Part) -> dict[str, str]:
+        outputs = {}
+        for attribute, output in outputs_of(part.node, part.params).items():
+            declared = output.topic or attribute
+            topic = outputs[declared] = part.topic(declared)
+            where = part.place_of(declared)
+            if not re.fullmatch(r"[\w./-]{1,100}", topic):
+                raise InputError(
+                    f"{topic[:60]!r} is not a valid topic", "Use letters, digits and _ . / -", where, part.key
+                )
+            if not (isinstance(output.message_type, type) and issubclass(output.message_type, Message)):
+                hint = "Use a class from hil.messages, or derive yours from hil.Message."
+                raise InputError(f"the output '{attribute}' has no message type", hint, where, part.key)
+            if (other := self.sources.get(topic)) is not None or (part.is_control and topic == "truth"):
+                rival = other.part.name if other and other.part else "the runtime"
+                hint = f"A topic has one publisher. Rename this one with `topics: {{{declared}: NEW_NAME}}`."
+                raise InputError(f"'{topic}' is already published by {rival}", hint, where, part.key)
+            self.sources[topic] = Source(output.message_type, part.process, part)
+        return outputs
+
+    def _subscribe(self, part: Part, outputs: dict[str, str]) -> dict[str, str]:
+        wanted_inputs = _declarations(part)
+        if part.topics_entry is not None:
+            part.topics_entry.mapping(
+                f"{part.key}.topics", [*outputs, *(wanted.topic for wanted in wanted_inputs)]
+            )
+        inputs = {}
+        for wanted in wanted_inputs:
+            topic = part.topic(wanted.topic)
+            try:
+                if self._connects(part, wanted, topic):
+                    inputs[wanted.topic] = topic
+            except InputError as error:
+                raise error.at(part.place_of(wanted.topic), part.key) from None
+        return inputs
+
+    def _connects(self, part: Part, wanted: Input, topic: str) -> bool:
+        source = self.sources.get(topic)
+        if part.is_control and (topic == "truth" or (source and _is_hidden(topic, source))):
+            hint = "Hardware has no such topic. Read `estimate` or a device instead."
+            raise InputError(f"a control node cannot read '{topic}', the simulation's own truth", hint)
+        fitting = [
+            name
+            for name, other in self.sources.items()
+            if issubclass(other.message_type, wanted.message_type) and not _is_hidden(name, other)
+        ]
+        if source is None and wanted.optional and wanted.topic not in part.topics:
+            if part.is_control or topic.endswith("/command"):
+                self.notes.append(f"nobody publishes '{topic}', an optional input of {part.name}")
+            return False
+        if source is None:
+            hint = (
+                suggest(topic, fitting)
+                if fitting
+                else f"Add a node or device that publishes {wanted.message_type.__name__} there."
+            )
+            raise InputError(f"nobody publishes its input '{topic}'", hint)
+        if not issubclass(source.message_type, wanted.message_type):
+            publisher = source.part.name if source.part else "the runtime"
+            raise InputError(
+                f"mismatched message types: it takes {wanted.message_type.__name__} on '{topic}', "
+                f"but {publisher} publishes {source.message_type.__name__}",
+                f"Topics of that type: {', '.join(fitting)}."
+                if fitting
+                else "Change the handler's annotation.",
+            )
+        return True
+
+
+def _is_hidden(topic: str, source: Source) -> bool:
+    """Whether a topic exists only in simulation."""
+    part = source.part
+    return part is not None and (part.name == PLANT or "." in part.name or topic == f"{part.device}/drive")
+
+
+def _declarations(part: Part) -> list[Input]:
+    try:
+        periods = periods_of(part.node, part.params)
+        inputs = part.node._inputs(part.params)
+    except Exception as error:
+        raise InputError(
+            f"{part.node.__name__} is wrongly declared", describe_exception(error, None), part.where, part.key
+        ) from None
+    for method, period in periods.items():
+        if not isinstance(period, int | float) or not SHORTEST_PERIOD <= period <= LONGEST_PERIOD:
+            hint = f"The fastest rate is {1 / SHORTEST_PERIOD:g} Hz."
+            raise InputError(f"{method}() cannot run every {period} s", hint, part.where, part.key)
+    return inputs
+
+
+def _describe(topic: str, source: Source) -> TopicSpec:
+    try:
+        schema = msgspec.json.schema(source.message_type)
+    except (TypeError, NameError) as error:
+        part = source.part
+        hint = f"Its fields must be numbers, text, or tuples, lists or dicts of those. ({error})"
+        raise InputError(
+            f"the messages on '{topic}' cannot be encoded",
+            hint,
+            part.where if part else None,
+            part.key if part else "",
+        ) from None
+    return TopicSpec(
+        source.part.name if source.part else None, source.process, source.message_type.__name__, schema
+    )

@@ -1,0 +1,65 @@
+"""Errors in what a user gave us, worded for that user."""
+
+import difflib
+import re
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Where:
+    """A line of a file, or (with no line) a command-line argument."""
+
+    source: str
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return self.source if self.line is None else f"{self.source}:{self.line}"
+
+    @property
+    def folder(self) -> Path:
+        """What a relative path written here is relative to."""
+        return Path() if self.line is None else Path(self.source).parent
+
+
+class InputError(Exception):
+    """Bad input, found before anything was started."""
+
+    def __init__(self, problem: str, hint: str = "", where: Where | None = None, key: str = "") -> None:
+        super().__init__(problem)
+        self.problem, self.hint, self.where, self.key = problem, hint, where, key
+
+    def at(self, where: Where, key: str) -> "InputError":
+        """This error, placed at `where` unless it already has a place."""
+        return self if self.where else InputError(self.problem, self.hint, where, key)
+
+    def __str__(self) -> str:
+        first_line = ": ".join(str(part) for part in (self.where, self.key, self.problem) if part)
+        return f"{first_line}\n  {self.hint}" if self.hint else first_line
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A hint that gives the nearest choice to a mistyped name, or else all of them."""
+    by_lower_case = {choice.lower(): choice for choice in sorted(choices)}
+    nearest = difflib.get_close_matches(name[:100].lower(), by_lower_case, n=1, cutoff=0.65)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "Remove it."
+
+
+def describe_exception(error: BaseException, source_file: str | None) -> str:
+    """One line with the exception and the deepest place it passed through in `source_file`."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frames_to_blame = [frame for frame in frames if frame.filename == source_file] or frames
+    text = f"{type(error).__name__}: {error}"
+    if not frames_to_blame:
+        return text
+    frame = frames_to_blame[-1]
+    return f"{text} ({frame.filename}:{frame.lineno}: {frame.line})"
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot drive a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text)

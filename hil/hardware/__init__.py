@@ -1,0 +1,1 @@
+"""What simulated and real devices share: kinds, actuator safety, and the bases of drivers and emulators."""

@@ -1,0 +1,182 @@
+"""The rules that every actuator obeys, simulated or real: limits, expiry, and a stop that latches."""
+
+import math
+from collections.abc import Iterable
+
+from hil.geometry import clamp
+from hil.hardware.kinds import ActuatorSettings, Device, GimbalSettings, ValveSettings
+from hil.messages import GimbalCommand, GimbalState, ValveCommand, ValveState
+from hil.node import SECOND, Output, every, nanoseconds, on
+
+
+class Actuator(Device):
+    """Takes commands only while the run is running, and only finite, fresh ones."""
+
+    settings: ActuatorSettings
+    _refusing = False
+
+    def halt(self) -> None:
+        """Undo whatever the commands asked for."""
+        raise NotImplementedError
+
+    def _accepts(self, values: Iterable[float]) -> bool:
+        if not self.running:
+            return False
+        if not all(map(math.isfinite, values)):
+            problem = "is not finite"
+        elif self.now - self.sent > self.settings.expiry * SECOND:
+            problem = "had expired on arrival"
+        else:
+            self._refusing = False
+            return True
+        if not self._refusing:
+            self.warn(f"refused a command that {problem}")
+        self._refusing = True
+        self.halt()
+        return False
+
+
+class ValveActuator(Actuator):
+    """Turns pulses into valve edges. Subclasses implement `switch`."""
+
+    kind = "valves"
+    settings: ValveSettings
+    reading = Output(ValveState, "~")
+
+    def switch(self, valves: dict[str, bool]) -> None:
+        """Set every valve."""
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        super().setup()
+        self.valves = dict.fromkeys(self.settings.channels, False)
+        self._pulse_ends = {name: 0 for name in self.valves if name != self.settings.bearing}
+
+    def start(self) -> None:
+        self.call_at(self.release_time or 0, self._float)
+
+    def stop(self) -> None:
+        self.valves = dict.fromkeys(self.valves, False)
+        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
+        self.switch(self.valves)
+        self._report()
+
+    def halt(self) -> None:
+        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
+        self._follow_pulses()
+
+    @on("~/command", optional=True)
+    def _command(self, command: ValveCommand) -> None:
+        if not self._accepts(command.open_for.values()):
+            return
+        if not command.open_for.keys() <= self._pulse_ends.keys():
+            self.halt()
+            asked, allowed = ", ".join(map(str, command.open_for)), ", ".join(self._pulse_ends)
+            self.abort(f"a command names the valves {asked}, but only these can be commanded: {allowed}")
+            return
+        for name, seconds in command.open_for.items():
+            self._pulse_ends[name] = self.now + nanoseconds(clamp(seconds, self.settings.expiry))
+        self._follow_pulses()
+
+    def _float(self) -> None:
+        if self.settings.bearing is not None and self.running:
+            self._set({**self.valves, self.settings.bearing: True})
+
+    def _follow_pulses(self) -> None:
+        now, valves = self.now, self.valves.copy()
+        next_end = None
+        for name, end in self._pulse_ends.items():
+            valves[name] = end > now
+            if end > now and (next_end is None or end < next_end):
+                next_end = end
+        if next_end is not None:
+            self.call_at(next_end, self._follow_pulses)
+        self._set(valves)
+
+    def _set(self, valves: dict[str, bool]) -> None:
+        if valves != self.valves:
+            self.valves = valves
+            self.switch(valves)
+            self._report()
+
+    @every(0.1)
+    def _report(self) -> None:
+        self.reading.send(ValveState(self.valves))
+
+
+class GimbalActuator(Actuator):
+    """Limits and expires gimbal commands. Subclasses implement `drive` and call `report`."""
+
+    kind = "gimbals"
+    settings: GimbalSettings
+    reading = Output(GimbalState, "~")
+
+    # A gimbal under rate control is slowed so that it would take this long, in seconds, to reach its stop.
+    STOPPING_TIME = 0.03
+
+    def drive(self, targets: tuple[float, ...]) -> None:
+        """Set each gimbal's angle or rate, as `settings.control` says."""
+        raise NotImplementedError
+
+    def setup(self) -> None:
+        super().setup()
+        self.angles: tuple[float, ...] | None = None
+        self._demand: tuple[float, ...] | None = None
+        self._targets: tuple[float, ...] | None = None
+        self._commanded_at = 0
+
+    def stop(self) -> None:
+        self.halt()
+
+    def halt(self) -> None:
+        self._demand = self._targets = None
+        if self.settings.control == "rate":
+            self.drive((0.0,) * self.settings.count)
+        elif self.angles is not None:
+            self.drive(self.angles)
+
+    def report(self, state: GimbalState) -> None:
+        """Publish a measurement of the gimbals."""
+        self.angles = state.angle
+        self.reading.send(state)
+        if self.settings.control == "rate":
+            self._drive_within_limits()
+
+    @on("~/command", optional=True)
+    def _command(self, command: GimbalCommand) -> None:
+        control, count = self.settings.control, self.settings.count
+        demand = command.angle if control == "angle" else command.rate
+        if demand is None or len(demand) != count:
+            self.halt()
+            self.abort(f"a command must give `{control}` with {count} values, not {command}")
+        elif self._accepts(demand):
+            idle = self._demand is None
+            self._demand, self._commanded_at = tuple(demand), self.sent
+            self._drive_within_limits()
+            if idle:
+                self._expire()
+
+    def _expire(self) -> None:
+        deadline = self._commanded_at + nanoseconds(self.settings.expiry)
+        if self._demand is None:
+            return
+        if self.now < deadline:
+            self.call_at(deadline, self._expire)
+        else:
+            self.halt()
+            self.warn(f"no command for {self.settings.expiry:g} s: holding still")
+
+    def _drive_within_limits(self) -> None:
+        if self._demand is None or self.angles is None:
+            return
+        if self.settings.control == "angle":
+            targets = tuple([clamp(angle, self.settings.travel) for angle in self._demand])
+        else:
+            targets = tuple(map(self._limit_rate, self._demand, self.angles))
+        if targets != self._targets:
+            self._targets = targets
+            self.drive(targets)
+
+    def _limit_rate(self, rate: float, angle: float) -> float:
+        room = max(self.settings.travel - (angle if rate > 0 else -angle), 0.0)
+        return clamp(rate, min(self.settings.max_rate, room / self.STOPPING_TIME))

@@ -1,0 +1,106 @@
+"""The base of every driver: bytes in, messages out, and the reverse. The runtime owns the port."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from hil.hardware.address import parse_address
+from hil.hardware.kinds import KINDS, Device
+from hil.messages import Bytes, DeviceStatus, LinkState, Message
+from hil.node import SECOND, Output, every, on
+from hil.params import Params, param
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """Bytes that a parser threw away, and why."""
+
+    cause: str
+
+
+class DriverParams(Params):
+    port: str | None = param(None, "", "a serial device, udp://HOST:PORT or tcp://HOST:PORT")
+    baud: int = param(38400, "", "speed of a serial port, which is 8N1", at_least=300, at_most=12_000_000)
+    timeout: float = param(1.0, "s", "the run is aborted after this long with no good reading", above=0)
+
+    def __post_init__(self) -> None:
+        parse_address(self.port)
+
+
+class Driver(Device):
+    """Subclasses implement `receive` and `decode`, and call `heard` for each good reading."""
+
+    params: DriverParams
+    _tx = Output(Bytes, "~/tx")
+    _status = Output(DeviceStatus, "~/status")
+
+    ready = False
+    detail = "no bytes have arrived"
+    _heard_at = 0
+    _readings = 0
+    _rejected = 0
+
+    def receive(self, data: bytes) -> None:
+        """Handle one read from the port."""
+        raise NotImplementedError
+
+    @classmethod
+    def decode(cls, params: Any, capture: Iterable[bytes]) -> Iterator[Message | Rejected]:
+        """Read captured bytes, with no handshake."""
+        raise NotImplementedError
+
+    @classmethod
+    def safe_bytes(cls, params: Any, settings: Any) -> bytes:
+        """What makes the device safe, whatever state it is in, when its driver cannot."""
+        return b""
+
+    def reconnected(self) -> None:
+        """A sensor's port has been opened again: forget any part of a frame, and repeat the handshake."""
+        self.setup()
+
+    def write(self, data: bytes) -> None:
+        self._tx.send(Bytes(data))
+
+    def heard(self) -> None:
+        """Note a good reading. The first one makes the device ready."""
+        self._heard_at = self.now
+        self._readings += 1
+        if not self.ready:
+            self.ready, self.detail = True, ""
+            self._report_status()
+
+    def reject(self, cause: str) -> None:
+        self._rejected += 1
+        self.detail = cause
+
+    def silent_for(self) -> float:
+        """Seconds since the last good reading."""
+        return (self.now - self._heard_at) / SECOND
+
+    @on("~/rx")
+    def _receive(self, read: Bytes) -> None:
+        self.receive(read.data)
+
+    @on("~/link", optional=True)
+    def _follow_link(self, link: LinkState) -> None:
+        if self.stopped:
+            return
+        if link.connected:
+            self.warn("its port is open again")
+            self.reconnected()
+            return
+        self.detail = f"its port was lost: {link.cause}"
+        if KINDS[self.kind].command is None:
+            self.warn(self.detail)
+        else:
+            self.abort(self.detail)
+
+    @every(0.05)
+    def _watch_for_silence(self) -> None:
+        if self.ready and not self.stopped and self.silent_for() > self.params.timeout:
+            cause = f" (last problem: {self.detail})" if self.detail else ""
+            self.abort(f"no good reading for {self.params.timeout:g} s{cause}")
+
+    @every(0.5)
+    def _report_status(self) -> None:
+        self._status.send(DeviceStatus(self.ready, self._readings, self._rejected, self.detail))

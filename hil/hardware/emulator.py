@@ -1,0 +1,83 @@
+"""The base of every emulator: a device's side of the wire, paced as a real serial line is."""
+
+from collections import deque
+
+from hil.hardware.address import parse_address
+from hil.hardware.kinds import Device
+from hil.messages import Bytes
+from hil.node import SECOND, Output, nanoseconds, on
+from hil.params import Params, param
+
+BITS_PER_BYTE = 10  # 8N1
+
+
+class EmulatorParams(Params):
+    """A parameter that the driver also has takes the driver's value, unless `emulator:` gives another."""
+
+    port: str | None = None
+    baud: int = param(38400, "", "the device's own serial speed", at_least=300)
+    host_baud: int = param(38400, "", "the driver's speed; if the two differ, bytes arrive garbled")
+
+
+class Wire:
+    """One direction of a serial line."""
+
+    # Nanoseconds of queued bytes beyond which a sender's buffer overflows.
+    BACKLOG = SECOND // 4
+
+    def __init__(self, byte_time: float) -> None:
+        self._byte_time = byte_time
+        self._free_at = 0
+        self.in_flight: deque[tuple[int, bytes]] = deque()
+
+    def put(self, data: bytes, time: int) -> None:
+        if self._free_at - time <= self.BACKLOG:
+            self._free_at = max(self._free_at, time) + round(len(data) * self._byte_time)
+            self.in_flight.append((self._free_at, data))
+
+    def take(self, time: int) -> list[bytes]:
+        """What has wholly arrived by `time`."""
+        arrived = []
+        while self.in_flight and self.in_flight[0][0] <= time:
+            arrived.append(self.in_flight.popleft()[1])
+        return arrived
+
+
+class Emulator(Device):
+    """Subclasses implement `receive` and call `transmit`."""
+
+    params: EmulatorParams
+    _tx = Output(Bytes, "~/emulator/tx")
+
+    def receive(self, data: bytes) -> None:
+        """Handle bytes from the host."""
+
+    def setup(self) -> None:
+        serial = parse_address(self.params.port).transport == "serial"
+        byte_time = BITS_PER_BYTE * SECOND / self.params.baud if serial else 0.0
+        self._to_host, self._from_host = Wire(byte_time), Wire(byte_time)
+        self._garbled = serial and self.params.baud != self.params.host_baud
+
+    def transmit(self, data: bytes, delay: float = 0.0) -> None:
+        """Start sending to the host after `delay` seconds, or when the line is free."""
+        self._put(self._to_host, data, self.now + nanoseconds(delay))
+
+    @on("~/emulator/rx")
+    def _host_wrote(self, write: Bytes) -> None:
+        self._put(self._from_host, write.data, self.now)
+
+    def _put(self, wire: Wire, data: bytes, time: int) -> None:
+        wire.put(self.random.randbytes(len(data)) if self._garbled else data, time)
+        self._await_arrival()
+
+    def _await_arrival(self) -> None:
+        arrivals = [wire.in_flight[0][0] for wire in (self._to_host, self._from_host) if wire.in_flight]
+        if arrivals:
+            self.call_at(min(arrivals), self._deliver)
+
+    def _deliver(self) -> None:
+        for data in self._to_host.take(self.now):
+            self._tx.send(Bytes(data))
+        for data in self._from_host.take(self.now):
+            self.receive(data)
+        self._await_arrival()

@@ -1,0 +1,162 @@
+"""The messages that nodes exchange. Units are SI; angles are radians."""
+
+from typing import Literal
+
+import msgspec
+
+from hil import geometry
+from hil.geometry import IDENTITY, ZERO, Quaternion, Vector3
+
+
+class Message(msgspec.Struct, frozen=True):
+    """Base of every message. Its time and sequence number travel beside it, not in it."""
+
+
+class State(Message, frozen=True):
+    """A vehicle's motion in the world frame, with `rate` in body axes."""
+
+    position: Vector3 = ZERO
+    velocity: Vector3 = ZERO
+    attitude: Quaternion = IDENTITY
+    rate: Vector3 = ZERO
+
+    @property
+    def heading(self) -> float:
+        return geometry.heading(self.attitude)
+
+
+class Truth(State, frozen=True):
+    """The simulated plant's state. `delta_v` is the total impulse so far over the mass."""
+
+    delta_v: float = 0.0
+
+
+class Estimate(State, frozen=True):
+    """Navigation's belief. `disturbance` is the acceleration that the actuators do not explain."""
+
+    disturbance: Vector3 = ZERO
+    delta_v: float | None = None
+
+
+class Reference(State, frozen=True):
+    """Where guidance wants the vehicle, with the accelerations to feed forward."""
+
+    acceleration: Vector3 = ZERO
+    angular_acceleration: Vector3 = ZERO
+
+
+class Force(Message, frozen=True):
+    """A demanded force, in world axes."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+
+
+class Torque(Message, frozen=True):
+    """A demanded torque, in body axes."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+
+
+class AngularRate(Message, frozen=True):
+    """A gyro's reading in body axes. A one-axis gyro gives only the part along its axis."""
+
+    rate: Vector3
+
+
+class MagneticField(Message, frozen=True):
+    """A magnetometer's reading in body axes, in tesla."""
+
+    field: Vector3
+
+
+class PositionFix(Message, frozen=True):
+    """A position in the world frame. `source_time` is by the sender's clock, if it gave one."""
+
+    position: Vector3
+    source_time: float | None = None
+
+
+class GimbalCommand(Message, frozen=True):
+    """One angle, or one rate, for each gimbal of a device, as the device's `control` asks."""
+
+    angle: tuple[float, ...] | None = None
+    rate: tuple[float, ...] | None = None
+
+
+class GimbalState(Message, frozen=True):
+    """The angle and rate of each gimbal of a device."""
+
+    angle: tuple[float, ...]
+    rate: tuple[float, ...]
+
+    def angles_after(self, seconds: float) -> tuple[float, ...]:
+        """The angles after this long at these rates."""
+        return tuple([angle + rate * seconds for angle, rate in zip(self.angle, self.rate, strict=True)])
+
+
+class ValveCommand(Message, frozen=True):
+    """Seconds from now for which each named valve is to be open. Zero closes it."""
+
+    open_for: dict[str, float]
+
+
+class ValveState(Message, frozen=True):
+    """Whether each valve of a device is open."""
+
+    open: dict[str, bool]
+
+
+class Bytes(Message, frozen=True):
+    """One read from a port, or one write to it."""
+
+    data: bytes
+
+
+class LinkState(Message, frozen=True):
+    """A device's port has been lost, or is open again."""
+
+    connected: bool
+    cause: str = ""
+
+
+class DeviceStatus(Message, frozen=True):
+    """A driver's health: `rejected` counts the frames it threw away, and `detail` gives the last cause."""
+
+    ready: bool
+    readings: int
+    rejected: int
+    detail: str
+
+
+class Event(Message, frozen=True):
+    """Something that the operator should know. A fault aborts the run."""
+
+    level: Literal["info", "warning", "fault"]
+    text: str
+
+
+class RunState(Message, frozen=True):
+    """The run's progress. `start` (t = 0) and `release` are in nanoseconds on the run's clock."""
+
+    state: Literal["preparing", "running", "stopping", "finished"]
+    start: int | None = None
+    release: int | None = None
+    reason: str = ""
+
+
+def _array_to_list(value: object) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a message cannot carry a {type(value).__name__}")
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_array_to_list).encode
+
+
+def encode(message: Message) -> bytes:
+    """The MessagePack map that stands for a message on the wire and on disk."""
+    return _encode(message)

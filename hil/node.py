@@ -1,0 +1,221 @@
+"""The node API. A node does no I/O: messages, time and randomness all come from the runtime."""
+
+import inspect
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+from hil.messages import Event, Message, RunState
+from hil.params import NoParams
+
+SECOND = 1_000_000_000
+
+M = TypeVar("M", bound=Message)
+Method = TypeVar("Method", bound=Callable[..., None])
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+class Output(Generic[M]):
+    """Declares a topic that a node publishes.
+
+    The topic is the attribute's name unless given; `~` in it stands for the node's name.
+    With `when`, the output exists only while that parameter is true.
+    """
+
+    def __init__(self, message_type: type[M], topic: str | None = None, *, when: str | None = None) -> None:
+        self.message_type, self.topic, self.when = message_type, topic, when
+
+    def send(self, message: M) -> None:
+        """Publish a message."""
+        # In a run, each live output is shadowed on the node by the runtime's own outlet.
+        raise RuntimeError(
+            "this output is not connected: send from setup() or a handler, while it is enabled"
+        )
+
+
+class Metric:
+    """Declares a figure that the run reports, and that `expect:` can bound, by the attribute's name.
+
+    Assign a number to the attribute at any time; its last value counts.
+    """
+
+    def __init__(self, unit: str = "", doc: str = "") -> None:
+        self.unit, self.doc = unit, doc
+
+    if typing.TYPE_CHECKING:
+
+        def __get__(self, node: object, owner: type) -> float: ...
+        def __set__(self, node: object, value: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Input:
+    """A topic that a node handles."""
+
+    topic: str
+    message_type: type[Message]
+    handler: str
+    optional: bool = False
+
+
+def on(topic: str, *, optional: bool = False, when: str | None = None) -> Callable[[Method], Method]:
+    """Call this method with each message on `topic`. The argument's annotation is the message type.
+
+    An `optional` input may have no publisher. With `when`, the input exists only while that
+    parameter is true.
+    """
+
+    def mark(method: Method) -> Method:
+        vars(method).setdefault("hil_inputs", []).append((topic, optional, when))
+        return method
+
+    return mark
+
+
+def every(period: float | str) -> Callable[[Method], Method]:
+    """Call this method at each multiple of `period`: seconds, or the name of a parameter that gives them."""
+
+    def mark(method: Method) -> Method:
+        vars(method)["hil_period"] = period
+        return method
+
+    return mark
+
+
+class Runtime(Protocol):
+    """What an executor gives to its nodes."""
+
+    now: int
+    sent: int
+    topic: str
+
+    def set_alarm(self, node: "Node", method: Callable[[], None], time: int) -> None: ...
+
+
+class Node:
+    """Base of every controller, estimator, model, driver and emulator."""
+
+    Params: ClassVar[type[Any]] = NoParams
+
+    name: str
+    params: Any
+    random: Random  # derived from the run's seed and the node's name
+    start_time: int | None = None  # t = 0 on the run's clock, once known
+    release_time: int | None = None
+    running = False  # from t = 0 until the run stops
+    stopped = False
+
+    _runtime: Runtime
+    _events = Output(Event, "~/events")
+
+    def setup(self) -> None:
+        """Called once, before any handler. Slow preparation belongs here."""
+
+    def start(self) -> None:
+        """Called at t = 0."""
+
+    def stop(self) -> None:
+        """Called once when the run ends, for whatever reason."""
+
+    @property
+    def now(self) -> int:
+        """Nanoseconds on the run's clock, which starts before the handshakes."""
+        return self._runtime.now
+
+    @property
+    def sent(self) -> int:
+        """When the message being handled was published, on the run's clock."""
+        return self._runtime.sent
+
+    @property
+    def released(self) -> bool:
+        """Whether the vehicle is free to move."""
+        return self.running and self.release_time is not None and self._runtime.now >= self.release_time
+
+    def call_at(self, time: int, method: Callable[[], None]) -> None:
+        """Call one of this node's methods once, at `time`, in place of any call still pending for it."""
+        self._runtime.set_alarm(self, method, time)
+
+    def log(self, text: str) -> None:
+        """Record a remark."""
+        self._events.send(Event("info", text))
+
+    def warn(self, text: str) -> None:
+        """Record a warning and show it to the operator."""
+        self._events.send(Event("warning", text))
+
+    def abort(self, reason: str) -> None:
+        """Stop the run and put the rig in its safe state."""
+        self._events.send(Event("fault", reason))
+
+    @on("run")
+    def _follow_run(self, run: RunState) -> None:
+        if run.state == "running" and not self.stopped:
+            self.start_time, self.release_time, self.running = run.start, run.release, True
+            self.start()
+        elif run.state != "preparing":
+            self._stop_once()
+
+    def _stop_once(self) -> None:
+        if not self.stopped:
+            self.running, self.stopped = False, True
+            self.stop()
+
+    @classmethod
+    def _inputs(cls, params: Any) -> list[Input]:
+        """Every input under these parameters. Extended by nodes whose inputs depend on the rig."""
+        return [
+            Input(topic, _handled_type(member), name, optional)
+            for name, member in _members(cls).items()
+            for topic, optional, when in getattr(member, "hil_inputs", ())
+            if when is None or getattr(params, when)
+        ]
+
+
+def outputs_of(node: type[Node], params: object) -> dict[str, Output[Any]]:
+    """The enabled outputs, by attribute. Each one's default topic is `output.topic or attribute`."""
+    return {
+        name: member
+        for name, member in _members(node).items()
+        if isinstance(member, Output) and (member.when is None or getattr(params, member.when))
+    }
+
+
+def periods_of(node: type[Node], params: object) -> dict[str, float]:
+    """Each periodic method's period in seconds."""
+    periods = {name: m.hil_period for name, m in _members(node).items() if hasattr(m, "hil_period")}
+    return {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
+
+
+def metrics_of(node: type[Node]) -> dict[str, Metric]:
+    return {name: member for name, member in _members(node).items() if isinstance(member, Metric)}
+
+
+def _members(node: type[Node]) -> dict[str, Any]:
+    """Class attributes in order of definition. A handler stays one when a subclass overrides it."""
+    members: dict[str, Any] = {}
+    for base in reversed(node.__mro__):
+        for name, member in vars(base).items():
+            if _is_handler(member) or not _is_handler(members.get(name)):
+                members[name] = member
+    return members
+
+
+def _is_handler(member: object) -> bool:
+    return hasattr(member, "hil_inputs") or hasattr(member, "hil_period")
+
+
+def _handled_type(method: Callable[..., None]) -> type[Message]:
+    arguments = list(inspect.signature(method).parameters)[1:]
+    annotation = typing.get_type_hints(method).get(arguments[0]) if len(arguments) == 1 else None
+    if not (isinstance(annotation, type) and issubclass(annotation, Message)):
+        raise TypeError(
+            f"{method.__qualname__} must take one argument annotated with its message type, "
+            f"as in: def {method.__name__}(self, estimate: State)"
+        )
+    return annotation

@@ -1,0 +1,78 @@
+"""Typed, documented parameters with units."""
+
+import copy
+import dataclasses
+import functools
+import inspect
+from dataclasses import dataclass
+from typing import Any, dataclass_transform
+
+
+class ParamError(ValueError):
+    """Raise from `__post_init__` to refuse a combination of parameters. The user sees the line of `key`."""
+
+    def __init__(self, key: str, problem: str, hint: str = "") -> None:
+        super().__init__(problem)
+        self.key, self.problem, self.hint = key, problem, hint
+
+
+@dataclass(frozen=True)
+class ParamInfo:
+    """What `param` was told. The unit and bounds apply to every number inside the value."""
+
+    unit: str = ""
+    doc: str = ""
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    channel_of: str | None = None
+
+
+def param(
+    default: object = dataclasses.MISSING,
+    unit: str = "",
+    doc: str = "",
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    channel_of: str | None = None,
+) -> Any:
+    """Declare a parameter. With no default it is required.
+
+    `unit` is the SI unit that the node receives. With `channel_of`, the value must be
+    `DEVICE.CHANNEL` for a device of that kind.
+    """
+    metadata = {"hil": ParamInfo(unit, doc, above, at_least, at_most, channel_of)}
+    if isinstance(default, list | dict):
+        return dataclasses.field(default_factory=functools.partial(copy.deepcopy, default), metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclass_transform(kw_only_default=True)
+class Params:
+    """Base of a node's parameters. Subclasses are frozen dataclasses."""
+
+    def __init_subclass__(cls) -> None:
+        for name in inspect.get_annotations(cls):
+            if isinstance(default := cls.__dict__.get(name), list | dict):
+                setattr(cls, name, param(default))
+        dataclass(frozen=True, kw_only=True)(cls)
+
+
+class NoParams(Params):
+    """For a node that takes none."""
+
+
+def fields_of(params: type[Params]) -> dict[str, "dataclasses.Field[Any]"]:
+    return getattr(params, "__dataclass_fields__", {})
+
+
+def info_of(field: "dataclasses.Field[Any]") -> ParamInfo:
+    info: ParamInfo = field.metadata.get("hil", ParamInfo())
+    return info
+
+
+def default_of(field: "dataclasses.Field[Any]") -> object:
+    """The default, or `dataclasses.MISSING`."""
+    return field.default if field.default_factory is dataclasses.MISSING else field.default_factory()

@@ -1,0 +1,88 @@
+"""A validated run, as plain data: all that an executor needs, and what a recording stores."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Mode = Literal["sim", "emulated", "real"]
+Clock = Literal["lockstep", "realtime"]
+
+LAUNCHER = "launcher"  # the process that `hil run` itself is
+WORLD = "world"  # the process of the plant, the models and the emulators
+RECORDER = "recorder"
+GUARDIAN = "guardian"
+SUPERVISOR = "supervisor"
+SCORER = "scorer"
+PLANT = "plant"
+
+
+class NodeSpec(Struct):
+    """One node. `inputs` and `outputs` take the names that the class uses to the topics of this run."""
+
+    name: str
+    type: str
+    process: str
+    params: dict[str, Any]
+    inputs: dict[str, str] = {}
+    outputs: dict[str, str] = {}
+    settings: dict[str, Any] | None = None
+
+
+class TopicSpec(Struct):
+    """One topic. With no `node`, the runtime publishes it."""
+
+    node: str | None
+    process: str
+    message_type: str
+    schema: dict[str, Any]
+
+
+class PortSpec(Struct):
+    """One end of a device's link: bytes read go to the topic `rx`, and those on `tx` are written."""
+
+    device: str
+    process: str
+    rx: str
+    tx: str
+
+
+class LinkSpec(Struct):
+    """A serial line or socket that the realtime executor opens."""
+
+    address: str
+    baud: int
+    origin: str  # where the address was written, for errors
+    is_actuator: bool
+    safe_bytes: bytes
+    driver_end: PortSpec
+    emulator_end: PortSpec | None
+
+
+class Bound(Struct):
+    min: float | None = None
+    max: float | None = None
+
+
+class Plan(Struct):
+    name: str
+    seed: int
+    clock: Clock
+    duration: float
+    startup_timeout: float
+    modes: dict[str, Mode]
+    nodes: list[NodeSpec]
+    topics: dict[str, TopicSpec]
+    links: list[LinkSpec]
+    metric_units: dict[str, str]
+    metrics_source: Literal["truth", "estimate"]
+    expect: dict[str, Bound]
+    launch: dict[str, Any]  # the launch file with includes, overrides, defaults and units resolved
+    notes: list[str]
+
+    @property
+    def processes(self) -> list[str]:
+        return list(dict.fromkeys(node.process for node in self.nodes))
+
+
+def journal_topic(process: str) -> str:
+    return f"journal/{process}"

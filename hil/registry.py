@@ -1,0 +1,71 @@
+"""Finds node classes: by registered name, by `module:Class`, or by `file.py:Class`."""
+
+import functools
+import hashlib
+import importlib
+import importlib.util
+import sys
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Literal
+
+from hil.errors import InputError, Where, describe_exception, suggest
+from hil.node import Node
+
+Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
+
+
+@functools.cache
+def registered(group: Group) -> dict[str, str]:
+    """Names in the entry-point group `hil.<group>`, with the reference of each."""
+    return {entry.name: entry.value for entry in entry_points(group=f"hil.{group}")}
+
+
+def find(group: Group, name: str, folder: Path) -> str:
+    """The reference for a `type:` that was written in `folder`. It is valid in any process."""
+    source, colon, class_name = name.rpartition(":")
+    if not colon and name.endswith(".py"):
+        raise InputError(f"'{name}' names no class", f"Write {name}:ClassName.")
+    if not colon:
+        if name not in registered(group):
+            raise InputError(f"unknown type '{name}'", suggest(name, registered(group)))
+        return registered(group)[name]
+    return f"{(folder / source).resolve()}:{class_name}" if source.endswith(".py") else name
+
+
+def reference_to(node: type[Node]) -> str:
+    return f"{node.__module__}:{node.__qualname__}"
+
+
+def load(reference: str) -> type[Node]:
+    """Import a node class."""
+    source, _, class_name = reference.rpartition(":")
+    try:
+        module = _import_file(source) if source.endswith(".py") else importlib.import_module(source)
+    except InputError:
+        raise
+    except SyntaxError as error:
+        where = Where(error.filename or source, error.lineno)
+        raise InputError(error.msg, "Correct the Python there.", where) from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {source}", describe_exception(error, source)) from None
+    nodes = {name: v for name, v in vars(module).items() if isinstance(v, type) and issubclass(v, Node)}
+    if class_name not in nodes:
+        hint = suggest(class_name, nodes) if nodes else "A node's class derives from hil.Node."
+        raise InputError(f"{source} has no node class '{class_name}'", hint)
+    return nodes[class_name]
+
+
+@functools.cache
+def _import_file(path: str) -> ModuleType:
+    # A made-up module name keeps a user's `control.py` from standing in for a package of that name.
+    name = f"hil_user_{hashlib.sha256(path.encode(errors='replace')).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None or not Path(path).is_file():
+        raise InputError(f"there is no file {path}", "The path is relative to the launch file that gives it.")
+    # Last on the path: the file can import its neighbours, and they shadow nothing.
+    sys.path.append(str(Path(path).parent))
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -1,0 +1,1 @@
+"""What every executor shares, and the lockstep executor."""

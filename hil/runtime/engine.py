@@ -1,0 +1,229 @@
+"""Hosts nodes: routes their messages, fires their timers and journals every call.
+
+The engine reads no clock and opens nothing. An executor sets `now` and feeds it.
+"""
+
+import functools
+import heapq
+import inspect
+import itertools
+import numbers
+from collections import deque
+from collections.abc import Callable, Iterable
+from random import Random
+from typing import Any
+
+import msgspec
+
+from hil import registry
+from hil.errors import describe_exception
+from hil.hardware.kinds import KINDS, Device
+from hil.messages import Message
+from hil.node import Node, metrics_of, nanoseconds, outputs_of, periods_of
+from hil.plan import SUPERVISOR, NodeSpec
+
+# (topic, sequence number, time, message)
+Tap = Callable[[str, int, int, Any], None]
+# (time, node, method, topic, sequence number); the last two are None unless a message caused the call
+Call = tuple[int, str, str, str | None, int | None]
+
+# More messages than this at one instant means that nodes are answering each other for ever.
+LONGEST_CASCADE = 100_000
+
+
+class Journal(Message, frozen=True):
+    """A batch of handler calls, in the order made."""
+
+    calls: list[Call]
+
+
+class Outlet:
+    """A topic within one engine."""
+
+    __slots__ = ("_engine", "_queue", "message_type", "published", "publisher", "readers", "taps", "topic")
+
+    def __init__(self, engine: "Engine", topic: str) -> None:
+        self._engine, self._queue, self.topic = engine, engine.queue, topic
+        self.message_type: type[Message] = Message
+        self.publisher: Node | None = None
+        self.published = 0
+        self.readers: list[tuple[Node, str, Callable[[Any], None]]] = []
+        self.taps: list[Tap] = []
+
+    def send(self, message: Message) -> None:
+        if not isinstance(message, self.message_type):
+            raise TypeError(
+                f"'{self.topic}' carries {self.message_type.__name__}, not {type(message).__name__}"
+            )
+        self._queue.append((self, self.published, self._engine.now, message))
+        self.published += 1
+
+
+class Timer:
+    """A periodic method, or with no period an alarm. Of its heap entries only the newest counts."""
+
+    __slots__ = ("entry", "method", "name", "node", "period", "rank")
+
+    def __init__(self, node: Node, method: Callable[[], None], rank: int, period: int = 0) -> None:
+        self.node, self.method, self.name, self.rank, self.period = (
+            node,
+            method,
+            method.__name__,
+            rank,
+            period,
+        )
+        self.entry = -1
+
+
+class Engine:
+    """At one instant, timers fire in the order of the nodes, and each one's messages are handled first."""
+
+    def __init__(self, specs: Iterable[NodeSpec], seed: int, *, journalled: bool) -> None:
+        self.now = self.sent = 0
+        self.topic = ""
+        self.missed_deadlines = 0
+        self.queue: deque[tuple[Outlet, int, int, Message]] = deque()
+        self.journal: list[Call] | None = [] if journalled else None
+        self.nodes: dict[str, Node] = {}
+        self.outlets: dict[str, Outlet] = {}
+        self.read_as: dict[str, type[Message]] = {}  # for each input topic, the most specific type wanted
+        self._heap: list[tuple[int, int, int, Timer]] = []
+        self._entries = itertools.count()
+        self._alarms: dict[Callable[[], None], Timer] = {}
+        self._ranks: dict[Node, int] = {}
+        self._failed: set[Node] = set()
+        for spec in specs:
+            self._add(spec, seed)
+
+    def outlet(self, topic: str) -> Outlet:
+        if topic not in self.outlets:
+            self.outlets[topic] = Outlet(self, topic)
+        return self.outlets[topic]
+
+    def set_up(self) -> None:
+        """Run each node's `setup`. What they send waits for the first `drain`."""
+        for node in self.nodes.values():
+            self._call(node, "setup", node.setup)
+
+    def stop_nodes(self) -> None:
+        """Stop the nodes that the run's own stop has not reached."""
+        for node in self.nodes.values():
+            if not node.stopped:
+                self._call(node, "stop", node._stop_once)
+        self.drain()
+
+    def next_deadline(self) -> int | None:
+        return self._heap[0][0] if self._heap else None
+
+    def fire_next(self) -> None:
+        """Fire the earliest timer, which must be due by `now`."""
+        deadline, _, entry, timer = heapq.heappop(self._heap)
+        if entry != timer.entry or timer.node in self._failed:
+            return
+        if timer.period:
+            # After a stall, one call stands for all that were missed: never a burst of stale ones.
+            missed = (self.now - deadline) // timer.period
+            self.missed_deadlines += missed
+            heapq.heappush(self._heap, (deadline + (missed + 1) * timer.period, timer.rank, entry, timer))
+        self._call(timer.node, timer.name, timer.method)
+        if self.queue:
+            self.drain()
+
+    def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
+        timer = self._alarms.get(method)
+        if timer is None:
+            if getattr(method, "__self__", None) is not node:
+                raise TypeError("call_at takes a method of the node itself, so that the journal can name it")
+            timer = self._alarms[method] = Timer(node, method, self._ranks[node])
+        self._schedule(timer, max(int(time), self.now))
+
+    def drain(self) -> None:
+        """Deliver messages until there are none."""
+        queue, journal, now = self.queue, self.journal, self.now
+        budget = LONGEST_CASCADE
+        while queue:
+            outlet, sequence, self.sent, message = queue.popleft()
+            topic = self.topic = outlet.topic
+            budget -= 1
+            try:
+                if budget <= 0 and outlet.publisher is not None:
+                    budget = LONGEST_CASCADE
+                    raise RuntimeError("messages are going round in a loop; send one of them from a timer")
+                for tap in outlet.taps:
+                    tap(topic, sequence, self.sent, message)
+            except (TypeError, OverflowError, RuntimeError) as error:
+                if outlet.publisher is None:
+                    raise
+                self._fail(outlet.publisher, f"while publishing '{topic}': {error}")
+                continue
+            for node, name, handler in outlet.readers:
+                if journal is not None:
+                    journal.append((now, node.name, name, topic, sequence))
+                try:
+                    handler(message)
+                except (Exception, SystemExit) as error:
+                    self._raised(node, error, f"on message {sequence} of '{topic}'")
+
+    def take_journal(self) -> Journal | None:
+        """The calls made since this was last asked."""
+        if not self.journal:
+            return None
+        batch = Journal(self.journal.copy())
+        self.journal.clear()
+        return batch
+
+    def metrics(self) -> dict[str, float]:
+        """Every metric that its node has set."""
+        values = {
+            name: getattr(node, name) for node in self.nodes.values() for name in metrics_of(type(node))
+        }
+        return {name: float(value) for name, value in values.items() if isinstance(value, numbers.Real)}
+
+    def _add(self, spec: NodeSpec, seed: int) -> None:
+        node_type = registry.load(spec.type)
+        node = self.nodes[spec.name] = node_type.__new__(node_type)
+        node.name, node._runtime = spec.name, self
+        node.params = msgspec.convert(spec.params, node_type.Params)
+        node.random = Random(f"{seed}/{spec.name}")
+        if isinstance(node, Device):
+            node.settings = msgspec.convert(spec.settings, KINDS[node.kind].settings)
+        rank = self._ranks[node] = len(self._ranks)
+        for attribute, output in outputs_of(node_type, node.params).items():
+            outlet = self.outlet(spec.outputs[output.topic or attribute])
+            outlet.message_type, outlet.publisher = output.message_type, node
+            setattr(node, attribute, outlet)
+        for wanted in node_type._inputs(node.params):
+            if (topic := spec.inputs.get(wanted.topic)) is not None:
+                self.outlet(topic).readers.append((node, wanted.handler, getattr(node, wanted.handler)))
+                if issubclass(wanted.message_type, self.read_as.get(topic, Message)):
+                    self.read_as[topic] = wanted.message_type
+        for name, period in periods_of(node_type, node.params).items():
+            self._schedule(Timer(node, getattr(node, name), rank, nanoseconds(period)), 0)
+        self._call(node, "__init__", functools.partial(node_type.__init__, node))
+
+    def _schedule(self, timer: Timer, time: int) -> None:
+        timer.entry = next(self._entries)
+        heapq.heappush(self._heap, (time, timer.rank, timer.entry, timer))
+
+    def _call(self, node: Node, name: str, method: Callable[[], None]) -> None:
+        if self.journal is not None:
+            self.journal.append((self.now, node.name, name, None, None))
+        try:
+            method()
+        except (Exception, SystemExit) as error:
+            self._raised(node, error, f"in {name}()")
+
+    def _raised(self, node: Node, error: BaseException, occasion: str) -> None:
+        if node.name == SUPERVISOR:  # nothing is left to end the run in good order
+            raise error
+        self._fail(node, f"{occasion}: {describe_exception(error, inspect.getsourcefile(type(node)))}")
+
+    def _fail(self, node: Node, cause: str) -> None:
+        """Report the failure, let the node make itself safe, and never call it again."""
+        if node in self._failed:
+            return
+        self._failed.add(node)
+        for outlet in self.outlets.values():
+            outlet.readers = [reader for reader in outlet.readers if reader[0] is not node]
+        Node.abort(node, f"failed {cause}")
+        self._call(node, "stop", node._stop_once)

@@ -1,0 +1,88 @@
+"""The lockstep executor: one process, virtual time and a fixed order, as fast as it can."""
+
+import contextlib
+import os
+import signal
+import time
+import traceback
+from collections.abc import Iterator
+from types import FrameType
+
+import msgspec
+
+from hil.messages import Event, Message, encode
+from hil.node import Node
+from hil.outcome import Outcome
+from hil.plan import LAUNCHER, journal_topic
+from hil.recording.writer import RecordingWriter
+from hil.runtime.engine import Engine
+from hil.runtime.session import Session
+from hil.runtime.supervisor import ABORT_TOPIC
+
+JOURNAL_BATCH = 2000  # calls
+
+
+def run_lockstep(session: Session) -> Outcome:
+    plan = session.plan
+    session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
+    engine = Engine(plan.nodes, plan.seed, journalled=session.recording is not None)
+    writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
+    journal, abort = engine.outlet(journal_topic(LAUNCHER)), engine.outlet(ABORT_TOPIC)
+    if writer is not None:
+        _record_everything(engine, writer, session.stop_requests)
+    with _breaking_hangs(engine, session.stop_requests):
+        engine.set_up()
+        supervisor = session.attach(engine)
+        began = time.perf_counter()
+        engine.drain()
+        while supervisor.state.state != "finished":
+            if session.stop_requests and supervisor.abort_reason is None:
+                abort.send(Event("fault", session.stop_requests[0]))
+                engine.drain()
+            engine.now = engine.next_deadline() or engine.now
+            engine.fire_next()
+            if writer and len(engine.journal or ()) >= JOURNAL_BATCH and (batch := engine.take_journal()):
+                journal.send(batch)
+                writer.flush_if_due()
+    if batch := engine.take_journal():
+        journal.send(batch)
+        engine.drain()
+
+    outcome = session.conclude(engine.metrics(), time.perf_counter() - began)
+    if writer is not None:
+        writer.finish(outcome)
+        if writer.failure and outcome.status != "aborted":
+            return msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
+    return outcome
+
+
+def _record_everything(engine: Engine, writer: RecordingWriter, stop_requests: list[str]) -> None:
+    # Virtual time stands still during a write, so here a slow disk cannot disturb control.
+    def record(topic: str, sequence: int, sent: int, message: Message) -> None:
+        writer.add(topic, sequence, sent, encode(message))
+        if writer.failure and not stop_requests:
+            stop_requests.append(writer.failure)
+
+    for outlet in engine.outlets.values():
+        outlet.taps.append(record)
+
+
+@contextlib.contextmanager
+def _breaking_hangs(engine: Engine, stop_requests: list[str]) -> Iterator[None]:
+    """Once a stop is asked for, raise inside a node that has not returned for a second."""
+    last_seen = None
+
+    def check(_number: int, frame: FrameType | None) -> None:
+        nonlocal last_seen
+        stuck, last_seen = last_seen == engine.now, engine.now if stop_requests else None
+        owners = (caller.f_locals.get("self") for caller, _ in traceback.walk_stack(frame))
+        if stuck and any(isinstance(owner, Node) for owner in owners):
+            raise TimeoutError("it did not return when the run was asked to stop")
+
+    previous = signal.signal(signal.SIGALRM, check)
+    signal.setitimer(signal.ITIMER_REAL, 1.0, 1.0)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)

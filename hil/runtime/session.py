@@ -1,0 +1,67 @@
+"""What passes between an executor and whoever started it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import cast
+
+from hil.messages import Event
+from hil.outcome import Outcome, failed_expectations
+from hil.plan import SUPERVISOR, Plan
+from hil.recording.files import RecordingFile
+from hil.runtime.engine import Engine
+from hil.runtime.live import LiveRun
+from hil.runtime.supervisor import Supervisor
+
+
+@dataclass
+class Session:
+    """One run of a plan. Signal handlers and display threads may use it while the executor does."""
+
+    plan: Plan
+    live: LiveRun
+    recording: RecordingFile | None
+    announce: Callable[[str, Event], None]
+    stop_requests: list[str] = field(default_factory=list)  # the reasons given
+    supervisor: Supervisor | None = None
+
+    def attach(self, engine: Engine) -> Supervisor:
+        """Follow the supervisor in an engine that has been set up."""
+        self.supervisor = cast(Supervisor, engine.nodes[SUPERVISOR])
+        self.supervisor.announce = self.announce
+        engine.outlet("run").taps.append(
+            lambda _topic, _sequence, _time, run: self.live.update(state=run.state, start=run.start)
+        )
+        return self.supervisor
+
+    def conclude(
+        self,
+        metrics: dict[str, float],
+        wall_seconds: float,
+        abort_reason: str | None = None,
+        lost_messages: int = 0,
+        missed_deadlines: int = 0,
+    ) -> Outcome:
+        """Judge the run. `abort_reason` is for a failure that the supervisor could not see."""
+        supervisor = self.supervisor
+        abort_reason = (supervisor.abort_reason if supervisor else None) or abort_reason
+        metrics = {
+            name: metrics[name]
+            for name in self.plan.metric_units
+            if math.isfinite(metrics.get(name, math.nan))
+        }
+        failures = failed_expectations(self.plan, metrics)
+        return Outcome(
+            status="aborted" if abort_reason else "failed" if failures else "passed",
+            reason=abort_reason or "; ".join(failures) or None,
+            recording=str(self.recording.path) if self.recording else None,
+            sim_seconds=supervisor.elapsed if supervisor else 0.0,
+            wall_seconds=wall_seconds,
+            metrics=metrics,
+            metrics_source=self.plan.metrics_source,
+            lost_messages=lost_messages,
+            missed_deadlines=missed_deadlines,
+            rejected_frames={name: s.rejected for name, s in supervisor.statuses.items()}
+            if supervisor
+            else {},
+        )

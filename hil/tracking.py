@@ -1,0 +1,16 @@
+"""Compares states that were published at slightly different times."""
+
+from hil.geometry import Vector3, add, clamp, turn_between
+from hil.messages import State
+from hil.node import SECOND
+
+LONGEST_EXTRAPOLATION = 0.1  # s
+
+
+def tracking_error(
+    actual: State, actual_time: int, wanted: State, wanted_time: int
+) -> tuple[Vector3, Vector3]:
+    """The move (world axes) and the turn (body axes) from `actual` to `wanted`, at `actual_time`."""
+    age = clamp((actual_time - wanted_time) / SECOND, LONGEST_EXTRAPOLATION)
+    move = add(add(wanted.position, wanted.velocity, age), actual.position, -1.0)
+    return move, add(turn_between(actual.attitude, wanted.attitude), wanted.rate, age)
