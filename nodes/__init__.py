@@ -1,0 +1,1 @@
+"""Guidance, estimation, control and allocation nodes. None of them knows whether its devices are real."""

@@ -1,0 +1,1 @@
+"""Nodes that turn `force` and `torque` into actuator commands."""

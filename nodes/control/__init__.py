@@ -1,0 +1,1 @@
+"""Nodes that turn `estimate` and `reference` into `force` and `torque`."""

@@ -1,0 +1,1 @@
+"""The simulated world: the plant, and models of its sensors and actuators."""

@@ -1,0 +1,127 @@
+"""The model of a set of gimbal servos."""
+
+import math
+
+from hil.geometry import clamp
+from hil.hardware.actuators import GimbalActuator
+from hil.hardware.kinds import GimbalSettings
+from hil.messages import GimbalCommand, GimbalState
+from hil.node import SECOND, Output, every, on
+from hil.params import ParamError, param
+from hil.sim.imperfections import Model, SampledParams, quantise
+
+
+class GimbalParams(SampledParams):
+    initial: tuple[float, ...] | None = param(
+        None, "rad", "each gimbal's angle at switch-on; zero if not given"
+    )
+    noise: float = param(0.0, "rad", "standard deviation of the encoders' error", at_least=0)
+    bias: float = param(0.0, "rad", "the encoders' offset")
+    resolution: float = param(0.0, "rad", "the encoders' step", at_least=0)
+
+
+class GimbalElectronics(GimbalActuator):
+    """Stands where the driver and the servos' controllers would, and reads the encoders."""
+
+    Params = GimbalParams
+    params: GimbalParams
+    _drive = Output(GimbalCommand, "~/drive")
+    _actual: tuple[GimbalState, int] | None = None
+
+    def drive(self, targets: tuple[float, ...]) -> None:
+        if self.settings.control == "angle":
+            self._drive.send(GimbalCommand(angle=tuple([angle - self.params.bias for angle in targets])))
+        else:
+            self._drive.send(GimbalCommand(rate=targets))
+
+    @on("~/actual")
+    def _follow(self, state: GimbalState) -> None:
+        self._actual = (state, self.sent)
+
+    @every("period")
+    def _sample(self) -> None:
+        if self._actual is None:
+            return
+        state, since = self._actual
+        params, angles = self.params, state.angles_after((self.now - since) / SECOND)
+        if params.noise or params.bias or params.resolution:
+            gauss = self.random.gauss
+            angles = tuple(
+                [quantise(gauss(a + params.bias, params.noise), params.resolution) for a in angles]
+            )
+        self.report(GimbalState(angles, state.rate))
+
+
+class GimbalModel(Model):
+    """Servos that move at a steady rate up to their limit, between hard stops.
+
+    On `~/drive`, an angle is a goal and a rate beside it limits the speed; a rate alone is held.
+    `~/actual` is published whenever a rate changes, so extrapolating it is exact.
+    """
+
+    kind = "gimbals"
+    electronics = GimbalElectronics
+    Params = GimbalParams
+    params: GimbalParams
+    settings: GimbalSettings
+    actual = Output(GimbalState, "~/actual")
+
+    @classmethod
+    def check(cls, params: GimbalParams, settings: GimbalSettings) -> None:
+        initial = params.initial
+        if initial is not None and (
+            len(initial) != settings.count or max(map(abs, initial)) > settings.travel
+        ):
+            raise ParamError(
+                "initial", "it does not fit the device", f"Give {settings.count} angles within `travel`."
+            )
+
+    def setup(self) -> None:
+        super().setup()
+        self._goals = self.params.initial or (0.0,) * self.settings.count
+        self._speeds = (0.0,) * self.settings.count
+        self._state, self._since = GimbalState(self._goals, self._speeds), 0
+        self.actual.send(self._state)
+
+    @on("~/drive")
+    def _driven(self, drive: GimbalCommand) -> None:
+        self.after(self.params.latency, self._obey, drive)
+
+    def _obey(self, drive: GimbalCommand) -> None:
+        travel, fastest = self.settings.travel, self.settings.max_rate
+        rates = drive.rate or (fastest,) * self.settings.count
+        self._move_on()
+        self._speeds = tuple([min(abs(rate), fastest) for rate in rates])
+        if drive.angle is None:
+            self._goals = tuple([math.copysign(travel, rate) for rate in rates])
+        else:
+            self._goals = tuple([clamp(angle, travel) for angle in drive.angle])
+        self._set_rates()
+
+    def _arrive(self) -> None:
+        self._move_on()
+        self._set_rates()
+
+    def _move_on(self) -> None:
+        moved = zip(
+            self._state.angles_after((self.now - self._since) / SECOND),
+            self._state.rate,
+            self._goals,
+            strict=True,
+        )
+        angles = tuple([goal if (angle - goal) * rate > 0 else angle for angle, rate, goal in moved])
+        self._state, self._since = GimbalState(angles, self._state.rate), self.now
+
+    def _set_rates(self) -> None:
+        rates, soonest = [], math.inf
+        for angle, goal, speed in zip(self._state.angle, self._goals, self._speeds, strict=True):
+            moving = speed > 0 and angle != goal
+            rates.append(math.copysign(speed, goal - angle) if moving else 0.0)
+            if moving:
+                soonest = min(soonest, abs(goal - angle) / speed)
+        if tuple(rates) != self._state.rate:
+            self._state = GimbalState(self._state.angle, tuple(rates))
+            self.actual.send(self._state)
+        # Looking again within a second keeps far-off alarms from piling up behind a stream of commands.
+        if soonest < math.inf:
+            self.call_at(self.now + int(min(soonest, 1.0) * SECOND) + 1, self._arrive)
