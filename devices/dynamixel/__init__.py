@@ -1,0 +1,1 @@
+"""Dynamixel X-series servos on Protocol 2.0."""

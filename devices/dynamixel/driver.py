@@ -1,0 +1,265 @@
+"""Driver for a bus of Dynamixel servos."""
+
+from collections.abc import Iterable, Iterator
+
+from hil.devices.dynamixel import codec, startup, table
+from hil.geometry import clamp
+from hil.hardware.actuators import GimbalActuator
+from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.hardware.kinds import GimbalSettings
+from hil.messages import GimbalState, Message
+from hil.node import every, nanoseconds
+from hil.params import ParamError, param
+
+STARTUP_REPLY_TIME = nanoseconds(0.1)
+HEALTH_PERIOD = nanoseconds(0.1)
+
+# The two blocks that are polled, as (address, length).
+MOTION = (table.CURRENT.address, table.span(table.CURRENT, table.POSITION))
+HEALTH = (table.TORQUE_ENABLE.address, table.span(table.TORQUE_ENABLE, table.BUS_WATCHDOG))
+# A reply does not say which request it answers. So after each time-out, polls ask for one byte more
+# (modulo this), and a late reply is known by its length.
+LENGTH_TAGS = 12
+
+
+class DynamixelParams(DriverParams, table.Installation):
+    baud: int = param(57600, "", "the bus's speed; a 10 ms cycle needs 1000000")
+    timeout: float = param(0.5, "s", "the run is aborted after this long with no good reading", above=0)
+    period: float = param(0.01, "s", "time between polls", above=0)
+    reply_time: float = param(0.025, "s", "a poll is given up after this long", above=0)
+    watchdog: float = param(
+        0.2, "s", "a servo stops by itself after this long with no packet", at_least=0.02, at_most=2.54
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_servos()
+        if self.baud not in table.BAUDS:
+            raise ParamError(
+                "baud",
+                f"the servos have no speed of {self.baud}",
+                f"Choose from: {', '.join(map(str, table.BAUDS))}.",
+            )
+        if self.watchdog <= self.period + self.reply_time:
+            raise ParamError(
+                "watchdog", "it would trip between polls", "Make it longer than period plus reply_time."
+            )
+
+
+class ServoReply(Message, frozen=True):
+    """A captured status packet. `angle` and `rate` are given where the data is known to be these."""
+
+    id: int
+    error: int
+    data: bytes
+    angle: float | None = None
+    rate: float | None = None
+
+
+class DynamixelDriver(GimbalActuator, Driver):
+    """Dynamixel X-series servos on one bus, in position or velocity mode, with their bus watchdog armed."""
+
+    Params = DynamixelParams
+    params: DynamixelParams
+
+    @classmethod
+    def check(cls, params: DynamixelParams, settings: GimbalSettings) -> None:
+        if len(params.ids) != settings.count:
+            raise ParamError("ids", f"the device has {settings.count} gimbals", "Give one id for each.")
+        for mount in params.mounts().values():
+            if not all(
+                0 <= mount.count(end) < table.COUNTS_PER_TURN for end in (settings.travel, -settings.travel)
+            ):
+                raise ParamError(
+                    "centers", "the travel leaves the servo's one turn", "Refit the horn, or reduce `travel`."
+                )
+
+    @classmethod
+    def safe_bytes(cls, params: DynamixelParams, settings: GimbalSettings) -> bytes:
+        # Where a servo will be cannot be known in advance, but its shortest watchdog stops it there.
+        trip = _sync_write(table.BUS_WATCHDOG, dict.fromkeys(params.ids, 1))
+        return (
+            trip
+            if settings.control == "angle"
+            else _sync_write(table.GOAL_VELOCITY, dict.fromkeys(params.ids, 0)) + trip
+        )
+
+    def setup(self) -> None:
+        super().setup()
+        self._parser, self._mounts = codec.Parser(), self.params.mounts()
+        self._top_speeds: dict[int, int] = {}
+        self._replies: dict[int, bytes] = {}
+        self._awaited: tuple[int, int] | None = None  # the block of the poll in hand
+        self._goals = self._unsent_goals = b""
+        self._asked_at = self._length_tag = 0
+        self._health_due = 0
+        self._healthy = False
+        self._steps = self._startup()
+        self._request: startup.Request | None = next(self._steps)
+        self._send_request()
+
+    def stop(self) -> None:
+        self._request = None
+        super().stop()
+        # Sent at once in case a reply never comes, and again when the bus is free in case the two collide.
+        if self._unsent_goals:
+            self.write(self._unsent_goals)
+
+    def drive(self, targets: tuple[float, ...]) -> None:
+        if not self._healthy:
+            return
+        pairs = zip(self._mounts.items(), targets, strict=True)
+        if self.settings.control == "angle":
+            goals = {servo: mount.count(angle) for (servo, mount), angle in pairs}
+            self._unsent_goals = _sync_write(table.GOAL_POSITION, goals)
+        else:
+            goals = {
+                servo: int(clamp(mount.velocity(rate), self._top_speeds[servo]))
+                for (servo, mount), rate in pairs
+            }
+            self._unsent_goals = _sync_write(table.GOAL_VELOCITY, goals)
+        self._goals = self._unsent_goals
+        self._send_goals()
+
+    def receive(self, data: bytes) -> None:
+        for item in self._parser.feed(data):
+            if isinstance(item, Rejected):
+                self.reject(item.cause)
+            # Anything else is an adapter's echo of our own packet, or is not from one of our servos.
+            elif item.instruction == codec.STATUS and item.parameters and item.id in self._mounts:
+                self._take_reply(item.id, item.parameters[0], item.parameters[1:])
+
+    def _take_reply(self, servo: int, error: int, data: bytes) -> None:
+        request, code = self._request, error & ~codec.ALERT
+        if code and request is not None and code != codec.BAD_CRC:
+            self._give_up(
+                f"servo {servo} refused {request.packet.parameters.hex(' ')}: {codec.ERRORS.get(code, code)}"
+            )
+        elif code:
+            self.reject(f"servo {servo} reports: {codec.ERRORS.get(code, code)}")
+        elif request is not None and (servo, len(data)) == (request.packet.id, request.reply_length):
+            self._next_step(servo, data)
+        elif self._awaited is not None and len(data) == self._awaited[1] + self._length_tag:
+            self._replies[servo] = data
+            if len(self._replies) == len(self._mounts):
+                self._finish_poll()
+        else:
+            self.reject(f"a late reply from servo {servo}")
+
+    def _startup(self) -> startup.Steps:
+        for servo, mount in self._mounts.items():
+            yield from startup.prepare(servo, mount, self.settings, self._top_speeds)
+        for servo in self._mounts:
+            yield from startup.enable(servo, self.params.watchdog)
+
+    def _send_request(self) -> None:
+        if self._request is not None:
+            self.detail = f"servo {self._request.packet.id} does not answer; check its id, baud and power"
+            self.write(self._request.packet.encode())
+            self.call_at(self.now + STARTUP_REPLY_TIME, self._send_request)
+
+    def _next_step(self, servo: int, data: bytes) -> None:
+        try:
+            self._request = self._steps.send(data)
+            self._send_request()
+        except StopIteration:
+            self._request = None
+            self._ask(HEALTH)
+        except startup.UnfitServoError as error:
+            self._give_up(f"servo {servo} {error}")
+
+    def _give_up(self, reason: str) -> None:
+        self._request, self._healthy = None, False
+        self.abort(reason)
+
+    @every("period")
+    def _poll(self) -> None:
+        if self._awaited is not None and self.now - self._asked_at >= nanoseconds(self.params.reply_time):
+            silent = [str(servo) for servo in self._mounts if servo not in self._replies]
+            self.reject(f"no reply from servo {', '.join(silent)}")
+            self._length_tag = (self._length_tag + 1) % LENGTH_TAGS
+            self._awaited = None
+            self._send_goals()
+            self._ask(MOTION if self._healthy else HEALTH)
+        elif self._awaited is None and self._healthy:
+            self._ask(MOTION)
+
+    def _ask(self, block: tuple[int, int]) -> None:
+        self._awaited, self._asked_at, self._replies = block, self.now, {}
+        self.write(codec.sync_read(self._mounts, block[0], block[1] + self._length_tag).encode())
+
+    def _finish_poll(self) -> None:
+        block, self._awaited = self._awaited, None
+        if block == HEALTH:
+            self._check_health()
+        else:
+            self.heard()
+            motions = [
+                _motion(mount, self._replies[servo], MOTION[0]) for servo, mount in self._mounts.items()
+            ]
+            self.report(GimbalState(*zip(*motions, strict=True)))
+        self._send_goals()
+        if block == MOTION and self.now >= self._health_due and not self.stopped:
+            # A write to all servos has no reply, so the goals are repeated in case one was lost.
+            self._unsent_goals = self._goals
+            self._send_goals()
+            self._ask(HEALTH)
+
+    def _check_health(self) -> None:
+        self._health_due, self._healthy = self.now + HEALTH_PERIOD, True
+        for servo, block in self._replies.items():
+            if bits := table.HARDWARE_ERROR.unpack(block, HEALTH[0]):
+                causes = [cause for bit, cause in table.HARDWARE_ERRORS.items() if bits >> bit & 1]
+                self.abort(f"servo {servo} reports a hardware error: {', '.join(causes) or bits}")
+            elif table.BUS_WATCHDOG.unpack(block, HEALTH[0]) == table.WATCHDOG_TRIPPED:
+                self.abort(f"servo {servo} was stopped by its bus watchdog")
+            elif not (
+                table.TORQUE_ENABLE.unpack(block, HEALTH[0]) and table.BUS_WATCHDOG.unpack(block, HEALTH[0])
+            ):
+                self.abort(f"servo {servo} has its torque or its watchdog off; has it restarted?")
+
+    def _send_goals(self) -> None:
+        """The bus is half duplex, so goals wait while replies are due."""
+        if self._unsent_goals and self._awaited is None:
+            self.write(self._unsent_goals)
+            self._unsent_goals = b""
+
+    @classmethod
+    def decode(cls, params: DynamixelParams, capture: Iterable[bytes]) -> Iterator[ServoReply | Rejected]:
+        parser, mounts, address = codec.Parser(), params.mounts(), None
+        for item in (item for data in capture for item in parser.feed(data)):
+            if isinstance(item, Rejected):
+                yield item
+            elif item.instruction in (codec.READ, codec.SYNC_READ):
+                address = int.from_bytes(item.parameters[:2], "little")
+            elif item.instruction == codec.STATUS and item.parameters:
+                yield _captured_reply(
+                    item, mounts.get(item.id, table.Mount(table.COUNTS_PER_TURN // 2, 1)), address
+                )
+
+
+def _captured_reply(status: codec.Packet, mount: table.Mount, address: int | None) -> ServoReply:
+    """Without the request in the capture, only this driver's own poll is recognised, by its length."""
+    error, data = status.parameters[0], status.parameters[1:]
+    if address is None and 0 <= len(data) - MOTION[1] < LENGTH_TAGS:
+        address = MOTION[0]
+    if address is None or error & ~codec.ALERT:
+        return ServoReply(status.id, error, data)
+    angle, rate = _motion(mount, data, address)
+    has_angle, has_rate = (
+        address <= item.address <= address + len(data) - item.size
+        for item in (table.POSITION, table.VELOCITY)
+    )
+    return ServoReply(status.id, error, data, angle if has_angle else None, rate if has_rate else None)
+
+
+def _motion(mount: table.Mount, block: bytes, address: int) -> tuple[float, float]:
+    # In velocity mode the count goes on past one turn, and keeps any turns from an earlier run.
+    count = table.POSITION.unpack(block, address) % table.COUNTS_PER_TURN
+    return mount.angle(count), mount.rate(table.VELOCITY.unpack(block, address))
+
+
+def _sync_write(item: table.Item, values: dict[int, int]) -> bytes:
+    return codec.sync_write(
+        item.address, {servo: item.pack(value) for servo, value in values.items()}
+    ).encode()

@@ -1,0 +1,127 @@
+"""Emulator of a bus of Dynamixel servos."""
+
+import math
+import struct
+from typing import Literal
+
+from hil.devices.dynamixel import codec, table
+from hil.devices.dynamixel.servo import Servo
+from hil.hardware.emulator import Emulator, EmulatorParams
+from hil.hardware.kinds import GimbalSettings
+from hil.messages import GimbalCommand, GimbalState
+from hil.node import SECOND, Output, every, on
+from hil.params import ParamError, param
+
+
+class DynamixelEmulatorParams(EmulatorParams, table.Installation):
+    model: Literal["XM430-W210", "XM430-W350"] = param("XM430-W210", "", "the W350 is slower")
+    firmware: int = param(45, "", at_least=0, at_most=255)
+
+    def __post_init__(self) -> None:
+        self.check_servos()
+
+
+class DynamixelEmulator(Emulator):
+    """Answers ping, read, write, reboot, sync read and sync write. Its motors drive the gimbal model."""
+
+    kind = "gimbals"
+    Params = DynamixelEmulatorParams
+    params: DynamixelEmulatorParams
+    settings: GimbalSettings
+    _drive = Output(GimbalCommand, "~/drive")
+
+    @classmethod
+    def check(cls, params: DynamixelEmulatorParams, settings: GimbalSettings) -> None:
+        if len(params.ids) != settings.count:
+            raise ParamError("ids", f"the device has {settings.count} gimbals", "Give one id for each.")
+
+    def setup(self) -> None:
+        super().setup()
+        p = self.params
+        self._parser, self._mounts = codec.Parser(), p.mounts()
+        self._servos = {servo: Servo(servo, p.model, p.firmware, p.baud) for servo in p.ids}
+        self._fed_at = dict.fromkeys(p.ids, 0)
+        self._shafts = (GimbalState((0.0,) * len(p.ids), (0.0,) * len(p.ids)), 0)
+        self._driven: GimbalCommand | None = None
+
+    @on("~/actual")
+    def _follow_shafts(self, state: GimbalState) -> None:
+        self._shafts = (state, self.sent)
+
+    def receive(self, data: bytes) -> None:
+        for packet in self._parser.feed(data):
+            if isinstance(packet, codec.Packet) and packet.instruction != codec.STATUS:
+                self._sense()
+                self._obey(packet)
+                self._drive_motors()
+
+    def _obey(self, packet: codec.Packet) -> None:
+        addressed = [servo for servo in self._servos if packet.id in (servo, codec.BROADCAST)]
+        self._fed_at.update(dict.fromkeys(addressed, self.now))
+        if packet.instruction not in (codec.SYNC_READ, codec.SYNC_WRITE):
+            for servo in addressed:
+                error, data = self._execute(self._servos[servo], packet)
+                if packet.id != codec.BROADCAST or packet.instruction == codec.PING:
+                    self._reply(servo, error, data)
+        elif packet.id == codec.BROADCAST and len(packet.parameters) >= 4:
+            (address, length), rest = struct.unpack_from("<HH", packet.parameters), packet.parameters[4:]
+            if packet.instruction == codec.SYNC_WRITE:
+                for offset in range(0, len(rest) - length, length + 1):
+                    if rest[offset] in self._servos:
+                        self._servos[rest[offset]].write(address, rest[offset + 1 : offset + 1 + length])
+                return
+            for servo in rest:
+                if servo not in self._servos:  # each servo waits for the reply before its own
+                    return
+                self._reply(servo, *self._servos[servo].read(address, length))
+
+    @staticmethod
+    def _execute(servo: Servo, packet: codec.Packet) -> tuple[int, bytes]:
+        arguments = packet.parameters
+        if packet.instruction == codec.PING:
+            return 0, table.MODEL.pack(servo[table.MODEL]) + table.FIRMWARE.pack(servo[table.FIRMWARE])
+        if packet.instruction == codec.READ:
+            return (
+                servo.read(*struct.unpack("<HH", arguments))
+                if len(arguments) == 4
+                else (codec.BAD_LENGTH, b"")
+            )
+        if packet.instruction == codec.WRITE:
+            return servo.write(int.from_bytes(arguments[:2], "little"), arguments[2:]), b""
+        if packet.instruction == codec.REBOOT:
+            servo.reboot()
+            return 0, b""
+        return codec.BAD_INSTRUCTION, b""
+
+    def _reply(self, servo: int, error: int, data: bytes) -> None:
+        delay = self._servos[servo][table.REPLY_DELAY] * table.REPLY_DELAY_UNIT
+        self.transmit(codec.Packet(servo, codec.STATUS, bytes([error]) + data).encode(), delay)
+
+    def _sense(self) -> None:
+        state, since = self._shafts
+        for servo, angle, rate in zip(
+            self._servos, state.angles_after((self.now - since) / SECOND), state.rate, strict=True
+        ):
+            self._servos[servo][table.POSITION] = self._mounts[servo].count(angle)
+            self._servos[servo][table.VELOCITY] = self._mounts[servo].velocity(rate)
+            self._servos[servo][table.TICK] = self.now // 1_000_000 % 2**15
+
+    @every(table.WATCHDOG_UNIT / 2)
+    def _run_watchdogs(self) -> None:
+        for servo_id, servo in self._servos.items():
+            allowed = servo[table.BUS_WATCHDOG] * table.WATCHDOG_UNIT * SECOND
+            if servo[table.TORQUE_ENABLE] and 0 < allowed < self.now - self._fed_at[servo_id]:
+                servo[table.BUS_WATCHDOG] = table.WATCHDOG_TRIPPED
+                self._drive_motors()
+
+    def _drive_motors(self) -> None:
+        goals, speeds = [], []
+        for servo_id, servo in self._servos.items():
+            mount, (count, velocity) = self._mounts[servo_id], servo.motion()
+            rate = mount.rate(velocity)
+            goals.append(math.copysign(self.settings.travel, rate) if count is None else mount.angle(count))
+            speeds.append(abs(rate))
+        drive = GimbalCommand(tuple(goals), tuple(speeds))
+        if drive != self._driven:
+            self._driven = drive
+            self._drive.send(drive)

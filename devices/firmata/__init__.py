@@ -1,0 +1,1 @@
+"""Solenoid valves on the digital outputs of a Firmata board."""

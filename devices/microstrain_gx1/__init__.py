@@ -1,0 +1,1 @@
+"""The MicroStrain 3DM-GX1, as a magnetometer."""

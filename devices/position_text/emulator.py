@@ -1,0 +1,32 @@
+"""Emulator of a bridge that sends the text position feed."""
+
+from hil.devices.position_text import codec
+from hil.hardware.emulator import Emulator, EmulatorParams
+from hil.messages import PositionFix
+from hil.node import SECOND, on
+from hil.params import param
+
+
+class PositionTextEmulatorParams(EmulatorParams, codec.Layout):
+    clock_offset: float = param(1000.0, "s", "the sender's clock, less the run's")
+    jitter: float = param(0.003, "s", "each record is late by up to this", at_least=0, at_most=1)
+    dropout: float = param(0.01, "", "chance that a record is lost", at_least=0, at_most=1)
+
+
+class PositionTextEmulator(Emulator):
+    """Sends a record for each fix of the model, a little irregularly."""
+
+    kind = "position"
+    Params = PositionTextEmulatorParams
+    params: PositionTextEmulatorParams
+    _records = 0
+
+    @on("~/model")
+    def _forward(self, fix: PositionFix) -> None:
+        params = self.params
+        self._records += 1
+        if self.random.random() >= params.dropout:
+            record = codec.encode(
+                params, fix.position, self.now / SECOND + params.clock_offset, self._records
+            )
+            self.transmit(record, self.random.uniform(0, params.jitter))
