@@ -1,0 +1,3 @@
+"""The `hil` command."""
+
+SUCCESS, FAILED, BAD_INPUT, ABORTED, INTERRUPTED = 0, 1, 2, 3, 130

@@ -1,0 +1,154 @@
+"""`hil check` and `hil list`."""
+
+import contextlib
+import dataclasses
+import inspect
+import sys
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from hil import registry
+from hil.cli.output import bound_text, console, devices_text, print_json, print_table, say
+from hil.config import sources
+from hil.config.parts import type_name
+from hil.config.planner import Request, make_plan
+from hil.config.tree import read_file
+from hil.errors import InputError, suggest
+from hil.hardware.kinds import KINDS
+from hil.params import Params, default_of, fields_of, info_of
+from hil.plan import SUPERVISOR
+
+_GROUPS: dict[registry.Group, str] = {
+    "nodes": "node type",
+    "drivers": "driver",
+    "models": "device kind",
+    "plants": "plant",
+}
+
+
+def check_command(request: Request, as_json: bool) -> None:
+    with contextlib.redirect_stdout(sys.stderr):
+        plan = make_plan(request)
+    nodes = [
+        {
+            "name": node.name,
+            "type": next(
+                (name for group in _GROUPS if (name := type_name(group, node.type)) != node.type),
+                node.type.rpartition(":")[2],
+            ),
+            "process": node.process,
+            "inputs": [topic for topic in node.inputs.values() if topic != "run" and node.name != SUPERVISOR],
+            "outputs": [topic for topic in node.outputs.values() if not topic.endswith("/events")],
+        }
+        for node in plan.nodes
+    ]
+    if as_json:
+        print_json(
+            {
+                "name": plan.name,
+                "clock": plan.clock,
+                "devices": plan.modes,
+                "nodes": nodes,
+                "expect": plan.expect,
+                "notes": plan.notes,
+            }
+        )
+        return
+    out = console()
+    say(out, f"{plan.name}: {plan.duration:g} s, {plan.clock}, {devices_text(plan)}\n", "bold")
+    columns = ("name", "type", *(("process",) if plan.clock == "realtime" else ()), "inputs", "outputs")
+    print_table(
+        out,
+        columns,
+        [[cell if isinstance(cell := node[c], str) else ", ".join(cell) for c in columns] for node in nodes],
+    )
+    if plan.expect:
+        print_table(
+            out,
+            ("metric", "expected"),
+            [(m, bound_text(b, plan.metric_units[m])) for m, b in plan.expect.items()],
+        )
+    for note in plan.notes:
+        say(out, f"note: {note}", "yellow")
+    say(out, "The launch file is valid.", "green")
+
+
+def list_command(as_json: bool) -> None:
+    files = {
+        name: str(read_file(path).child("description").value or "")
+        for name, path in sources.bundled_files().items()
+    }
+    groups = {
+        group: {name: _summary(reference) for name, reference in registry.registered(group).items()}
+        for group in _GROUPS
+    }
+    if as_json:
+        print_json({"launch": files} | {str(group): entries for group, entries in groups.items()})
+        return
+    out = console()
+    print_table(out, ("launch file", ""), files.items())
+    for group, entries in groups.items():
+        print_table(out, (_GROUPS[group], ""), entries.items())
+    say(out, "For the parameters of one: hil list NAME")
+
+
+def describe_command(name: str, as_json: bool) -> None:
+    references = {
+        known: reference for group in _GROUPS for known, reference in registry.registered(group).items()
+    }
+    if name in sources.bundled_files() and not as_json:
+        sys.stdout.write(sources.bundled_files()[name].read_text(encoding="utf-8"))
+        return
+    if name not in references and ":" not in name:
+        raise InputError(f"nothing is named '{name}'", suggest(name, [*references, *sources.bundled_files()]))
+    reference = references.get(name) or registry.find("nodes", name, Path())
+    rows = list(_parameters(registry.load(reference).Params, "model." if name in KINDS else ""))
+    if name in KINDS:
+        rows = [*_parameters(KINDS[name].settings, ""), *rows]
+    headings = ("parameter", "unit", "default", "meaning")
+    if as_json:
+        print_json(
+            {
+                "name": name,
+                "summary": _summary(reference),
+                "parameters": [dict(zip(headings, row, strict=True)) for row in rows],
+            }
+        )
+        return
+    out = console()
+    say(out, f"{name}: {_summary(reference)}\n", "bold")
+    print_table(out, headings, rows)
+
+
+def _summary(reference: str) -> str:
+    try:
+        return (inspect.getdoc(registry.load(reference)) or "").partition("\n")[0]
+    except InputError as error:  # one broken plug-in must not hide the rest
+        return f"(broken: {error.problem})"
+
+
+def _parameters(params: type[Params], prefix: str) -> Iterator[tuple[str, str, str, str]]:
+    annotations = typing.get_type_hints(params)
+    for name, field in fields_of(params).items():
+        annotation, info, default = annotations[name], info_of(field), default_of(field)
+        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+        nested = [
+            kind for kind in (annotation, *arguments) if isinstance(kind, type) and issubclass(kind, Params)
+        ]
+        if nested:
+            yield from _parameters(
+                nested[0], f"{prefix}{name}.{'NAME.' if origin is dict else 'N.' if origin is tuple else ''}"
+            )
+            continue
+        choices = " | ".join(map(str, arguments)) if origin is typing.Literal else ""
+        shown = (
+            "required"
+            if default is dataclasses.MISSING
+            else f"{default:.4g}"
+            if isinstance(default, float)
+            else msgspec.json.encode(default).decode()
+        )
+        yield prefix + name, info.unit, shown, ": ".join(filter(None, (info.doc, choices)))

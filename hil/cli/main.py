@@ -1,0 +1,218 @@
+"""Declares the commands and their options. Each imports its own work, so that `--help` is quick."""
+
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli import BAD_INPUT, INTERRUPTED
+from hil.errors import InputError, printable
+
+_MODES = ("sim", "emulated", "real")
+_PATH = click.Path(path_type=Path)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated."
+)
+name_option = click.option("--name", metavar="RUN", help="Which run, if several are live.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Let --out replace a file.")
+
+
+def _device_modes(
+    _context: click.Context, _option: click.Parameter, values: tuple[str, ...]
+) -> dict[str, str]:
+    pairs = [value.partition("=") for value in values]
+    if any(mode not in _MODES for _, _, mode in pairs):
+        raise click.BadParameter(f"write NAME=MODE, where MODE is one of {', '.join(_MODES)}.")
+    return {name: mode for name, _, mode in pairs}
+
+
+def launch_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        set_option,
+        click.option(
+            "--seed",
+            type=click.IntRange(-(2**63), 2**63 - 1),
+            default=0,
+            metavar="N",
+            help="Seed of all the noise.  [default: 0]",
+        ),
+        click.option(
+            "--clock",
+            type=click.Choice(["lockstep", "realtime"]),
+            help="[default: lockstep, or realtime once a device is real]",
+        ),
+        click.option(
+            "--device",
+            "device_modes",
+            multiple=True,
+            metavar="NAME=MODE",
+            callback=_device_modes,
+            help="One device's mode.",
+        ),
+        click.option(
+            "--devices",
+            type=click.Choice(_MODES),
+            default="sim",
+            show_default=True,
+            help="Every device's mode.",
+        ),
+        click.argument("launch"),
+    ):
+        command = option(command)
+    return command
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="hil-testbed", prog_name="hil")
+def hil() -> None:
+    """A hardware-in-the-loop testbed for spacecraft control.
+
+    Start with: hil run table-hop
+    """
+
+
+@hil.command()
+@launch_options
+@click.option(
+    "--out", type=_PATH, metavar="FILE", help="The recording.  [default: a new file in recordings/]"
+)
+@overwrite_option
+@click.option("--no-record", is_flag=True, help="Write no recording.")
+@click.option("--arm", is_flag=True, help="Allow real actuators to move.")
+@click.option("--name", metavar="RUN", help="What hil status, echo and stop call this run.")
+@json_option
+def run(
+    out: Path | None,
+    overwrite: bool,
+    no_record: bool,
+    arm: bool,
+    name: str | None,
+    as_json: bool,
+    **request: Any,
+) -> int:
+    """Run a launch file, given by path or bundled name."""
+    from hil.cli.running import RunOptions, run_command
+    from hil.config.planner import Request
+
+    if out and no_record:
+        raise click.UsageError("--out and --no-record contradict each other.")
+    return run_command(Request(**request), RunOptions(out, overwrite, not no_record, arm, name, as_json))
+
+
+@hil.command()
+@launch_options
+@json_option
+def check(as_json: bool, **request: Any) -> None:
+    """Validate a launch file and show its wiring."""
+    from hil.cli.catalogue import check_command
+    from hil.config.planner import Request
+
+    check_command(Request(**request), as_json)
+
+
+@hil.command("list")
+@click.argument("name", required=False)
+@json_option
+def list_(name: str | None, as_json: bool) -> None:
+    """List launch files, node types and drivers, or the parameters of one."""
+    from hil.cli.catalogue import describe_command, list_command
+
+    if name is None:
+        list_command(as_json)
+    else:
+        describe_command(name, as_json)
+
+
+@hil.command()
+@name_option
+@json_option
+def status(name: str | None, as_json: bool) -> None:
+    """Show the live run's state and processes."""
+    from hil.cli.live import status_command
+
+    status_command(name, as_json)
+
+
+@hil.command()
+@click.argument("topic")
+@name_option
+@click.option("--count", "-n", type=click.IntRange(1), metavar="N", help="End after this many messages.")
+def echo(topic: str, name: str | None, count: int | None) -> None:
+    """Print a topic of the live realtime run, as JSON lines."""
+    from hil.cli.live import echo_command
+
+    echo_command(topic, name, count)
+
+
+@hil.command()
+@name_option
+@json_option
+def stop(name: str | None, as_json: bool) -> int:
+    """Put the live run in its safe state and end it."""
+    from hil.cli.live import stop_command
+
+    return stop_command(name, as_json)
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.option("--launch", is_flag=True, help="Print the run's resolved launch file, which can be run again.")
+@json_option
+def info(recording: Path, launch: bool, as_json: bool) -> None:
+    """Summarise a recording."""
+    from hil.cli.recordings import info_command
+
+    info_command(recording, launch, as_json)
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.option("--topic", required=True, help="As listed by hil info.")
+@click.option(
+    "--format", "form", type=click.Choice(["csv", "jsonl", "raw"]), default="csv", show_default=True
+)
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: standard output]")
+@overwrite_option
+def export(recording: Path, topic: str, form: str, out: Path | None, overwrite: bool) -> None:
+    """Write one topic of a recording as a table."""
+    from hil.cli.recordings import export_command
+
+    export_command(recording, topic, form, out, overwrite)
+
+
+@hil.command()
+@click.argument("driver")
+@click.argument("file", type=click.File("rb"))
+@set_option
+def decode(driver: str, file: Any, settings: tuple[str, ...]) -> None:
+    """Turn bytes captured from a device into JSON lines, in SI units."""
+    from hil.cli.decoding import decode_command
+
+    decode_command(driver, file, settings)
+
+
+def main() -> None:
+    try:
+        code = hil.main(prog_name="hil", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        code = BAD_INPUT
+    except InputError as error:
+        click.echo(f"error: {printable(str(error))}", err=True)
+        if "--json" in sys.argv:
+            click.echo(json.dumps({"error": str(error)}))
+        code = BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        code = INTERRUPTED
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # a closed terminal must not change the exit code, as a failed last flush would
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(code or 0)

@@ -1,0 +1,110 @@
+"""Tables and numbers for people, and JSON for programs."""
+
+import math
+import sys
+from collections.abc import Iterable
+
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hil.errors import printable
+from hil.outcome import Outcome, breach
+from hil.plan import Bound, Plan
+
+_FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": ("deg/s", math.degrees(1))}
+_VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
+
+
+def console(*, stderr: bool = False) -> Console:
+    """One that takes no text for markup."""
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(
+        file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 140
+    )
+
+
+def say(out: Console, text: str = "", style: str = "") -> None:
+    out.print(Text(printable(text), style), soft_wrap=True)
+
+
+def print_json(value: object) -> None:
+    sys.stdout.write(msgspec.json.encode(value).decode() + "\n")
+
+
+def print_table(out: Console, headings: Iterable[str], rows: Iterable[Iterable[str | Text]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
+    out.print(table)
+    out.print()
+
+
+def quantity(value: float, unit: str) -> str:
+    shown_unit, factor = _FAMILIAR_UNITS.get(unit, (unit, 1.0))
+    return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
+
+
+def bound_text(bound: Bound, unit: str) -> str:
+    low, high = (None if limit is None else quantity(limit, unit) for limit in (bound.min, bound.max))
+    return f"{low} to {high}" if low and high else f"at most {high}" if high else f"at least {low}"
+
+
+def devices_text(plan: Plan) -> str:
+    """Which devices are simulated, emulated and real."""
+    words = {"sim": "simulated", "emulated": "emulated", "real": "real"}
+    groups = {
+        word: [name for name, used in plan.modes.items() if used == mode] for mode, word in words.items()
+    }
+    groups = {word: names for word, names in groups.items() if names}
+    if len(groups) <= 1:
+        return f"{next(iter(groups), 'no')} devices"
+    return "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
+
+
+def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
+    rows = []
+    for name, unit in plan.metric_units.items():
+        value, bound = outcome.metrics.get(name), plan.expect.get(name)
+        if value is None and bound is None:
+            continue
+        judged = bound is not None and outcome.status != "aborted"
+        verdict = (
+            Text()
+            if bound is None or not judged
+            else Text("FAILED", "red")
+            if breach(value, bound)
+            else Text("ok", "green")
+        )
+        rows.append(
+            (
+                name,
+                "not measured" if value is None else quantity(value, unit),
+                bound_text(bound, unit) if bound else "",
+                verdict,
+            )
+        )
+    if rows:
+        print_table(out, ("metric", "value", "expected", ""), rows)
+        simulated = outcome.metrics_source == "truth"
+        say(
+            out,
+            "Errors are those of the simulated plant."
+            if simulated
+            else "No plant ran: errors are those of the estimate, not of the truth.",
+        )
+    counts = f"{outcome.sim_seconds:.1f} s run in {outcome.wall_seconds:.1f} s"
+    if plan.clock == "realtime":
+        counts += f"; {outcome.lost_messages} lost messages; {outcome.missed_deadlines} missed deadlines"
+    if rejected := [f"{name} {count}" for name, count in outcome.rejected_frames.items() if count]:
+        counts += f"; rejected frames: {', '.join(rejected)}"
+    say(out, counts)
+    say(
+        out,
+        outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else ""),
+        _VERDICT_STYLES[outcome.status],
+    )

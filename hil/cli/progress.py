@@ -1,0 +1,66 @@
+"""Shows a run's progress from a thread of its own, so that a blocked terminal cannot stall the run."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Iterator
+
+from rich.progress import BarColumn, Progress, TextColumn
+
+from hil.cli.output import console, say
+from hil.messages import Event
+from hil.runtime.session import Session
+
+REFRESH_PERIOD = 0.1  # s
+PLAIN_STEPS = 4  # progress lines in a run, where standard error is not a terminal
+MOST_WARNINGS_SHOWN = 200
+
+Events = queue.SimpleQueue[tuple[str, Event]]
+
+
+@contextlib.contextmanager
+def showing_progress(session: Session, events: Events) -> Iterator[None]:
+    over = threading.Event()
+    thread = threading.Thread(target=_show, args=(session, events, over), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def _show(session: Session, events: Events, over: threading.Event) -> None:
+    out, duration = console(stderr=True), session.plan.duration
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.completed:.1f} / {task.total:g} s"),
+    )
+    bar = Progress(
+        *columns,
+        console=out,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not out.is_terminal,
+    )
+    last_line, warnings, ending = ("", 0), 0, False
+    with contextlib.suppress(OSError, SystemExit), bar:  # the terminal may close; Rich then exits
+        task = bar.add_task("", total=duration)
+        while not ending:
+            ending = over.wait(REFRESH_PERIOD)
+            while not events.empty():
+                source, event = events.get()
+                if event.level != "info" and (warnings := warnings + 1) <= MOST_WARNINGS_SHOWN:
+                    say(out, f"{event.level}: {source}: {event.text}", "yellow")
+            state, elapsed = (
+                session.live.info.state,
+                session.supervisor.elapsed if session.supervisor else 0.0,
+            )
+            bar.update(task, description=state, completed=elapsed, refresh=True)
+            line = (state, int(PLAIN_STEPS * elapsed / duration))
+            if not out.is_terminal and line != last_line and state not in ("stopping", "finished"):
+                say(out, f"{state}: {elapsed:.1f} / {duration:g} s" if state == "running" else state)
+            last_line = line

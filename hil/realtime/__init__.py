@@ -1,0 +1,1 @@
+"""The realtime executor: asyncio processes over ZeroMQ, on the wall clock."""

@@ -1,0 +1,104 @@
+"""The life of every process that the launcher starts."""
+
+import asyncio
+import signal
+from typing import Any
+
+from hil.errors import describe_exception
+from hil.plan import LAUNCHER
+from hil.realtime.control import Assignment, Built, Finish, Go, Line, Note, Ready, Trouble
+from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats
+
+# Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
+ORPHAN_AFTERMATH = 1.2
+
+
+class Child:
+    """Follows the launcher's notes, and makes things safe by itself if the launcher dies or hangs."""
+
+    def __init__(self, line: Line, assignment: Assignment) -> None:
+        self.line, self.assignment, self.plan, self.name = (
+            line,
+            assignment,
+            assignment.plan,
+            assignment.process,
+        )
+        self.orphaned_by: str | None = None
+        self.done = asyncio.Event()
+        self._heartbeats = Heartbeats(assignment.heartbeats, self.plan, self.name)
+        self._launcher_beats = False
+        self._troubled = False
+
+    async def wait_for_readers(self) -> None:
+        """Return once message 0 will reach everyone."""
+
+    def go(self, epoch: int) -> None:
+        """The run's clock has started."""
+
+    def tick(self, count: int) -> None:
+        """Called with each heartbeat."""
+
+    def make_safe(self) -> None:
+        """Called on trouble here, and when the launcher is lost."""
+
+    def finish(self, note: Finish) -> None:
+        self.done.set()
+
+    async def finish_alone(self) -> None:
+        """End with no word from the launcher."""
+        self.finish(Finish())
+
+    def handle(self, note: Note | None) -> None:
+        if note is None:
+            self._lose_launcher("died")
+        elif isinstance(note, Go):
+            self._launcher_beats = True
+            self.go(note.epoch)
+        elif isinstance(note, Finish):
+            self._launcher_beats = False
+            self.finish(note)
+
+    def trouble(self, reason: str) -> None:
+        if not self._troubled:
+            self._troubled = True
+            self.line.send(Trouble(reason))
+            self.make_safe()
+
+    async def serve(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(self._report_exception)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            loop.add_signal_handler(number, self.trouble, f"{self.name}: its process was sent {number.name}")
+        self.line.listen(self.handle)
+        self.line.send(Built())
+        self._tasks = [asyncio.create_task(self._report_ready())]
+        self._beat(0)
+        await self.done.wait()
+
+    async def _report_ready(self) -> None:
+        await self.wait_for_readers()
+        self.line.send(Ready())
+
+    def _beat(self, count: int) -> None:
+        asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)
+        self._heartbeats.beat()
+        if self._launcher_beats and self._heartbeats.silence(LAUNCHER) >= SILENCE_LIMIT:
+            self._lose_launcher("hung")
+        self.tick(count)
+
+    def _lose_launcher(self, how: str) -> None:
+        if self.orphaned_by is None:
+            self.orphaned_by = f"{LAUNCHER}: its process {how}"
+            self._troubled = False
+            self.trouble(self.orphaned_by)
+            self._tasks.append(asyncio.create_task(self._outlive_launcher()))
+
+    async def _outlive_launcher(self) -> None:
+        await asyncio.sleep(ORPHAN_AFTERMATH)
+        await self.finish_alone()
+
+    def _report_exception(self, _loop: object, context: dict[str, Any]) -> None:
+        error = context.get("exception")
+        self.trouble(
+            f"{self.name}: failed: {describe_exception(error, None) if error else context['message']}"
+        )

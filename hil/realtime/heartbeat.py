@@ -1,0 +1,44 @@
+"""Heartbeats, as counters in memory that every process of a run maps."""
+
+import mmap
+import os
+import tempfile
+
+from hil.plan import GUARDIAN, RECORDER, Plan
+
+BEAT = 0.02  # s
+SILENCE_LIMIT = 0.2  # s
+
+_SIZE = 4096  # one byte for each process
+
+
+def create_shared_memory() -> int:
+    """A descriptor for the counters. Where it can, it keeps them off any disk, which could stall a beat."""
+    if hasattr(os, "memfd_create"):
+        descriptor = os.memfd_create("hil-heartbeats")
+    else:
+        with tempfile.TemporaryFile() as file:
+            descriptor = os.dup(file.fileno())
+    os.ftruncate(descriptor, _SIZE)
+    return descriptor
+
+
+class Heartbeats:
+    """Silence is counted in the observer's own beats, so a pause of the whole machine accuses nobody."""
+
+    def __init__(self, memory: int, plan: Plan, process: str) -> None:
+        self._slots = {name: slot for slot, name in enumerate([*plan.processes, GUARDIAN, RECORDER])}
+        self._own = self._slots[process]
+        self._counters = mmap.mmap(memory, _SIZE)
+        self._last_seen: dict[str, tuple[int, int]] = {}
+
+    def beat(self) -> None:
+        self._counters[self._own] = (self._counters[self._own] + 1) % 256
+
+    def silence(self, process: str) -> float:
+        """Seconds for which a process has not beaten. Ask once in each of your own beats."""
+        count = self._counters[self._slots[process]]
+        last_count, beats_missed = self._last_seen.get(process, (-1, 0))
+        beats_missed = beats_missed + 1 if count == last_count else 0
+        self._last_seen[process] = (count, beats_missed)
+        return beats_missed * BEAT

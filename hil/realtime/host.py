@@ -1,0 +1,183 @@
+"""Runs one process's nodes on the wall clock, joined to the bus and to their ports."""
+
+import asyncio
+import gc
+import time
+from collections.abc import Callable
+
+import msgspec
+import zmq
+
+from hil.messages import Bytes, Message, encode
+from hil.plan import RECORDER, Plan, journal_topic
+from hil.realtime import bus
+from hil.realtime.alarm import Alarm
+from hil.realtime.control import OpenPort, Report
+from hil.realtime.links import DriverEnd, PortEnd
+from hil.runtime.engine import Engine
+
+# After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
+STALL = 5_000_000
+# Messages handled before the event loop gets a turn, so that a flood cannot silence the heartbeat.
+BATCH = 100
+
+
+class Host:
+    def __init__(
+        self,
+        plan: Plan,
+        process: str,
+        folder: str,
+        ports: dict[str, OpenPort],
+        *,
+        recorded: bool,
+        trouble: Callable[[str], None],
+    ) -> None:
+        self._plan, self._process, self._trouble = plan, process, trouble
+        self.engine = Engine(
+            [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
+        )
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._publisher = bus.Publisher(self._context, bus.endpoint(folder, plan, process))
+        self._subscriber = bus.Subscriber.for_process(self._context, folder, plan, process)
+        self._readers = [
+            reader
+            for reader in [*plan.processes, *([RECORDER] if recorded else [])]
+            if any(plan.topics[topic].process == process for topic in bus.topics_read_by(plan, reader))
+        ]
+        self._decoders = {
+            t: msgspec.msgpack.Decoder(self.engine.read_as[t]) for t in self._subscriber.expected
+        }
+        self.ports = self._join_ports(ports)
+        self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
+        for topic in self._own_topics:
+            self.engine.outlet(topic).taps.append(self._publish)
+        self._alarm = Alarm(self._ring)
+        self._armed_for: int | None = None
+        self._catching_up = False
+        self._epoch: int | None = None  # set while the host is running
+        self.engine.set_up()
+
+    async def wait_for_readers(self) -> None:
+        await self._publisher.wait_for(self._readers)
+
+    def go(self, epoch: int) -> None:
+        gc.freeze()  # a full collection then has little to visit
+        self._epoch = epoch
+        for port in self.ports:
+            port.start()
+        asyncio.get_running_loop().add_reader(self._subscriber.fileno(), self._read_bus)
+        self.engine.drain()
+        self._read_bus()
+
+    def inject(self, topic: str, message: Message) -> None:
+        """Publish a message of the runtime's own."""
+        if self._update_clock():
+            self.engine.outlet(topic).send(message)
+            self.engine.drain()
+            self._fire_timers()
+
+    def stop_nodes(self) -> None:
+        if self._update_clock():
+            self.engine.stop_nodes()
+            self._fire_timers()
+
+    def publish_journal(self) -> None:
+        if self._epoch is not None and (batch := self.engine.take_journal()) is not None:
+            self.inject(journal_topic(self._process), batch)
+
+    def finish(self) -> Report:
+        """Stop the nodes and fall silent."""
+        self._read_inputs()
+        self.stop_nodes()
+        if (batch := self.engine.take_journal()) is not None and self._epoch is not None:
+            self.engine.outlet(journal_topic(self._process)).send(batch)
+            self.engine.drain()
+        published = (
+            {t: self.engine.outlet(t).published for t in self._own_topics} if self._epoch is not None else {}
+        )
+        self._epoch = None
+        asyncio.get_running_loop().remove_reader(self._subscriber.fileno())
+        self._alarm.close()
+        for port in self.ports:
+            port.close()
+        return Report(self._subscriber.lost, self.engine.missed_deadlines, self.engine.metrics(), published)
+
+    def close(self) -> None:
+        """Blocks briefly while the last messages leave."""
+        self._subscriber.close()
+        self._publisher.close()
+        self._context.term()
+
+    def _join_ports(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
+        ends: list[PortEnd] = []
+        for link in self._plan.links:
+            if link.driver_end.process == self._process:
+                ends.append(DriverEnd(link, ports[link.driver_end.device], self.inject))
+            elif link.emulator_end is not None and link.emulator_end.process == self._process:
+                ends.append(PortEnd(link.emulator_end, ports[link.emulator_end.device], self.inject))
+        for end in ends:
+
+            def write(_topic: str, _sequence: int, _time: int, message: Bytes, end: PortEnd = end) -> None:
+                end.write(message.data)
+
+            self.engine.outlet(end.spec.tx).taps.append(write)
+        return ends
+
+    def _publish(self, topic: str, sequence: int, sent: int, message: Message) -> None:
+        self._publisher.send(topic, sequence, sent, encode(message))
+
+    def _update_clock(self) -> bool:
+        if self._epoch is None:
+            return False
+        self.engine.now = time.monotonic_ns() - self._epoch
+        return True
+
+    def _read_bus(self) -> None:
+        engine = self.engine
+        for _ in range(BATCH):
+            if self._epoch is None or (received := self._subscriber.receive()) is None:
+                break
+            topic, sequence, sent, payload = received
+            try:
+                message = self._decoders[topic].decode(payload)
+            except msgspec.DecodeError as error:
+                self._trouble(
+                    f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
+                )
+                continue
+            self._update_clock()
+            engine.queue.append((engine.outlets[topic], sequence, sent, message))
+            engine.drain()
+        else:
+            asyncio.get_running_loop().call_soon(self._read_bus)
+        self._fire_timers()
+
+    def _read_inputs(self) -> None:
+        if self._epoch is not None:
+            for port in self.ports:
+                port.read()
+            self._read_bus()
+
+    def _ring(self) -> None:
+        self._armed_for = None
+        self._fire_timers()
+
+    def _fire_timers(self) -> None:
+        """Fire what is due, then set the alarm for the rest."""
+        engine = self.engine
+        if self._catching_up or not self._update_clock():
+            return
+        due_by = engine.now
+        if (deadline := engine.next_deadline()) is not None and due_by - deadline > STALL:
+            self._catching_up = True
+            try:
+                self._read_inputs()
+            finally:
+                self._catching_up = False
+        while (deadline := engine.next_deadline()) is not None and deadline <= due_by:
+            self._update_clock()
+            engine.fire_next()
+        if deadline is not None and deadline != self._armed_for and self._epoch is not None:
+            self._armed_for = deadline
+            self._alarm.set(self._epoch + deadline)

@@ -1,0 +1,115 @@
+"""Carries bytes between an open port and a node's topics."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Callable
+
+from hil.errors import InputError
+from hil.hardware.address import parse_address
+from hil.messages import Bytes, LinkState, Message
+from hil.plan import LinkSpec, PortSpec
+from hil.realtime.control import OpenPort
+from hil.realtime.ports import open_port
+
+LARGEST_READ = 65536
+RETRY_PERIOD = 0.05  # s
+
+Inject = Callable[[str, Message], None]
+
+
+class PortEnd:
+    """Never blocks, and never queues: a command that cannot go now would be stale later."""
+
+    def __init__(self, spec: PortSpec, port: OpenPort, inject: Inject) -> None:
+        self.spec, self.address, self._inject = spec, port.address, inject
+        self.descriptor: int | None = port.descriptor
+        self._datagrams = parse_address(port.address).transport == "udp"
+
+    def start(self) -> None:
+        if self.descriptor is not None:
+            asyncio.get_running_loop().add_reader(self.descriptor, self.read)
+
+    def read(self) -> None:
+        if self.descriptor is None:
+            return
+        try:
+            data = os.read(self.descriptor, LARGEST_READ)
+        except (BlockingIOError, ConnectionRefusedError):
+            return
+        except OSError as error:
+            self.lost(f"{error.strerror} in reading")
+            return
+        if data:
+            self._inject(self.spec.rx, Bytes(data))
+        elif not self._datagrams:
+            self.lost("the other end has gone")
+
+    def write(self, data: bytes) -> None:
+        if self.descriptor is None:
+            return
+        try:
+            if os.write(self.descriptor, data) < len(data):
+                self.overflowed()
+        except BlockingIOError:
+            self.overflowed()
+        except OSError as error:
+            if not self._datagrams:
+                self.lost(f"{error.strerror} in writing")
+
+    def overflowed(self) -> None:
+        """The other end is not reading. A device's UART would drop the bytes."""
+
+    def lost(self, cause: str) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self.descriptor is not None:
+            asyncio.get_running_loop().remove_reader(self.descriptor)
+            with contextlib.suppress(OSError):
+                os.close(self.descriptor)
+            self.descriptor = None
+
+
+class DriverEnd(PortEnd):
+    """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board."""
+
+    def __init__(self, link: LinkSpec, port: OpenPort, inject: Inject) -> None:
+        super().__init__(link.driver_end, port, inject)
+        self._link = link
+        self._reopening: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        # Whatever has piled up since the port was opened is old, and must not pass for new.
+        with contextlib.suppress(OSError):
+            for _ in range(10_000):
+                if self.descriptor is None or not os.read(self.descriptor, LARGEST_READ):
+                    break
+        super().start()
+
+    def overflowed(self) -> None:
+        if self._link.is_actuator:
+            self._tell(LinkState(False, "it takes no more bytes"))
+
+    def lost(self, cause: str) -> None:
+        super().lost(cause)
+        self._tell(LinkState(False, cause))
+        if not self._link.is_actuator:
+            self._reopening = asyncio.create_task(self._reopen())
+
+    def close(self) -> None:
+        if self._reopening is not None:
+            self._reopening.cancel()
+        super().close()
+
+    async def _reopen(self) -> None:
+        while self.descriptor is None:
+            await asyncio.sleep(RETRY_PERIOD)
+            with contextlib.suppress(InputError):
+                self.descriptor = await asyncio.to_thread(open_port, self.address, self._link.baud)
+        self.start()
+        self._inject(f"{self.spec.device}/link", LinkState(True))
+
+    def _tell(self, state: LinkState) -> None:
+        # A write fails inside a delivery, which must end before another begins.
+        asyncio.get_running_loop().call_soon(self._inject, f"{self.spec.device}/link", state)

@@ -1,0 +1,96 @@
+"""Opens serial ports and sockets, and the stand-ins that emulators use. Each is a plain descriptor."""
+
+import contextlib
+import errno
+import os
+import socket
+import termios
+import tty
+from pathlib import Path
+
+import serial
+
+from hil.errors import InputError
+from hil.hardware.address import LOOPBACK, parse_address
+
+CONNECT_LIMIT = 2.0  # s
+
+_BUSY = ("is busy", "Another program, or another run, is using it. Close that first.")
+_EXPLANATIONS = {
+    errno.ENOENT: ("does not exist", "Is the device plugged in? See ls /dev/serial/by-id/."),
+    errno.EACCES: (
+        "may not be opened by this user",
+        "Join the group that owns it (often dialout), then log in again.",
+    ),
+    errno.EBUSY: _BUSY,
+    errno.EAGAIN: _BUSY,
+    errno.EADDRINUSE: _BUSY,
+    errno.EADDRNOTAVAIL: ("is not an address of this computer", "Give the local address to listen on."),
+    errno.ECONNREFUSED: ("refused the connection", "Start the sender first."),
+}
+
+
+def open_port(port: str, baud: int) -> int:
+    """Open a port for this run alone."""
+    address = parse_address(port)
+    try:
+        if address.transport == "serial":
+            return _open_serial(port, baud)
+        if address.transport == "tcp":
+            return _detach(socket.create_connection((address.host, address.number), CONNECT_LIMIT))
+        with socket.socket(
+            socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM
+        ) as listener:
+            listener.bind((address.host, address.number))
+            return _detach(listener)
+    except (OSError, termios.error, ValueError) as error:
+        unexplained = (f"cannot be opened: {error}", f"Check that it is a working {address.transport} port.")
+        problem, hint = _EXPLANATIONS.get(getattr(error, "errno", 0), unexplained)
+        raise InputError(f"{port} {problem}", hint) from None
+
+
+def _open_serial(path: str, baud: int) -> int:
+    with serial.Serial(path, baud, exclusive=True) as port:
+        # USB adapters otherwise hold bytes for up to 16 ms. Not every port has the setting.
+        with contextlib.suppress(ValueError, OSError, NotImplementedError):
+            port.set_low_latency_mode(True)
+        # With this, an empty read means that the port has gone, not that it is quiet.
+        attributes = termios.tcgetattr(port.fileno())
+        attributes[6][termios.VMIN] = 1
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)
+        return os.dup(port.fileno())
+
+
+def _detach(connection: socket.socket) -> int:
+    connection.setblocking(False)
+    if connection.type == socket.SOCK_STREAM:
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection.detach()
+
+
+def make_pseudo_terminal(name: Path) -> int:
+    """The emulator's end of a new pseudo-terminal. The driver's end is linked from `name`."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    name.unlink(missing_ok=True)
+    name.symlink_to(os.ttyname(slave))
+    os.close(slave)
+    os.set_blocking(master, False)
+    return master
+
+
+def open_emulated(port: str, baud: int, terminal_name: Path) -> tuple[int, int, str]:
+    """A private link of the same transport as `port`: the driver's end, the emulator's, and its address."""
+    transport = parse_address(port).transport
+    if transport == "serial":
+        master = make_pseudo_terminal(terminal_name)
+        return open_port(str(terminal_name), baud), master, str(terminal_name)
+    with socket.socket(type=socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM) as bound:
+        bound.bind((LOOPBACK, 0))
+        address = f"{transport}://{LOOPBACK}:{bound.getsockname()[1]}"
+        if transport == "tcp":
+            bound.listen(1)
+            return open_port(address, baud), _detach(bound.accept()[0]), address
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+        sender.connect(bound.getsockname())
+        return _detach(bound), _detach(sender), address
