@@ -44,6 +44,7 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     """A hint that gives the nearest choice to a mistyped name, or else all of them."""
     by_lower_case = {choice.lower(): choice for choice in sorted(choices)}
     nearest = difflib.get_close_matches(name[:100].lower(), by_lower_case, n=1, cutoff=0.65)
+    nearest = nearest or [choice for choice in by_lower_case if len(name) > 2 and name.lower() in choice][:1]
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "Remove it."

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from hil.devices.dynamixel import codec, startup, table
-from hil.geometry import clamp
+from hil.geometry import clamp, wrap
 from hil.hardware.actuators import GimbalActuator
 from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.hardware.kinds import GimbalSettings
@@ -255,8 +255,8 @@ def _captured_reply(status: codec.Packet, mount: table.Mount, address: int | Non
 
 def _motion(mount: table.Mount, block: bytes, address: int) -> tuple[float, float]:
     # In velocity mode the count goes on past one turn, and keeps any turns from an earlier run.
-    count = table.POSITION.unpack(block, address) % table.COUNTS_PER_TURN
-    return mount.angle(count), mount.rate(table.VELOCITY.unpack(block, address))
+    angle = wrap(mount.angle(table.POSITION.unpack(block, address)))
+    return angle, mount.rate(table.VELOCITY.unpack(block, address))
 
 
 def _sync_write(item: table.Item, values: dict[int, int]) -> bytes:

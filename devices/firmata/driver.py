@@ -67,12 +67,12 @@ class FirmataDriver(ValveActuator, Driver):
         elif not self._answered:  # opening the port restarts many boards, which are then deaf for seconds
             self.write(bytes([codec.VERSION]))
         else:
-            self._configure()
+            self._query(min(self._unconfirmed))
 
     def _configure(self) -> None:
+        """Setting a mode drops the pin low, which opens an active-low valve, so this is not repeated idly."""
         modes = b"".join(bytes((codec.PIN_MODE, pin, codec.OUTPUT)) for pin in self._names)
         self.write(modes + self.params.port_writes(self.valves))
-        self._query(min(self._unconfirmed))
 
     def _query(self, pin: int) -> None:
         self._expected[pin].append(self.valves[self._names[pin]] != self.params.active_low)
@@ -81,7 +81,7 @@ class FirmataDriver(ValveActuator, Driver):
     def receive(self, data: bytes) -> None:
         for item in self._parser.feed(data):
             if isinstance(item, Rejected):
-                self.reject(item.cause)
+                self.reject(item.cause if self._answered else self.detail)
             elif item.command == codec.VERSION:
                 self._take_version()
             elif (
@@ -95,6 +95,8 @@ class FirmataDriver(ValveActuator, Driver):
         if self.ready:
             self.abort("the board has restarted and lost its pin settings")
             return
+        if not self._answered:
+            self._configure()
         self._answered, self._unconfirmed = True, set(self._names)
         self.detail = "the board does not confirm its pins; does its firmware answer pin state queries?"
 
@@ -115,6 +117,8 @@ class FirmataDriver(ValveActuator, Driver):
             self.switch(self.valves)
             if self._mismatches[pin] >= MOST_MISMATCHES:
                 self.abort(self.detail)
+        else:
+            self._configure()
 
     @classmethod
     def decode(cls, params: FirmataParams, capture: Iterable[bytes]) -> Iterator[BoardReport | Rejected]:

@@ -11,8 +11,8 @@ from hil.messages import PositionFix
 from hil.params import ParamError, Params, param
 
 LONGEST_LINE = 256  # bytes
-# A time (s) or a sequence number that goes back by more than this has restarted; by less, a record came late.
-RESTART_STEPS = {"time": 0.5, "sequence": 20}
+# A time (s) or a sequence number that moves back, or on, by more than these has leapt.
+LEAPS = {"time": (0.5, 2.0), "sequence": (20, 80)}
 
 Column = Literal["time", "x", "y", "z", "valid", "quality", "body", "sequence", "yaw", "skip"]
 
@@ -69,9 +69,9 @@ class Parser:
     def __init__(self, layout: Layout, *, joined_midway: bool = False) -> None:
         self._layout, self._lines = layout, LineSplitter(LONGEST_LINE)
         self._skip_line = joined_midway  # the tail of a record can pass for a whole one
-        self._order_column = next((name for name in RESTART_STEPS if name in layout.columns), None)
-        self._newest = -math.inf
-        self._restart_at: float | None = None
+        self._order_column = next((name for name in LEAPS if name in layout.columns), None)
+        self._newest: float | None = None
+        self._leapt_to: float | None = None
 
     def feed(self, data: bytes) -> list[PositionFix | Rejected]:
         lines = self._lines.feed(data)
@@ -110,17 +110,19 @@ class Parser:
         if self._order_column is not None and not self._is_new(
             self._order_column, numbers[self._order_column]
         ):
-            return Rejected("a repeated or older fix")
+            return Rejected("a repeated or older fix, or a leap in its time")
         return PositionFix(position, numbers.get("time"))
 
     def _is_new(self, column: str, stamp: float) -> bool:
-        """A restarted clock is believed once a second record follows on from the first."""
-        restarted = (
-            self._restart_at is not None
-            and self._restart_at < stamp < self._newest - RESTART_STEPS[column] / 2
-        )
-        if stamp > self._newest or restarted:
-            self._newest, self._restart_at = stamp, None
-            return True
-        self._restart_at = stamp if self._newest - stamp > RESTART_STEPS[column] else None
-        return False
+        """A clock that leaps is believed once a second record follows on from the first.
+
+        The head of a cut record, run into the next one, also makes a leap.
+        """
+        (back, on), newest = LEAPS[column], self._newest
+        leaps = newest is not None and not -back <= stamp - newest <= on
+        follows_on = self._leapt_to is not None and stamp > self._leapt_to
+        self._leapt_to = stamp if leaps else None
+        is_new = newest is None or (follows_on if leaps else stamp > newest)
+        if is_new:
+            self._newest = stamp
+        return is_new

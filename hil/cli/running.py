@@ -45,7 +45,8 @@ def run_command(request: Request, options: RunOptions) -> int:
         _require_arming(plan, options.arm)
         if options.out is not None:
             check_creatable(options.out, overwrite=options.overwrite)
-        outcome = _execute(plan, options)
+        stop_requests: list[str] = []
+        outcome = _execute(plan, options, stop_requests)
     with contextlib.suppress(OSError, SystemExit):  # the terminal may have closed; Rich then exits
         out = console(stderr=options.as_json)
         say(out)
@@ -55,7 +56,7 @@ def run_command(request: Request, options: RunOptions) -> int:
     if options.as_json:
         with contextlib.suppress(OSError):
             print_json(outcome)
-    if outcome.reason in _INTERRUPTIONS.values():
+    if outcome.status == "aborted" and stop_requests and stop_requests[0] in _INTERRUPTIONS.values():
         return INTERRUPTED
     return {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
 
@@ -71,9 +72,8 @@ def _require_arming(plan: Plan, armed: bool) -> None:
         )
 
 
-def _execute(plan: Plan, options: RunOptions) -> Outcome:
+def _execute(plan: Plan, options: RunOptions, stop_requests: list[str]) -> Outcome:
     events: Events = queue.SimpleQueue()
-    stop_requests: list[str] = []
     _catch_signals(plan, stop_requests)
     with contextlib.ExitStack() as stack:
         live = LiveRun(options.name or plan.name, plan.clock, name_is_fixed=options.name is not None)

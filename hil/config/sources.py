@@ -17,8 +17,12 @@ _SUFFIXES = ("", ".yaml", ".yml")
 
 def bundled_files() -> dict[str, Path]:
     """Scenarios by plain name, then the rigs and graphs as `rigs/NAME` and `graphs/NAME`."""
-    paths = [*sorted(BUNDLED.glob("*.yaml")), *sorted(BUNDLED.glob("*/*.yaml"))]
+    paths = [path for depth in ("*", "*/*") for path in sorted(BUNDLED.glob(f"{depth}.yaml"), key=_bare)]
     return {path.relative_to(BUNDLED).with_suffix("").as_posix(): path for path in paths}
+
+
+def _bare(path: Path) -> Path:
+    return path.with_suffix("")
 
 
 def locate(name: str, folder: Path, unless: Path | None = None) -> Path:

@@ -70,7 +70,8 @@ class Driver(Device):
             self._report_status()
 
     def reject(self, cause: str) -> None:
-        self._rejected += 1
+        """Note a frame that was thrown away. Those before the device is ready are not counted."""
+        self._rejected += self.ready
         self.detail = cause
 
     def silent_for(self) -> float:
