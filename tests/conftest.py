@@ -1,0 +1,24 @@
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+from support.processes import Runs
+
+settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_surroundings(tmp_path, monkeypatch):
+    """Each test has an empty working folder, and sees no live run but its own."""
+    monkeypatch.chdir(tmp_path)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        monkeypatch.setenv("XDG_RUNTIME_DIR", folder)
+        yield
+
+
+@pytest.fixture
+def runs(tmp_path):
+    with Runs(tmp_path) as started:
+        yield started

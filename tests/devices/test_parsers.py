@@ -1,0 +1,83 @@
+"""Properties of every parser: splits do not matter, and noise costs only the frames that it touches."""
+
+import itertools
+import pickle
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hil.devices.dynamixel import codec as dynamixel
+from hil.devices.firmata import codec as firmata
+from hil.devices.kvh_dsp3000 import codec as kvh
+from hil.devices.microstrain_gx1 import codec as gx1
+from hil.devices.position_text import codec as text
+from hil.hardware.driver import Rejected
+
+# A new parser, the frame numbered n, and what must come between noise and a frame for that to be whole.
+PROTOCOLS = {
+    "kvh": (kvh.Parser, lambda n: kvh.encode(n - 3.5, True), b"#"),
+    "gx1": (
+        lambda: gx1.Parser((gx1.VECTORS,)),
+        lambda n: gx1.encode(gx1.VECTORS, [3, -n, 0x0303] * 3 + [n]),
+        b"",
+    ),
+    "text": (lambda: text.Parser(text.Layout()), lambda n: b"1%06.3f,1.5,%d,0,1\r\n" % (n / 99, n), b"\n"),
+    "dynamixel": (
+        dynamixel.Parser,
+        lambda n: dynamixel.Packet(1, 0x55, b"\0\xff\xff\xfd\0" + bytes([n])).encode(),
+        b"",
+    ),
+    "firmata": (lambda: firmata.Parser(from_host=False), lambda n: firmata.sysex(0x6E, n, 1, 0), b""),
+}
+each_protocol = pytest.mark.parametrize(("parser", "frame", "gap"), PROTOCOLS.values(), ids=PROTOCOLS)
+
+
+def parse(parser, *reads):
+    return [item for data in reads for item in parser.feed(data) if not isinstance(item, Rejected)]
+
+
+def debris(frame):
+    """Random bytes, mixed with the first parts of real frames."""
+    heads = st.integers(1, len(frame(99)) - 2).map(lambda length: frame(99)[:length])
+    return st.lists(st.binary(max_size=40) | heads, max_size=6).map(b"".join)
+
+
+@each_protocol
+@given(data=st.data())
+def test_any_split_gives_the_same_messages(parser, frame, gap, data):
+    stream = b"".join(data.draw(debris(frame)) + frame(n) + frame(n + 1) for n in (0, 2, 4))
+    cuts = [0, *sorted(data.draw(st.lists(st.integers(0, len(stream))))), len(stream)]
+    whole = parse(parser(), stream)
+    assert parse(parser(), *(stream[a:b] for a, b in itertools.pairwise(cuts))) == whole
+    assert parse(parser(), *(bytes([byte]) for byte in stream)) == whole
+
+
+@each_protocol
+@given(data=st.data())
+def test_the_next_good_frame_is_read_after_any_noise(parser, frame, gap, data):
+    good = frame(100) + frame(101) + frame(102)
+    expected = parse(parser(), good)
+    assert len(expected) == 3
+    assert parse(parser(), data.draw(debris(frame)) + gap + good)[-3:] == expected
+
+
+@each_protocol
+def test_a_frame_that_is_cut_anywhere_gives_no_wrong_reading(parser, frame, gap):
+    right = parse(parser(), b"".join(map(frame, range(5))))
+    for length in range(1, len(frame(2))):
+        for part in (frame(2)[:length], frame(2)[length:]):
+            found = parse(parser(), frame(0), frame(1), part, frame(3), frame(4))
+            assert all(item in right for item in found)
+            assert found[-1] == right[-1]
+
+
+@each_protocol
+def test_memory_is_bounded(parser, frame, gap):
+    for noise in (random.Random(0).randbytes(4096), frame(0)[:-2] + b"1" * 4096, b"1" * 4096):
+        fed = parser()
+        fed.feed(frame(0)[:-2])
+        for _ in range(40):
+            fed.feed(noise)
+        assert len(pickle.dumps(fed)) < 3000

@@ -1,0 +1,40 @@
+import asyncio
+import time
+
+import pytest
+import zmq
+
+from hil.realtime.alarm import Alarm, LoopAlarm
+from hil.realtime.bus import Publisher, Subscriber
+from support.processes import wait_for
+
+
+@pytest.mark.parametrize("subscriber_first", [True, False])
+def test_the_barrier_ensures_message_zero_and_gaps_are_counted(subscriber_first):
+    address = "ipc://bus"
+    with zmq.Context() as context:
+        publisher = None if subscriber_first else Publisher(context, address)
+        subscriber = Subscriber(context, "reader", {"gyro": address, "übrig": address})
+        publisher = publisher or Publisher(context, address)
+        asyncio.run(asyncio.wait_for(publisher.wait_for(["reader"]), 30))
+        sent = [("übrig", 0, 5, b"\0"), ("gyro", 0, 6, b"a"), ("gyro", 4, 7, b"b")]
+        for message in [("gyro/rx", 0, 4, b""), *sent]:
+            publisher.send(*message)
+        assert [wait_for(subscriber.receive, "a message") for _ in sent] == sent
+        assert subscriber.lost == 3
+        subscriber.close()
+        publisher.close()
+
+
+@pytest.mark.parametrize("kind", [Alarm, LoopAlarm])
+def test_an_alarm_rings_at_its_latest_setting_and_not_before(kind):
+    async def ring():
+        rang = asyncio.Event()
+        alarm, deadline = kind(rang.set), time.monotonic_ns() + 30_000_000
+        alarm.set(deadline + 10**12)
+        alarm.set(deadline)
+        await asyncio.wait_for(rang.wait(), 30)
+        alarm.close()
+        return time.monotonic_ns() - deadline
+
+    assert asyncio.run(ring()) > -1_000_000

@@ -1,0 +1,100 @@
+"""Runs graphs, or parts of them, in virtual time within the test's own process."""
+
+import collections
+import textwrap
+from pathlib import Path
+
+from hil.config.planner import Request, make_plan
+from hil.messages import Bytes, RunState
+from hil.runtime.engine import Engine
+
+
+def write(name, text):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return name
+
+
+def plan_of(launch, *settings, **options):
+    return make_plan(Request(launch, settings, **options))
+
+
+class Bench:
+    """Some nodes of a plan (by default all), with a log of what they publish as (seconds, message)."""
+
+    def __init__(self, plan, *names, logged=True):
+        self.plan = plan
+        self.engine = Engine(
+            [n for n in plan.nodes if not names or n.name in names], plan.seed, journalled=False
+        )
+        self.log = collections.defaultdict(list)
+        for outlet in self.engine.outlets.values() if logged else ():
+            outlet.taps.append(lambda topic, _, sent, message: self.log[topic].append((sent / 1e9, message)))
+        self.engine.set_up()
+        self.engine.drain()
+
+    def __getitem__(self, topic):
+        return [message for _, message in self.log[topic]]
+
+    def send(self, topic, message):
+        self.engine.outlet(topic).send(Bytes(message) if isinstance(message, bytes) else message)
+        self.engine.drain()
+
+    def start(self):
+        self.send("run", RunState("running", self.engine.now, self.engine.now))
+        return self.advance(0)
+
+    def stop(self):
+        self.send("run", RunState("stopping"))
+
+    def advance(self, seconds):
+        end = self.engine.now + round(seconds * 1e9)
+        while (deadline := self.engine.next_deadline()) is not None and deadline <= end:
+            self.engine.now = deadline
+            self.engine.fire_next()
+        self.engine.now = end
+        return self
+
+    def fly(self):
+        """To the end of the run."""
+        while self.supervisor.state.state != "finished":
+            self.engine.now = self.engine.next_deadline()
+            self.engine.fire_next()
+        return self
+
+    @property
+    def supervisor(self):
+        return self.engine.nodes["supervisor"]
+
+    def since_start(self, topic):
+        start = self.supervisor.state.start / 1e9
+        return [(round(time - start, 9), message) for time, message in self.log[topic]]
+
+    def written(self, topic):
+        return b"".join(message.data for message in self[topic])
+
+    def events(self, level):
+        return [
+            e.text
+            for topic in list(self.log)
+            if topic.endswith("/events")
+            for e in self[topic]
+            if e.level == level
+        ]
+
+
+def fly(launch, *settings, **options):
+    return Bench(plan_of(launch, *settings, **options)).fly()
+
+
+def device_bench(device, *settings, emulator=True):
+    """The floater's driver for a device, alone or with its emulator and model."""
+    plan = plan_of("table-hop", *settings, devices="emulated")
+    return Bench(plan, device, *((f"{device}.model", f"{device}.emulator") if emulator else ()))
+
+
+def metrics_of_flight(plan):
+    bench = Bench(plan, logged=False).fly()
+    assert bench.supervisor.abort_reason is None
+    return bench.engine.metrics()
