@@ -87,6 +87,13 @@ class GimbalCommand(Message, frozen=True):
     rate: tuple[float, ...] | None = None
 
 
+class GimbalMove(Message, frozen=True):
+    """The procedure's order to bring each gimbal to an angle, no faster than `speed`."""
+
+    angle: tuple[float, ...]
+    speed: float
+
+
 class GimbalState(Message, frozen=True):
     """The angle and rate of each gimbal of a device."""
 
@@ -108,6 +115,12 @@ class ValveState(Message, frozen=True):
     """Whether each valve of a device is open."""
 
     open: dict[str, bool]
+
+
+class Gauges(Message, frozen=True):
+    """A valve board's analogue readings by name, such as a battery's voltage or a tank's pressure."""
+
+    value: dict[str, float]
 
 
 class Bytes(Message, frozen=True):
@@ -139,13 +152,34 @@ class Event(Message, frozen=True):
     text: str
 
 
-class RunState(Message, frozen=True):
-    """The run's progress. `start` (t = 0) and `release` are in nanoseconds on the run's clock."""
+class Fault(Message, frozen=True):
+    """Entry `index` of `faults:` has begun or ended. Its `type` says which of the later fields apply."""
 
-    state: Literal["preparing", "running", "stopping", "finished"]
+    index: int
+    type: str
+    target: str
+    active: bool = True
+    size: tuple[float, ...] = ()
+    chance: float = 0.0
+    delay: float = 0.0
+    jitter: float = 0.0
+    period: float = 0.0
+    remaining: float = 0.0
+    direction: str = ""
+
+
+class RunState(Message, frozen=True):
+    """The run's progress. `start` (t = 0) and `release` are in nanoseconds on the run's clock, once past.
+
+    `step` is the procedure's, and `idle` names the controllers that are out of command.
+    """
+
+    state: Literal["preparing", "running", "shutdown", "stopping", "finished"]
     start: int | None = None
     release: int | None = None
     reason: str = ""
+    step: str = ""
+    idle: tuple[str, ...] = ()
 
 
 def _array_to_list(value: object) -> object:

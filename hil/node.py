@@ -106,9 +106,10 @@ class Node:
     params: Any
     random: Random  # derived from the run's seed and the node's name
     start_time: int | None = None  # t = 0 on the run's clock, once known
-    release_time: int | None = None
-    running = False  # from t = 0 until the run stops
+    release_time: int | None = None  # likewise
+    running = False  # from t = 0 until the experiment ends
     stopped = False
+    in_command = True  # false while the procedure has put another controller in this one's place
 
     _runtime: Runtime
     _events = Output(Event, "~/events")
@@ -120,7 +121,7 @@ class Node:
         """Called at t = 0."""
 
     def stop(self) -> None:
-        """Called once when the run ends, for whatever reason."""
+        """Called once when the experiment ends, for whatever reason."""
 
     @property
     def now(self) -> int:
@@ -135,7 +136,7 @@ class Node:
     @property
     def released(self) -> bool:
         """Whether the vehicle is free to move."""
-        return self.running and self.release_time is not None and self._runtime.now >= self.release_time
+        return self.running and self.release_time is not None
 
     def call_at(self, time: int, method: Callable[[], None]) -> None:
         """Call one of this node's methods once, at `time`, in place of any call still pending for it."""
@@ -155,11 +156,30 @@ class Node:
 
     @on("run")
     def _follow_run(self, run: RunState) -> None:
-        if run.state == "running" and not self.stopped:
+        if self.stopped:
+            return
+        self.in_command = self.name not in run.idle
+        if run.state == "running":
+            starts, releases = self.start_time is None, self.release_time != run.release
             self.start_time, self.release_time, self.running = run.start, run.release, True
-            self.start()
+            if starts:
+                self.start()
+            if releases:
+                self._release()
+        elif run.state == "shutdown":
+            self._shut_down()
         elif run.state != "preparing":
             self._stop_once()
+
+    def _release(self) -> None:
+        """The vehicle has been let go."""
+
+    def _shut_down(self) -> None:
+        """The experiment is over. Only devices and the runtime's own nodes work on through the shutdown."""
+        self._stop_once()
+
+    def _raise_injected(self) -> None:
+        raise RuntimeError("an injected fault")
 
     def _stop_once(self) -> None:
         if not self.stopped:
@@ -176,14 +196,14 @@ class Node:
             if when is None or getattr(params, when)
         ]
 
-
-def outputs_of(node: type[Node], params: object) -> dict[str, Output[Any]]:
-    """The enabled outputs, by attribute. Each one's default topic is `output.topic or attribute`."""
-    return {
-        name: member
-        for name, member in _members(node).items()
-        if isinstance(member, Output) and (member.when is None or getattr(params, member.when))
-    }
+    @classmethod
+    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        """The enabled outputs, by attribute. Each one's default topic is `output.topic or attribute`."""
+        return {
+            name: member
+            for name, member in _members(cls).items()
+            if isinstance(member, Output) and (member.when is None or getattr(params, member.when))
+        }
 
 
 def periods_of(node: type[Node], params: object) -> dict[str, float]:

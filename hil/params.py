@@ -7,6 +7,8 @@ import inspect
 from dataclasses import dataclass
 from typing import Any, dataclass_transform
 
+ANY_UNIT = "SI"  # in place of a unit: whichever is written is turned into SI
+
 
 class ParamError(ValueError):
     """Raise from `__post_init__` to refuse a combination of parameters. The user sees the line of `key`."""

@@ -14,6 +14,8 @@ GUARDIAN = "guardian"
 SUPERVISOR = "supervisor"
 SCORER = "scorer"
 PLANT = "plant"
+LIMITS = "limits"
+FAULTS = "faults"  # the node that times the faults, and its topic
 
 
 class NodeSpec(Struct):
@@ -26,6 +28,7 @@ class NodeSpec(Struct):
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
     settings: dict[str, Any] | None = None
+    passive: bool = False  # a driver that is only to read its device
 
 
 class TopicSpec(Struct):
@@ -73,11 +76,13 @@ class Plan(Struct):
     nodes: list[NodeSpec]
     topics: dict[str, TopicSpec]
     links: list[LinkSpec]
+    hang_limits: dict[str, float]  # by process: seconds of silence after which it is given up
     metric_units: dict[str, str]
     metrics_source: Literal["truth", "estimate"]
     expect: dict[str, Bound]
     launch: dict[str, Any]  # the launch file with includes, overrides, defaults and units resolved
     notes: list[str]
+    cautions: dict[str, list[str]]  # by actuator: what software cannot promise for it
 
     @property
     def processes(self) -> list[str]:

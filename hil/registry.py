@@ -10,7 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal
 
+from hil import messages
 from hil.errors import InputError, Where, describe_exception, suggest
+from hil.messages import Message
 from hil.node import Node
 
 Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
@@ -36,6 +38,13 @@ def find(group: Group, name: str, folder: Path) -> str:
 
 def reference_to(node: type[Node]) -> str:
     return f"{node.__module__}:{node.__qualname__}"
+
+
+def load_message(reference: str) -> type[Message]:
+    """A class of `hil.messages` by name, or with `NODE#OUTPUT` the type of a node's output."""
+    node, _, name = reference.rpartition("#")
+    found: type[Message] = getattr(load(node), name).message_type if node else getattr(messages, name)
+    return found
 
 
 def load(reference: str) -> type[Node]:

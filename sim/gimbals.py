@@ -35,7 +35,7 @@ class GimbalElectronics(GimbalActuator):
             self._drive.send(GimbalCommand(rate=targets))
 
     @on("~/actual")
-    def _follow(self, state: GimbalState) -> None:
+    def _note_actual(self, state: GimbalState) -> None:
         self._actual = (state, self.sent)
 
     @every("period")

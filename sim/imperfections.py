@@ -1,11 +1,7 @@
 """What the device models share: a sample rate, quantisation and latency."""
 
-from collections import deque
-from collections.abc import Callable
-from typing import Any
-
+from hil.hardware.delay import Delaying
 from hil.hardware.kinds import Device
-from hil.node import nanoseconds
 from hil.params import Params, param
 
 
@@ -27,24 +23,5 @@ def quantise(value: float, resolution: float) -> float:
     return round(value / resolution) * resolution if resolution else value
 
 
-class Model(Device):
-    """A simulated device, which can put work off."""
-
-    def setup(self) -> None:
-        self._waiting: deque[tuple[int, Callable[[Any], None], object]] = deque()
-
-    def after(self, delay: float, action: Callable[[Any], None], argument: object) -> None:
-        """Call `action(argument)` after `delay` seconds, but never before work that was put off earlier."""
-        if delay == 0 and not self._waiting:
-            action(argument)
-            return
-        self._waiting.append((self.now + nanoseconds(delay), action, argument))
-        if len(self._waiting) == 1:
-            self.call_at(self._waiting[0][0], self._do_waiting_work)
-
-    def _do_waiting_work(self) -> None:
-        while self._waiting and self._waiting[0][0] <= self.now:
-            _, action, argument = self._waiting.popleft()
-            action(argument)
-        if self._waiting:
-            self.call_at(self._waiting[0][0], self._do_waiting_work)
+class Model(Delaying, Device):
+    """A simulated device."""

@@ -24,7 +24,6 @@ LENGTH_TAGS = 12
 
 class DynamixelParams(DriverParams, table.Installation):
     baud: int = param(57600, "", "the bus's speed; a 10 ms cycle needs 1000000")
-    timeout: float = param(0.5, "s", "the run is aborted after this long with no good reading", above=0)
     period: float = param(0.01, "s", "time between polls", above=0)
     reply_time: float = param(0.025, "s", "a poll is given up after this long", above=0)
     watchdog: float = param(
@@ -76,6 +75,8 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     @classmethod
     def safe_bytes(cls, params: DynamixelParams, settings: GimbalSettings) -> bytes:
+        if settings.safe == "limp":
+            return _sync_write(table.TORQUE_ENABLE, dict.fromkeys(params.ids, 0))
         # Where a servo will be cannot be known in advance, but its shortest watchdog stops it there.
         trip = _sync_write(table.BUS_WATCHDOG, dict.fromkeys(params.ids, 1))
         return (
@@ -83,6 +84,14 @@ class DynamixelDriver(GimbalActuator, Driver):
             if settings.control == "angle"
             else _sync_write(table.GOAL_VELOCITY, dict.fromkeys(params.ids, 0)) + trip
         )
+
+    @classmethod
+    def cautions(cls, params: DynamixelParams) -> list[str]:
+        return []
+
+    @classmethod
+    def probing_hazard(cls, params: DynamixelParams, settings: GimbalSettings) -> None:
+        return None
 
     def setup(self) -> None:
         super().setup()
@@ -101,12 +110,14 @@ class DynamixelDriver(GimbalActuator, Driver):
     def stop(self) -> None:
         self._request = None
         super().stop()
+        if self.settings.safe == "limp" and not self.passive:
+            self._unsent_goals = self.safe_bytes(self.params, self.settings)
         # Sent at once in case a reply never comes, and again when the bus is free in case the two collide.
         if self._unsent_goals:
             self.write(self._unsent_goals)
 
     def drive(self, targets: tuple[float, ...]) -> None:
-        if not self._healthy:
+        if not self._healthy or self.passive:
             return
         pairs = zip(self._mounts.items(), targets, strict=True)
         if self.settings.control == "angle":
@@ -147,6 +158,10 @@ class DynamixelDriver(GimbalActuator, Driver):
             self.reject(f"a late reply from servo {servo}")
 
     def _startup(self) -> startup.Steps:
+        if self.passive:
+            for servo in self._mounts:
+                yield from startup.identify(servo)
+            return
         for servo, mount in self._mounts.items():
             yield from startup.prepare(servo, mount, self.settings, self._top_speeds)
         for servo in self._mounts:
@@ -207,10 +222,12 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     def _check_health(self) -> None:
         self._health_due, self._healthy = self.now + HEALTH_PERIOD, True
-        for servo, block in self._replies.items():
+        for servo, block in () if self.stopped else self._replies.items():
             if bits := table.HARDWARE_ERROR.unpack(block, HEALTH[0]):
                 causes = [cause for bit, cause in table.HARDWARE_ERRORS.items() if bits >> bit & 1]
                 self.abort(f"servo {servo} reports a hardware error: {', '.join(causes) or bits}")
+            elif self.passive:
+                continue
             elif table.BUS_WATCHDOG.unpack(block, HEALTH[0]) == table.WATCHDOG_TRIPPED:
                 self.abort(f"servo {servo} was stopped by its bus watchdog")
             elif not (

@@ -36,13 +36,18 @@ class DynamixelEmulator(Emulator):
             raise ParamError("ids", f"the device has {settings.count} gimbals", "Give one id for each.")
 
     def setup(self) -> None:
+        at_rest = (0.0,) * self.settings.count
+        self._shafts = (GimbalState(at_rest, at_rest), 0)
+        self._driven: GimbalCommand | None = None
         super().setup()
+
+    def power_on(self) -> None:
         p = self.params
         self._parser, self._mounts = codec.Parser(), p.mounts()
         self._servos = {servo: Servo(servo, p.model, p.firmware, p.baud) for servo in p.ids}
         self._fed_at = dict.fromkeys(p.ids, 0)
-        self._shafts = (GimbalState((0.0,) * len(p.ids), (0.0,) * len(p.ids)), 0)
-        self._driven: GimbalCommand | None = None
+        if self._driven is not None:
+            self._drive_motors()
 
     @on("~/actual")
     def _follow_shafts(self, state: GimbalState) -> None:

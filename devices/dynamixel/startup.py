@@ -26,11 +26,15 @@ class Request:
 Steps = Generator[Request, bytes, None]
 
 
-def prepare(servo: int, mount: Mount, settings: GimbalSettings, top_speeds: dict[int, int]) -> Steps:
-    """Check the servo, then set it up with torque off. Its velocity limit goes into `top_speeds`."""
+def identify(servo: int) -> Steps:
     identity = yield Request(codec.Packet(servo, codec.PING), 3)
     if identity[2] < table.FIRST_FIRMWARE_WITH_WATCHDOG:
         raise UnfitServoError(f"has firmware {identity[2]}, with no bus watchdog; update it to 38 or later")
+
+
+def prepare(servo: int, mount: Mount, settings: GimbalSettings, top_speeds: dict[int, int]) -> Steps:
+    """Check the servo, then set it up with torque off. Its velocity limit goes into `top_speeds`."""
+    yield from identify(servo)
     first = table.DRIVE_MODE.address
     eeprom = yield Request(
         codec.read(servo, first, length := table.span(table.DRIVE_MODE, table.MIN_POSITION)), length

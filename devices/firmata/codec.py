@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hil.hardware.driver import Rejected
-from hil.params import ParamError, Params, param
+from hil.hardware.kinds import ValveSettings
+from hil.params import ANY_UNIT, ParamError, Params, param
 
 PORT, ANALOG, REPORT_ANALOG, REPORT_PORT = 0x90, 0xE0, 0xC0, 0xD0  # each with a channel in its low four bits
 SYSEX, PIN_MODE, PIN_VALUE, END_SYSEX, VERSION, RESET = 0xF0, 0xF4, 0xF5, 0xF7, 0xF9, 0xFF
-CAPABILITY_QUERY, CAPABILITIES, PIN_QUERY, PIN_STATE, FIRMWARE = (
-    0x6B,
-    0x6C,
-    0x6D,
-    0x6E,
-    0x79,
-)  # within a sysex
-INPUT, OUTPUT, ANALOG_INPUT = 0, 1, 2
+# Within a sysex:
+CAPABILITY_QUERY, CAPABILITIES, PIN_QUERY, PIN_STATE, FIRMWARE = 0x6B, 0x6C, 0x6D, 0x6E, 0x79
+SCHEDULER = 0x7B
+# After SCHEDULER:
+CREATE_TASK, DELETE_TASK, ADD_TO_TASK, SCHEDULE_TASK, LIST_TASKS, TASK_ERROR, TASK_LIST = 0, 1, 2, 4, 5, 8, 9
+INPUT, OUTPUT, ANALOG_INPUT, PULLED_UP_INPUT = 0, 1, 2, 11
 
 LONGEST_SYSEX = 1024
 
@@ -33,17 +32,51 @@ _FROM_HOST = {
 }
 
 
+class AnalogInput(Params):
+    channel: int = param(doc="0 for the pin A0", at_least=0, at_most=15)
+    full_scale: float = param(unit=ANY_UNIT, doc="the gauge's value at the highest count")
+    zero: float = param(0.0, ANY_UNIT, "and at count zero")
+    bits: int = param(10, "", "of the board's converter", at_least=1, at_most=14)
+
+    def __post_init__(self) -> None:
+        if self.full_scale == self.zero:
+            raise ParamError("full_scale", "it equals `zero`", "Give the value at the highest count.")
+
+    def value(self, count: int) -> float:
+        return self.zero + count / ((1 << self.bits) - 1) * (self.full_scale - self.zero)
+
+    def count(self, value: float) -> int:
+        share = (value - self.zero) / (self.full_scale - self.zero)
+        return round(min(max(share, 0.0), 1.0) * ((1 << self.bits) - 1))
+
+
 class Wiring(Params):
-    """How the valves hang on the board."""
+    """How the valves, the stop button and the gauges hang on the board."""
 
     pins: dict[str, int] = param({}, "", "each valve's digital pin", at_least=2, at_most=127)
     active_low: bool = param(False, "", "a low pin opens its valve; every board reset then opens them all")
+    stop_pin: int | None = param(
+        None, "", "the stop button holds this pin to ground until pressed", at_least=2, at_most=127
+    )
+    gauges: dict[str, AnalogInput] = param({})
 
-    def check_pins(self, channels: tuple[str, ...]) -> None:
+    def check_against(self, settings: ValveSettings) -> None:
+        channels = settings.channels
         if set(self.pins) != set(channels) or len(set(self.pins.values())) != len(channels):
             raise ParamError(
                 "pins", "each valve needs a pin of its own", f"Give one for each of: {', '.join(channels)}."
             )
+        if settings.stop_button != (self.stop_pin is not None):
+            raise ParamError(
+                "stop_pin", "it goes with the device's `stop_button: true`", "Give both or neither."
+            )
+        if self.stop_pin in self.pins.values():
+            raise ParamError("stop_pin", "a valve has this pin", "Choose another.")
+        settings.check_gauges(self.gauges)
+
+    def safe_bytes(self, settings: ValveSettings) -> bytes:
+        """A board takes all as data until a sysex ends, so first any that was cut short is ended."""
+        return bytes([END_SYSEX]) + self.port_writes(settings.safe_state)
 
     def port_writes(self, valves: Mapping[str, bool]) -> bytes:
         """The messages that set every valve. Other outputs on the same ports go low."""
@@ -64,8 +97,20 @@ def sysex(*data: int) -> bytes:
     return bytes((SYSEX, *data, END_SYSEX))
 
 
+def pack(data: bytes) -> bytes:
+    """Eight-bit bytes as one stream of seven-bit ones, low bits first."""
+    bits = int.from_bytes(data, "little")
+    return bytes(bits >> shift & 0x7F for shift in range(0, 8 * len(data), 7))
+
+
+def unpack(data: bytes) -> bytes:
+    bits = sum((byte & 0x7F) << 7 * index for index, byte in enumerate(data))
+    return bits.to_bytes(len(data), "little")[: 7 * len(data) // 8]
+
+
 class Parser:
     def __init__(self, *, from_host: bool) -> None:
+        self._from_host = from_host
         self._lengths = _FROM_HOST if from_host else _FROM_BOARD
         self._command: int | None = None
         self._channel = 0
@@ -75,7 +120,8 @@ class Parser:
         items: list[Frame | Rejected] = []
         for byte in data:
             ends_sysex = byte == END_SYSEX and self._command == SYSEX
-            if byte & 0x80 and not ends_sysex:
+            swallowed = self._from_host and self._command == SYSEX  # as the firmware's own parser does
+            if byte & 0x80 and not ends_sysex and not swallowed:
                 if self._command is not None:
                     items.append(Rejected("a cut message"))
                 command, self._channel = (byte, 0) if byte >= SYSEX else (byte & 0xF0, byte & 0x0F)

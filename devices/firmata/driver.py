@@ -3,21 +3,26 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-from hil.devices.firmata import codec
+from hil.devices.firmata import codec, watchdog
 from hil.hardware.actuators import ValveActuator
-from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.hardware.driver import NO_WATCHDOG, Driver, DriverParams, Rejected
 from hil.hardware.kinds import ValveSettings
-from hil.messages import Message
+from hil.messages import Gauges, Message
 from hil.node import every
 from hil.params import param
 
 # Wrong answers in a row about one pin before the board is given up. One may be line noise.
 MOST_MISMATCHES = 2
+QUESTION_PERIOD = 0.05  # s
 
 
 class FirmataParams(DriverParams, codec.Wiring):
     baud: int = param(57600, "", "StandardFirmata's speed", at_least=300, at_most=12_000_000)
-    timeout: float = param(0.5, "s", "the run is aborted after this long with no answer", above=0)
+    timeout: float = param(0.25, "s", "the run is aborted after this long with no answer", at_least=0.1)
+    watchdog: float = param(
+        0.25, "s", "with the scheduler, the board goes safe after this silence", at_least=0.1, at_most=10
+    )
+    require_watchdog: bool = param(False, "", "refuse a board whose firmware has no scheduler")
 
 
 class BoardReport(Message, frozen=True):
@@ -28,51 +33,97 @@ class BoardReport(Message, frozen=True):
 
 
 class FirmataDriver(ValveActuator, Driver):
-    """Valves on a Firmata board's digital pins. The board has no watchdog: fit a hardware cut-off."""
+    """Valves on a Firmata board's digital pins, with a stop button and analogue gauges."""
 
     Params = FirmataParams
     params: FirmataParams
 
     @classmethod
     def check(cls, params: FirmataParams, settings: ValveSettings) -> None:
-        params.check_pins(settings.channels)
+        params.check_against(settings)
 
     @classmethod
     def safe_bytes(cls, params: FirmataParams, settings: ValveSettings) -> bytes:
-        return params.port_writes({})
+        return params.safe_bytes(settings)
+
+    @classmethod
+    def cautions(cls, params: FirmataParams) -> list[str]:
+        cautions = {
+            f"unless its firmware has the scheduler, {NO_WATCHDOG}": not params.require_watchdog,
+            "its valves are active low, so they all open whenever the board resets": params.active_low,
+        }
+        return [caution for caution, applies in cautions.items() if applies]
+
+    @classmethod
+    def probing_hazard(cls, params: FirmataParams, settings: ValveSettings) -> str | None:
+        if params.active_low or any(settings.safe_state.values()):
+            return "opening the port can reset the board, which takes these valves out of their safe state"
+        return None
 
     def setup(self) -> None:
         super().setup()
         self._parser = codec.Parser(from_host=False)
         self._names = {pin: name for name, pin in self.params.pins.items()}
         self._next_pin = itertools.cycle(self._names)
-        self._answered = False
+        self._answered = self._has_scheduler = self._watchdog_armed = False
         self._unconfirmed = set(self._names)
         self._mismatches = dict.fromkeys(self._names, 0)
         # The level that each queried pin had been given. The board answers in order, so it must report that.
         self._expected: dict[int, list[bool]] = {pin: [] for pin in self._names}
+        self._unanswered = self._button_unanswered = 0  # rounds of questions
+        self._button_heard = self.params.stop_pin is None
+        self._gauge_values: dict[str, float] = {}
         self.detail = "the board does not answer; check its baud rate, and that it runs Firmata"
-        if self.params.active_low:
-            self.warn("the valves are active low: whenever the board resets, they all open")
+
+    def stop(self) -> None:
+        if not self.passive:
+            self.write(bytes([codec.END_SYSEX]))
+        super().stop()
 
     def switch(self, valves: dict[str, bool]) -> None:
-        self.write(self.params.port_writes(valves))
+        if not self.passive:
+            self.write(self.params.port_writes(valves))
 
-    @every(0.05)
+    @every(QUESTION_PERIOD)
     def _question_board(self) -> None:
         if self.stopped:
             return
+        if not self._answered:  # opening the port restarts many boards, which are then deaf for seconds
+            self.write(bytes([codec.VERSION]))
+            return
+        if self._has_scheduler and not self.passive:
+            self.write(watchdog.postpone(self.params.watchdog))
+        if self.params.stop_pin is not None:  # a change is reported by itself, but that report can be lost
+            self.write(bytes((codec.REPORT_PORT | self.params.stop_pin // 8, 1)))
         if self.ready:
             self._query(next(self._next_pin))
-        elif not self._answered:  # opening the port restarts many boards, which are then deaf for seconds
-            self.write(bytes([codec.VERSION]))
+            self._count_silence()
         else:
-            self._query(min(self._unconfirmed))
+            self.write(watchdog.LIST + self._gauge_requests())
+            self._query(min(self._unconfirmed or self._names))
+
+    def _count_silence(self) -> None:
+        """In questions, not seconds, so that a stall of this process is not laid at the board's door."""
+        patience = self.params.timeout / QUESTION_PERIOD
+        if self._unanswered >= patience:
+            self.abort(f"the board has not answered for {self.params.timeout:g} s")
+        elif self._button_unanswered >= patience:
+            self.abort(f"the board has not reported its stop button for {self.params.timeout:g} s")
+        self._unanswered += 1
+        self._button_unanswered += self.params.stop_pin is not None
 
     def _configure(self) -> None:
         """Setting a mode drops the pin low, which opens an active-low valve, so this is not repeated idly."""
-        modes = b"".join(bytes((codec.PIN_MODE, pin, codec.OUTPUT)) for pin in self._names)
-        self.write(modes + self.params.port_writes(self.valves))
+        modes = dict.fromkeys(() if self.passive else self._names, codec.OUTPUT)
+        if self.params.stop_pin is not None:
+            modes[self.params.stop_pin] = codec.PULLED_UP_INPUT
+        if modes:
+            self.write(b"".join(bytes((codec.PIN_MODE, pin, mode)) for pin, mode in modes.items()))
+        self.switch(self.valves)
+
+    def _gauge_requests(self) -> bytes:
+        channels = (gauge.channel for gauge in self.params.gauges.values())
+        return b"".join(bytes((codec.REPORT_ANALOG | channel, 1)) for channel in channels)
 
     def _query(self, pin: int) -> None:
         self._expected[pin].append(self.valves[self._names[pin]] != self.params.active_low)
@@ -84,12 +135,14 @@ class FirmataDriver(ValveActuator, Driver):
                 self.reject(item.cause if self._answered else self.detail)
             elif item.command == codec.VERSION:
                 self._take_version()
-            elif (
-                item.command == codec.SYSEX
-                and item.data[:1] == bytes([codec.PIN_STATE])
-                and len(item.data) > 1
-            ):
+            elif item.command == codec.PORT:
+                self._take_inputs(item.channel, item.data[0] | item.data[1] << 7)
+            elif item.command == codec.ANALOG:
+                self._take_gauge(item.channel, item.data[0] | item.data[1] << 7)
+            elif len(item.data) > 1 and item.data[0] == codec.PIN_STATE:
                 self._take_pin_state(item.data[1], item.data[2:])
+            elif len(item.data) > 1 and item.data[0] == codec.SCHEDULER and self._answered:
+                self._take_scheduler_reply(item.data[1], item.data[2:])
 
     def _take_version(self) -> None:
         if self.ready:
@@ -100,16 +153,58 @@ class FirmataDriver(ValveActuator, Driver):
         self._answered, self._unconfirmed = True, set(self._names)
         self.detail = "the board does not confirm its pins; does its firmware answer pin state queries?"
 
+    def _take_inputs(self, port: int, levels: int) -> None:
+        pin = self.params.stop_pin
+        if pin is not None and port == pin // 8 and self._answered:
+            self._button_heard, self._button_unanswered = True, 0
+            if self.passive:
+                self.detail = f"the stop button is {'pressed' if levels >> pin % 8 & 1 else 'not pressed'}"
+            elif levels >> pin % 8 & 1:
+                self.stop_button_pressed()
+
+    def _take_gauge(self, channel: int, count: int) -> None:
+        for name, gauge in self.params.gauges.items():
+            if gauge.channel == channel and count >> gauge.bits == 0:
+                self._gauge_values[name] = gauge.value(count)
+        if self._gauge_values and len(self._gauge_values) == len(self.params.gauges):
+            self.gauges.send(Gauges({name: self._gauge_values.pop(name) for name in self.params.gauges}))
+
+    def _take_scheduler_reply(self, reply: int, tasks: bytes) -> None:
+        if self.stopped or self.passive:
+            return
+        if reply == codec.TASK_ERROR and self.ready:
+            self.abort("the board's watchdog has tripped")
+        elif reply == codec.TASK_LIST and not self.ready:
+            self._watchdog_armed = self._has_scheduler and watchdog.TASK in tasks
+            if not self._watchdog_armed:
+                self._has_scheduler = True
+                self.write(watchdog.store(self.params.safe_bytes(self.settings)))
+
+    def _confirmed(self) -> None:
+        self._unanswered = 0
+        if self.ready or self.passive:
+            self.heard()
+        elif not self._button_heard:
+            self.detail = "the board does not report its stop button"
+        elif not self._watchdog_armed and (self._has_scheduler or self.params.require_watchdog):
+            self.detail = "the board has no watchdog; build ConfigurableFirmata with its scheduler"
+        else:
+            self.log("its watchdog is armed" if self._watchdog_armed else NO_WATCHDOG)
+            self.heard()
+
     def _take_pin_state(self, pin: int, mode_and_level: bytes) -> None:
         if not self._expected.get(pin):
             return
         # Normally one level is expected. If answers are late or were lost, any of those pending will do.
         levels, self._expected[pin] = self._expected[pin], self._expected[pin][1:]
-        if mode_and_level in [bytes((codec.OUTPUT, level)) for level in levels]:
+        if self.passive and len(mode_and_level) == 2:
+            is_open = mode_and_level == bytes((codec.OUTPUT, not self.params.active_low))
+            self.valves = {**self.valves, self._names[pin]: is_open}
+        if self.passive or mode_and_level in [bytes((codec.OUTPUT, level)) for level in levels]:
             self._mismatches[pin] = 0
             self._unconfirmed.discard(pin)
             if not self._unconfirmed:
-                self.heard()
+                self._confirmed()
             return
         self.reject(f"pin {pin} is not the output, or not at the level, that was written")
         self._mismatches[pin] += 1

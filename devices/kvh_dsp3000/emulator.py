@@ -23,11 +23,10 @@ class KvhEmulator(Emulator):
     Params = KvhEmulatorParams
     params: KvhEmulatorParams
 
-    def setup(self) -> None:
-        super().setup()
+    def power_on(self) -> None:
         self._mode = self.params.initial_mode.encode()
         self._angle = 0.0
-        self._last_line = 0
+        self._last_line = self._switched_on = self.now
 
     def receive(self, data: bytes) -> None:
         for index in range(len(data)):
@@ -43,5 +42,5 @@ class KvhEmulator(Emulator):
         increment = rate * (self.now - self._last_line) / SECOND
         self._angle, self._last_line = self._angle + increment, self.now
         value = {codec.RATE: rate, codec.INCREMENT: increment, codec.ANGLE: self._angle}[self._mode]
-        warm = self.now >= self.params.warm_up * SECOND
+        warm = self.now - self._switched_on >= self.params.warm_up * SECOND
         self.transmit(codec.encode(value if warm else 0.0, warm))

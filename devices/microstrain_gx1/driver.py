@@ -7,11 +7,12 @@ from hil.devices.microstrain_gx1 import codec
 from hil.geometry import IDENTITY, Quaternion, Rotation, Vector3, rotate
 from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.messages import MagneticField, Message
-from hil.node import Output, nanoseconds
+from hil.node import Output, every, nanoseconds
 from hil.params import param
 
 QUIET_TIME = nanoseconds(0.1)  # for a stream left by an earlier run to end
 REPLY_TIME = nanoseconds(0.3)
+LONGEST_SILENCE = 0.25  # s
 
 # Where the field's three words start in each frame that carries vectors. Acceleration and rate follow.
 _VECTORS_AT = {
@@ -53,6 +54,13 @@ class Gx1Driver(Driver):
 
     def stop(self) -> None:
         self.write(codec.stream_command(0))
+
+    @every(0.05)
+    def _notice_a_restart(self) -> None:
+        """A unit that has lost power comes back silent."""
+        if self._streaming and self.silent_for() > LONGEST_SILENCE:
+            self._streaming = False
+            self._begin_handshake()
 
     def _begin_handshake(self) -> None:
         if self._streaming or self.stopped:

@@ -25,15 +25,14 @@ class Gx1Emulator(Emulator):
     Params = Gx1EmulatorParams
     params: Gx1EmulatorParams
 
-    def setup(self) -> None:
-        super().setup()
+    def power_on(self) -> None:
         self._eeprom = {
             codec.FIELD_GAIN: self.params.field_gain,
             codec.ACCELERATION_GAIN: 7000,
             codec.RATE_GAIN: 8500,
         }
         self._eeprom.update(zip(codec.TICK_FACTORS, (4, 10, 250, 10), strict=True))
-        self._streaming = self.params.streaming
+        self._streaming = self.params.streaming and self.now == 0  # a restart ends any stream
         self._field: Vector3 = ZERO
         self._pending = b""
 

@@ -8,7 +8,7 @@ from hil.params import param
 
 
 class PositionTextEmulatorParams(EmulatorParams, codec.Layout):
-    clock_offset: float = param(1000.0, "s", "the sender's clock, less the run's")
+    clock_offset: float = param(1000.0, "s", "the sender's clock when it is switched on")
     jitter: float = param(0.003, "s", "each record is late by up to this", at_least=0, at_most=1)
     dropout: float = param(0.01, "", "chance that a record is lost", at_least=0, at_most=1)
 
@@ -19,14 +19,15 @@ class PositionTextEmulator(Emulator):
     kind = "position"
     Params = PositionTextEmulatorParams
     params: PositionTextEmulatorParams
-    _records = 0
+
+    def power_on(self) -> None:
+        self._records, self._switched_on = 0, self.now
 
     @on("~/model")
     def _forward(self, fix: PositionFix) -> None:
         params = self.params
         self._records += 1
         if self.random.random() >= params.dropout:
-            record = codec.encode(
-                params, fix.position, self.now / SECOND + params.clock_offset, self._records
-            )
+            clock = (self.now - self._switched_on) / SECOND + params.clock_offset
+            record = codec.encode(params, fix.position, clock, self._records)
             self.transmit(record, self.random.uniform(0, params.jitter))

@@ -1,6 +1,5 @@
-"""`hil check` and `hil list`."""
+"""`hil list`."""
 
-import contextlib
 import dataclasses
 import inspect
 import sys
@@ -11,15 +10,12 @@ from pathlib import Path
 import msgspec
 
 from hil import registry
-from hil.cli.output import bound_text, console, devices_text, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say
 from hil.config import sources
-from hil.config.parts import type_name
-from hil.config.planner import Request, make_plan
 from hil.config.tree import read_file
 from hil.errors import InputError, suggest
 from hil.hardware.kinds import KINDS
 from hil.params import Params, default_of, fields_of, info_of
-from hil.plan import SUPERVISOR
 
 _GROUPS: dict[registry.Group, str] = {
     "nodes": "node type",
@@ -27,53 +23,6 @@ _GROUPS: dict[registry.Group, str] = {
     "models": "device kind",
     "plants": "plant",
 }
-
-
-def check_command(request: Request, as_json: bool) -> None:
-    with contextlib.redirect_stdout(sys.stderr):
-        plan = make_plan(request)
-    nodes = [
-        {
-            "name": node.name,
-            "type": next(
-                (name for group in _GROUPS if (name := type_name(group, node.type)) != node.type),
-                node.type.rpartition(":")[2],
-            ),
-            "process": node.process,
-            "inputs": [topic for topic in node.inputs.values() if topic != "run" and node.name != SUPERVISOR],
-            "outputs": [topic for topic in node.outputs.values() if not topic.endswith("/events")],
-        }
-        for node in plan.nodes
-    ]
-    if as_json:
-        print_json(
-            {
-                "name": plan.name,
-                "clock": plan.clock,
-                "devices": plan.modes,
-                "nodes": nodes,
-                "expect": plan.expect,
-                "notes": plan.notes,
-            }
-        )
-        return
-    out = console()
-    say(out, f"{plan.name}: {plan.duration:g} s, {plan.clock}, {devices_text(plan)}\n", "bold")
-    columns = ("name", "type", *(("process",) if plan.clock == "realtime" else ()), "inputs", "outputs")
-    print_table(
-        out,
-        columns,
-        [[cell if isinstance(cell := node[c], str) else ", ".join(cell) for c in columns] for node in nodes],
-    )
-    if plan.expect:
-        print_table(
-            out,
-            ("metric", "expected"),
-            [(m, bound_text(b, plan.metric_units[m])) for m, b in plan.expect.items()],
-        )
-    for note in plan.notes:
-        say(out, f"note: {note}", "yellow")
-    say(out, "The launch file is valid.", "green")
 
 
 def list_command(as_json: bool) -> None:

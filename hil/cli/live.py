@@ -27,6 +27,7 @@ def status_command(name: str | None, as_json: bool) -> None:
             {
                 "name": run.name,
                 "state": run.state,
+                "step": run.step,
                 "clock": run.clock,
                 "recording": run.recording,
                 "nodes": nodes,
@@ -34,7 +35,7 @@ def status_command(name: str | None, as_json: bool) -> None:
         )
         return
     out = console()
-    say(out, f"{run.name}: {run.state}, {run.clock}", "bold")
+    say(out, f"{run.name}: {run.state}{f' ({run.step})' if run.step else ''}, {run.clock}", "bold")
     print_table(out, ("node", "pid"), ((node, str(pid)) for node, pid in run.nodes.items()))
     say(out, f"Recording: {run.recording or 'none'}")
 

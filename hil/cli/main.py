@@ -5,12 +5,15 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hil.cli import BAD_INPUT, INTERRUPTED
 from hil.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from hil.config.planner import Request
 
 _MODES = ("sim", "emulated", "real")
 _PATH = click.Path(path_type=Path)
@@ -20,6 +23,7 @@ set_option = click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated."
 )
 name_option = click.option("--name", metavar="RUN", help="Which run, if several are live.")
+arm_option = click.option("--arm", is_flag=True, help="Allow real actuators to move.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Let --out replace a file.")
 
 
@@ -68,6 +72,28 @@ def launch_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def bench_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        set_option,
+        click.option(
+            "--devices", type=click.Choice(_MODES), default="real", show_default=True, help="Its mode."
+        ),
+        click.option("--port", help="In place of the launch file's."),
+        click.option(
+            "--launch", default="rigs/floater", show_default=True, help="The file that has the device."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def _bench_request(device: str, port: str | None, settings: tuple[str, ...], **request: Any) -> "Request":
+    from hil.config.planner import Request
+
+    own = [] if port is None else [f"devices.{device}.driver.port={json.dumps(port, ensure_ascii=False)}"]
+    return Request(settings=[*settings, *own], **request)
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="hil-testbed", prog_name="hil")
 def hil() -> None:
@@ -84,7 +110,7 @@ def hil() -> None:
 )
 @overwrite_option
 @click.option("--no-record", is_flag=True, help="Write no recording.")
-@click.option("--arm", is_flag=True, help="Allow real actuators to move.")
+@arm_option
 @click.option("--name", metavar="RUN", help="What hil status, echo and stop call this run.")
 @json_option
 def run(
@@ -110,7 +136,7 @@ def run(
 @json_option
 def check(as_json: bool, **request: Any) -> None:
     """Validate a launch file and show its wiring."""
-    from hil.cli.catalogue import check_command
+    from hil.cli.checking import check_command
     from hil.config.planner import Request
 
     check_command(Request(**request), as_json)
@@ -127,6 +153,39 @@ def list_(name: str | None, as_json: bool) -> None:
         list_command(as_json)
     else:
         describe_command(name, as_json)
+
+
+@hil.command()
+@click.argument("device", required=False)
+@bench_options
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 1e6, min_open=True),
+    help="End after this long.  [default: at Ctrl-C; off a terminal, 5]",
+)
+@json_option
+def probe(device: str | None, seconds: float | None, as_json: bool, **options: Any) -> int:
+    """Show a device's live readings, moving nothing. With no device, list the serial ports."""
+    from hil.cli.probing import list_ports_command, probe_command
+
+    if device is None:
+        return list_ports_command(as_json)
+    return probe_command(_bench_request(device, **options), device, seconds, as_json)
+
+
+@hil.command()
+@click.argument("target", metavar="DEVICE[.CHANNEL]")
+@bench_options
+@click.option("--by", "amount", metavar="AMOUNT", help="An angle or a time.  [default: 5 deg, or 0.1 s]")
+@arm_option
+@json_option
+def jog(target: str, amount: str | None, arm: bool, as_json: bool, **options: Any) -> int:
+    """Make one small move or pulse, to check wiring and sign."""
+    from hil.cli.jogging import jog_command
+    from hil.cli.running import RunOptions
+
+    request = _bench_request(target.partition(".")[0], **options)
+    return jog_command(request, target, amount, RunOptions(None, False, True, arm, None, as_json))
 
 
 @hil.command()

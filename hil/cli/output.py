@@ -40,7 +40,10 @@ def print_table(out: Console, headings: Iterable[str], rows: Iterable[Iterable[s
         table.add_column(heading, overflow="fold")
     for row in rows:
         table.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
-    out.print(table)
+    for line in out.render_lines(table, pad=False):
+        text = Text.assemble(*((segment.text, segment.style or "") for segment in line))
+        text.rstrip()
+        out.print(text, soft_wrap=True)
     out.print()
 
 

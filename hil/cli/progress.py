@@ -9,6 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from hil.cli.output import console, say
 from hil.messages import Event
+from hil.plan import SUPERVISOR
 from hil.runtime.session import Session
 
 REFRESH_PERIOD = 0.1  # s
@@ -19,9 +20,9 @@ Events = queue.SimpleQueue[tuple[str, Event]]
 
 
 @contextlib.contextmanager
-def showing_progress(session: Session, events: Events) -> Iterator[None]:
+def showing_progress(session: Session, events: Events, verbose: bool) -> Iterator[None]:
     over = threading.Event()
-    thread = threading.Thread(target=_show, args=(session, events, over), daemon=True)
+    thread = threading.Thread(target=_show, args=(session, events, over, verbose), daemon=True)
     thread.start()
     try:
         yield
@@ -30,7 +31,7 @@ def showing_progress(session: Session, events: Events) -> Iterator[None]:
         thread.join()
 
 
-def _show(session: Session, events: Events, over: threading.Event) -> None:
+def _show(session: Session, events: Events, over: threading.Event, verbose: bool) -> None:
     out, duration = console(stderr=True), session.plan.duration
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -53,14 +54,16 @@ def _show(session: Session, events: Events, over: threading.Event) -> None:
             ending = over.wait(REFRESH_PERIOD)
             while not events.empty():
                 source, event = events.get()
-                if event.level != "info" and (warnings := warnings + 1) <= MOST_WARNINGS_SHOWN:
+                if event.level == "info":
+                    if verbose:
+                        say(out, event.text if source == SUPERVISOR else f"{source}: {event.text}")
+                elif (warnings := warnings + 1) <= MOST_WARNINGS_SHOWN:
                     say(out, f"{event.level}: {source}: {event.text}", "yellow")
-            state, elapsed = (
-                session.live.info.state,
-                session.supervisor.elapsed if session.supervisor else 0.0,
-            )
-            bar.update(task, description=state, completed=elapsed, refresh=True)
-            line = (state, int(PLAIN_STEPS * elapsed / duration))
-            if not out.is_terminal and line != last_line and state not in ("stopping", "finished"):
-                say(out, f"{state}: {elapsed:.1f} / {duration:g} s" if state == "running" else state)
+            info, elapsed = session.live.info, session.supervisor.elapsed if session.supervisor else 0.0
+            ends = info.state in ("stopping", "finished")
+            label = info.state if ends or not info.step else f"{info.state} ({info.step})"
+            bar.update(task, description=label, completed=elapsed, refresh=True)
+            line = (label, int(PLAIN_STEPS * elapsed / duration))
+            if not out.is_terminal and line != last_line and not ends:
+                say(out, f"{label}: {elapsed:.1f} / {duration:g} s" if info.state == "running" else label)
             last_line = line

@@ -42,7 +42,7 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
                 "clock": plan.clock,
                 "devices": plan.modes,
                 "versions": recording.versions,
-                "complete": not recording.cut_short,
+                "complete": recording.warning is None,
                 "outcome": recording.outcome,
                 "topics": topics,
                 "events": [
@@ -131,9 +131,5 @@ def _print_launch(launch: dict[str, object], as_json: bool) -> None:
 
 
 def _warn_if_cut(recording: RecordingReader) -> None:
-    if recording.cut_short:
-        say(
-            console(stderr=True),
-            f"warning: {recording.path} is cut short or damaged; this is what could be read",
-            "yellow",
-        )
+    if recording.warning:
+        say(console(stderr=True), f"warning: {recording.warning}", "yellow")

@@ -12,6 +12,7 @@ from hil.cli.output import console, devices_text, print_json, print_outcome, say
 from hil.cli.progress import Events, showing_progress
 from hil.config.planner import Request, make_plan
 from hil.errors import InputError
+from hil.messages import Event
 from hil.outcome import Outcome
 from hil.plan import Plan
 from hil.recording.files import check_creatable, create_recording
@@ -42,11 +43,7 @@ class RunOptions:
 def run_command(request: Request, options: RunOptions) -> int:
     with contextlib.redirect_stdout(sys.stderr):  # a node's print() must not spoil the result
         plan = make_plan(request)
-        _require_arming(plan, options.arm)
-        if options.out is not None:
-            check_creatable(options.out, overwrite=options.overwrite)
-        stop_requests: list[str] = []
-        outcome = _execute(plan, options, stop_requests)
+        outcome, code = execute(plan, options)
     with contextlib.suppress(OSError, SystemExit):  # the terminal may have closed; Rich then exits
         out = console(stderr=options.as_json)
         say(out)
@@ -56,9 +53,20 @@ def run_command(request: Request, options: RunOptions) -> int:
     if options.as_json:
         with contextlib.suppress(OSError):
             print_json(outcome)
+    return code
+
+
+def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
+    """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
+    _require_arming(plan, options.arm)
+    if options.out is not None:
+        check_creatable(options.out, overwrite=options.overwrite)
+    stop_requests: list[str] = []
+    _catch_signals(plan, stop_requests)
+    outcome = _fly(plan, options, stop_requests, verbose)
     if outcome.status == "aborted" and stop_requests and stop_requests[0] in _INTERRUPTIONS.values():
-        return INTERRUPTED
-    return {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
+        return outcome, INTERRUPTED
+    return outcome, {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
 
 
 def _require_arming(plan: Plan, armed: bool) -> None:
@@ -72,9 +80,11 @@ def _require_arming(plan: Plan, armed: bool) -> None:
         )
 
 
-def _execute(plan: Plan, options: RunOptions, stop_requests: list[str]) -> Outcome:
+def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: bool) -> Outcome:
     events: Events = queue.SimpleQueue()
-    _catch_signals(plan, stop_requests)
+    for device, cautions in plan.cautions.items():
+        for caution in cautions if plan.modes[device] == "real" else ():
+            events.put((device, Event("warning", caution)))
     with contextlib.ExitStack() as stack:
         live = LiveRun(options.name or plan.name, plan.clock, name_is_fixed=options.name is not None)
         stack.callback(live.close)
@@ -95,7 +105,7 @@ def _execute(plan: Plan, options: RunOptions, stop_requests: list[str]) -> Outco
             f"{live.info.name}: {plan.duration:g} s, {plan.clock}, seed {plan.seed}, {devices_text(plan)}",
             "bold",
         )
-        with showing_progress(session, events):
+        with showing_progress(session, events, verbose):
             return run_realtime(session, ports) if plan.clock == "realtime" else run_lockstep(session)
 
 

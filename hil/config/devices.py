@@ -7,10 +7,12 @@ from typing import Any
 from hil import registry
 from hil.config.convert import Converter, placed
 from hil.config.parts import Part, load_type, plain, process_of, type_name
+from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
+from hil.hardware.actuators import REPORT_PERIOD
 from hil.hardware.driver import Driver, DriverParams
-from hil.hardware.kinds import KINDS, Device
+from hil.hardware.kinds import KINDS, ActuatorSettings, Device
 from hil.node import Node
 from hil.params import ParamError, Params
 from hil.plan import WORLD, Clock, LinkSpec, Mode, PortSpec
@@ -80,6 +82,35 @@ class DeviceSetup:
         if clock == "lockstep":
             emulator.topics = {"~/emulator/rx": "~/tx", "~/emulator/tx": "~/rx"}
         return [model, emulator, driver]
+
+    def periods(self, mode: Mode) -> dict[str, float | None]:
+        """Of the topics with its readings. A driver that does not poll is taken to keep its model's rate."""
+        if self.kind == "valves":
+            return dict.fromkeys((self.name, f"{self.name}/gauges"), REPORT_PERIOD)
+        period = getattr(self.sections["model"].params, "period", None)
+        return {
+            self.name: period if mode == "sim" else getattr(self.sections["driver"].params, "period", period)
+        }
+
+    def settle_expiry(self, timing: Timing, parts: list[Part]) -> None:
+        """Check an actuator's `expiry` against its commander's period, or derive it from that."""
+        if not isinstance(self.settings, ActuatorSettings):
+            return
+        topic, written = f"{self.name}/command", self.entry.child("expiry")
+        if written.value is not None:
+            timing.check_patience(self.settings.expiry, topic, written, f"{self.key}.expiry")
+            return
+        del self.resolved["expiry"]
+        self.settings = dataclasses.replace(self.settings, expiry=timing.patience(topic))
+        for part in parts:
+            if part.device == self.name and part.settings is not None:
+                part.settings = self.settings
+
+    def cautions(self) -> list[str]:
+        driver = self.sections.get("driver")
+        if driver is None or not self.is_actuator or not issubclass(driver.node, Driver):
+            return []
+        return driver.node.cautions(driver.params)
 
     def link(self, mode: Mode) -> LinkSpec:
         """The port of a device that is real, or emulated in realtime."""

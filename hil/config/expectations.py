@@ -46,18 +46,18 @@ def read_expectations(
                 key,
             )
         given = entry.mapping(key, ("min", "max", *CONDITIONS))
-        general = _bound(entry, key, units[metric])
+        general = read_bound(entry, key, units[metric])
         special = {}
         for condition in CONDITIONS:
             if entry.child(condition).value is not None:
                 given[condition].mapping(f"{key}.{condition}", ("min", "max"))
-                special[condition] = _bound(given[condition], f"{key}.{condition}", units[metric])
+                special[condition] = read_bound(given[condition], f"{key}.{condition}", units[metric])
         in_force[metric] = next((special[c] for c in reversed(conditions) if c in special), general)
         resolved[metric] = {**msgspec.to_builtins(general), **msgspec.to_builtins(special)}
     return in_force, resolved
 
 
-def _bound(entry: Entry, key: str, unit: str) -> Bound:
+def read_bound(entry: Entry, key: str, unit: str) -> Bound:
     low, high = (
         Converter().value(float | None, entry.child(side), f"{key}.{side}", ParamInfo(unit))
         for side in ("min", "max")

@@ -6,15 +6,17 @@ from typing import Any
 
 import msgspec
 
-from hil import registry
+from hil import messages, registry
 from hil.config.tree import Entry
 from hil.errors import InputError, Where
 from hil.node import Node
 from hil.params import Params, fields_of
-from hil.plan import GUARDIAN, LAUNCHER, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
 
 _RESERVED_NAMES = (
+    FAULTS,
     GUARDIAN,
+    LIMITS,
     LAUNCHER,
     PLANT,
     RECORDER,
@@ -25,6 +27,7 @@ _RESERVED_NAMES = (
     "run",
     "abort",
     "truth",
+    "error",
 )
 
 
@@ -40,14 +43,29 @@ class Part:
     settings: Params | None = None
     device: str | None = None  # what `~` stands for, if not `name`
     topics: dict[str, str] = field(default_factory=dict)  # the class's topics that this run renames
+    renamed: dict[str, str] = field(default_factory=dict)  # those that an injector or a switch has taken over
     topics_entry: Entry | None = None
     is_control: bool = False  # an entry of `nodes:`, which may know only what hardware could tell it
 
     def topic(self, declared: str) -> str:
-        topic = self.topics.get(declared, declared)
+        topic = self.renamed.get(declared) or self.topics.get(declared, declared)
         if declared == "~/events":
             return f"{self.name}/events"
         return (self.device or self.name) + topic[1:] if topic.startswith("~") else topic
+
+    def publishes(self) -> dict[str, str]:
+        """Each output's topic as the class declares it, with its attribute."""
+        return {output.topic or name: name for name, output in self.node._outputs(self.params).items()}
+
+    def message_reference(self, declared: str) -> str:
+        """Names an output's message type for `registry.load_message`."""
+        attribute = self.publishes()[declared]
+        message_type = self.node._outputs(self.params)[attribute].message_type
+        is_standard = getattr(messages, message_type.__name__, None) is message_type
+        return message_type.__name__ if is_standard else f"{self.reference}#{attribute}"
+
+    def rename(self, declared: str, topic: str) -> None:
+        self.renamed = {**self.renamed, declared: topic}
 
     def place_of(self, declared: str) -> Where:
         return (
@@ -55,6 +73,12 @@ class Part:
             if self.topics_entry and declared in self.topics
             else self.where
         )
+
+
+def runtime_part(name: str, node: type[Node], params: Params, where: Where, process: str = LAUNCHER) -> Part:
+    """A node that no launch file lists. If its name is `DEVICE.ROLE`, `~` stands for that device."""
+    device = name.partition(".")[0]
+    return Part(name, node, registry.reference_to(node), params, process, where, name, device=device)
 
 
 def load_type(

@@ -3,27 +3,44 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from hil import registry
-from hil.config import sources
+from hil.config import conditions, sources
 from hil.config.convert import ChannelUse, Converter
 from hil.config.devices import DeviceSetup
 from hil.config.expectations import metric_units, read_expectations
-from hil.config.parts import Part, load_type, named_entries, plain, process_of, type_name
+from hil.config.faults import FaultSetup
+from hil.config.limits import read_limits
+from hil.config.modes import choose_clock, choose_modes, links_of
+from hil.config.parts import Part, load_type, named_entries, plain, process_of, runtime_part, type_name
+from hil.config.procedure import Procedure
+from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.config.wiring import Source, Wiring
-from hil.errors import InputError, Where, suggest
+from hil.errors import InputError, suggest
 from hil.hardware.kinds import ActuatorSettings, Device
 from hil.messages import Bytes, Event, LinkState
-from hil.node import Node
 from hil.params import Params, param
-from hil.plan import LAUNCHER, PLANT, SCORER, SUPERVISOR, WORLD, Clock, LinkSpec, Mode, Plan, journal_topic
+from hil.plan import (
+    LAUNCHER,
+    LIMITS,
+    PLANT,
+    SCORER,
+    SUPERVISOR,
+    WORLD,
+    Clock,
+    LinkSpec,
+    Mode,
+    Plan,
+    journal_topic,
+)
 from hil.runtime.engine import Journal
 from hil.runtime.scorer import Scorer, ScorerParams
 from hil.runtime.supervisor import ABORT_TOPIC, Supervisor, SupervisorParams
+from hil.safety.limits import Limits
+from hil.safety.steps import Step
 
-_SECTIONS = ("version", "include", "plant", "devices", "nodes", "limits", "faults", "expect")
+_SECTIONS = ("version", "include", "plant", "devices", "nodes", "procedure", "limits", "faults", "expect")
 _NODE_KEYS = ("type", "process", "topics")
 
 
@@ -46,13 +63,99 @@ class Request:
     seed: int = 0
 
 
+def read_launch(request: Request) -> tuple[str, Entry]:
+    """The launch file's name, and its tree with includes and overrides."""
+    path = sources.locate(request.launch, Path())
+    return path.stem, sources.apply_settings(sources.load(path), request.settings)
+
+
 def make_plan(request: Request) -> Plan:
     """Validate everything, opening no port and starting no process."""
-    path = sources.locate(request.launch, Path())
-    tree = sources.apply_settings(sources.load(path), request.settings)
+    return plan_from(*read_launch(request), request)
+
+
+def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     converter = Converter()
     scenario = converter.params(Scenario, tree, "", beside=_SECTIONS)
-    _refuse_unsupported(tree)
+    devices, plant, controls = _read_members(tree, converter)
+    modes = choose_modes(devices, request.devices, request.device_modes)
+    clock = choose_clock(request.clock, modes)
+    links = links_of(devices, modes, clock)
+    drivers = tuple(device for device, mode in modes.items() if mode != "sim")
+    world = _world(plant, modes, tree)
+    parts = [
+        *world,
+        *(part for n, mode in modes.items() for part in devices[n].parts(mode, clock)),
+        *controls,
+    ]
+
+    thrusters = [use for use in converter.channel_uses if use.key.startswith("plant.thrusters.")]
+    faults = FaultSetup(devices, modes, clock, parts, [use.text for use in thrusters if use.kind == "valves"])
+    procedure = Procedure(tree.child("procedure"))
+    parts = [*parts, *faults.read(tree.child("faults")), *procedure.insert_switches(parts)]
+    if clock == "lockstep":
+        parts = [replace(part, process=LAUNCHER) for part in parts]
+    wiring = Wiring(_runtime_sources(parts, links))
+    wiring.add(parts)
+
+    observable = wiring.observable()
+    timing = Timing(
+        wiring.sources, {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
+    )
+    for device in devices.values():
+        device.settle_expiry(timing, parts)
+    for part in controls:  # a mistake in the graph says more than what it does to the limits
+        wiring.check_inputs(part)
+    settings = {device.name: device.settings for device in devices.values()}
+    steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
+    limits, resolved_limits = read_limits(tree.child("limits"), devices, drivers, parts, observable, timing)
+    source: Literal["truth", "estimate"] = "truth" if world else "estimate"
+    watchers = [
+        runtime_part(LIMITS, Limits, limits, tree.where),
+        runtime_part(SCORER, Scorer, ScorerParams(source=source), tree.where),
+    ]
+    supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable)
+    supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
+    wiring.add([supervisor, *watchers])
+    parts = [supervisor, *parts, *watchers]
+
+    units = metric_units(parts)
+    in_force = [*["emulated"] * bool(drivers), *["realtime"] * (clock == "realtime")]
+    expect, resolved_expect = read_expectations(tree.child("expect"), units, in_force)
+    return Plan(
+        name=name,
+        seed=request.seed,
+        clock=clock,
+        duration=scenario.duration,
+        startup_timeout=scenario.startup_timeout,
+        modes=modes,
+        nodes=list(map(wiring.connect, parts)),
+        topics=wiring.describe_topics(),
+        links=links,
+        hang_limits=timing.hang_limits(parts),
+        metric_units=units,
+        metrics_source=source,
+        expect=expect,
+        launch={
+            "version": sources.FORMAT_VERSION,
+            **plain(scenario),
+            "plant": plant and {"type": type_name("plants", plant.reference), **plain(plant.params)},
+            "devices": {device.name: device.resolved for device in devices.values()},
+            "nodes": {part.name: _resolved_control(part) for part in controls},
+            "procedure": resolved_procedure,
+            "limits": resolved_limits,
+            "faults": faults.resolved,
+            "expect": resolved_expect,
+        },
+        notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration)],
+        cautions={device.name: device.cautions() for device in devices.values() if device.cautions()},
+    )
+
+
+def _read_members(
+    tree: Entry, converter: Converter
+) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
+    """The devices, the plant and the control nodes."""
     devices = {
         name: DeviceSetup(name, entry, converter)
         for name, entry in named_entries(tree.child("devices"), "devices").items()
@@ -67,80 +170,40 @@ def make_plan(request: Request) -> Plan:
             raise InputError("a device has this name too", "Rename one of them.", part.where, part.key)
     for use in converter.channel_uses:
         _check_channel(use, devices)
+    return devices, plant, controls
 
-    modes = _modes(request, devices)
-    clock = _clock(request, modes)
-    links = [
-        devices[name].link(mode) for name, mode in modes.items() if mode != "sim" and clock == "realtime"
-    ]
-    _refuse_shared_ports(links)
-    simulated = not modes or any(mode != "real" for mode in modes.values())
-    if plant is None and modes and simulated:
-        raise InputError(
-            "simulated devices need a plant", "Add `plant:`, or include a rig.", tree.where, "plant"
-        )
-    world = [plant] if plant is not None and simulated else []
-    for part in world:  # a real actuator moves the plant by its telemetry
-        used = {wanted.topic for wanted in part.node._inputs(part.params)}
-        part.topics = {
-            f"{n}/actual": n for n, mode in modes.items() if mode == "real" and f"{n}/actual" in used
-        }
-    parts = [
-        *world,
-        *(part for name, mode in modes.items() for part in devices[name].parts(mode, clock)),
-        *controls,
-    ]
-    parts.append(
-        _runtime_part(SCORER, Scorer, ScorerParams(source="truth" if world else "estimate"), tree.where)
-    )
-    supervision = SupervisorParams(
+
+def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part]:
+    """The plant, unless every device is real."""
+    if modes and all(mode == "real" for mode in modes.values()):
+        return []
+    if plant is None:
+        if modes:
+            hint = "Add `plant:`, or include a rig."
+            raise InputError("simulated devices need a plant", hint, tree.where, "plant")
+        return []
+    used = {wanted.topic for wanted in plant.node._inputs(plant.params)}
+    # A real actuator moves the plant by its telemetry.
+    plant.topics = {f"{n}/actual": n for n, mode in modes.items() if mode == "real" and f"{n}/actual" in used}
+    return [plant]
+
+
+def _supervision(
+    scenario: Scenario,
+    steps: tuple[Step, ...],
+    drivers: tuple[str, ...],
+    parts: list[Part],
+    observable: dict[str, Source],
+) -> SupervisorParams:
+    watched = [topic for step in steps for condition in step.until for topic in condition.topics]
+    watched += [device for step in steps if step.move for device in step.move.angles]
+    return SupervisorParams(
+        watched=conditions.message_references(watched, observable),
         duration=scenario.duration,
-        release=scenario.release,
-        drivers=tuple(name for name, mode in modes.items() if mode != "sim"),
-        nodes=tuple(part.name for part in parts),
+        steps=steps,
+        drivers=drivers,
+        nodes=(SUPERVISOR, *(part.name for part in parts)),
     )
-    parts.insert(0, _runtime_part(SUPERVISOR, Supervisor, supervision, tree.where))
-    if clock == "lockstep":
-        parts = [replace(part, process=LAUNCHER) for part in parts]
-    wiring = Wiring(parts, _runtime_sources(parts, links))
-
-    units = metric_units(parts)
-    conditions = [
-        name
-        for name, holds in (("emulated", set(modes.values()) - {"sim"}), ("realtime", clock == "realtime"))
-        if holds
-    ]
-    expect, resolved_expect = read_expectations(tree.child("expect"), units, conditions)
-    return Plan(
-        name=path.stem,
-        seed=request.seed,
-        clock=clock,
-        duration=scenario.duration,
-        startup_timeout=scenario.startup_timeout,
-        modes=modes,
-        nodes=wiring.nodes,
-        topics=wiring.topics,
-        links=links,
-        metric_units=units,
-        metrics_source="truth" if world else "estimate",
-        expect=expect,
-        launch={
-            "version": sources.FORMAT_VERSION,
-            **plain(scenario),
-            "plant": plant and {"type": type_name("plants", plant.reference), **plain(plant.params)},
-            "devices": {name: device.resolved for name, device in devices.items()},
-            "nodes": {part.name: _resolved_control(part) for part in controls},
-            "expect": resolved_expect,
-        },
-        notes=wiring.notes,
-    )
-
-
-def _refuse_unsupported(tree: Entry) -> None:
-    for section in ("limits", "faults"):
-        if (entry := tree.child(section)).value:
-            hint = "Leave it empty: nothing written here would take effect."
-            raise InputError("this version of hil does not support this section", hint, entry.where, section)
 
 
 def _plant(entry: Entry, converter: Converter) -> Part | None:
@@ -179,15 +242,11 @@ def _resolved_control(part: Part) -> dict[str, Any]:
     }
 
 
-def _runtime_part(name: str, node: type[Node], params: Params, where: Where) -> Part:
-    return Part(name, node, registry.reference_to(node), params, LAUNCHER, where, name)
-
-
 def _runtime_sources(parts: list[Part], links: list[LinkSpec]) -> dict[str, Source]:
     ports = [port for link in links for port in (link.driver_end, link.emulator_end) if port]
     return {
         ABORT_TOPIC: Source(Event, LAUNCHER),
-        **{journal_topic(part.process): Source(Journal, part.process) for part in parts},
+        **{journal_topic(name): Source(Journal, name) for name in (LAUNCHER, *(p.process for p in parts))},
         **{port.rx: Source(Bytes, port.process) for port in ports},
         **{f"{link.driver_end.device}/link": Source(LinkState, link.driver_end.process) for link in links},
         **{f"{link.driver_end.device}/safe": Source(Bytes, LAUNCHER) for link in links if link.is_actuator},
@@ -204,36 +263,3 @@ def _check_channel(use: ChannelUse, devices: dict[str, DeviceSetup]) -> None:
     if use.text not in channels:
         hint = suggest(use.text, channels) if channels else f"Add a device of the kind {use.kind}."
         raise InputError(f"no device has the channel '{use.text}'", hint, use.where, use.key)
-
-
-def _modes(request: Request, devices: dict[str, DeviceSetup]) -> dict[str, Mode]:
-    for name, mode in request.device_modes.items():
-        if name not in devices:
-            raise InputError(
-                f"there is no device '{name}'", suggest(name, devices), Where(f"--device {name}={mode}")
-            )
-    return {
-        name: device.choose_mode(
-            request.device_modes.get(name, request.devices), by_name=name in request.device_modes
-        )
-        for name, device in devices.items()
-    }
-
-
-def _clock(request: Request, modes: dict[str, Mode]) -> Clock:
-    real = [name for name, mode in modes.items() if mode == "real"]
-    if real and request.clock == "lockstep":
-        raise InputError(
-            f"real devices ({', '.join(real)}) cannot follow a lockstep clock", "Leave out --clock."
-        )
-    return request.clock or ("realtime" if real else "lockstep")
-
-
-def _refuse_shared_ports(links: list[LinkSpec]) -> None:
-    users: dict[str, str] = {}
-    for link in links:
-        device = link.driver_end.device
-        if link.emulator_end is None and (other := users.setdefault(link.address, device)) != device:
-            raise InputError(
-                f"{link.origin}: {other} uses {link.address} too", "Give each device a port of its own."
-            )

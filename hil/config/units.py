@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from hil.errors import InputError
+from hil.params import ANY_UNIT
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 # Pint evaluates expressions, so it only ever sees names, operators and small powers.
@@ -15,7 +16,7 @@ _LONGEST = 80
 
 def to_si(text: str, unit: str) -> float:
     """The value of "75 deg" in `unit`. A bare number is in `unit` already."""
-    example = f"Write a number, such as 0.5{f' or 0.5 {unit}' if unit else ''}."
+    example = f"Write a number, such as 0.5{f' or 0.5 {unit}' if unit not in ('', ANY_UNIT) else ''}."
     match = _QUANTITY.fullmatch(" ".join(text.replace("−", "-").split())) if len(text) <= _LONGEST else None
     if match is None:
         raise InputError(f"{text[:_LONGEST]!r} is not a finite number", example)
@@ -32,9 +33,12 @@ def to_si(text: str, unit: str) -> float:
 @functools.cache
 def _factor(written: str, unit: str) -> float:
     hint = f"Use {unit} or a unit of the same kind." if unit else "Write a plain number."
-    source, target = _in_base_units(written), _in_base_units(unit)
+    source = _in_base_units(written)
     if source is None:
-        raise InputError(f"unknown unit '{written}'", hint)
+        raise InputError(f"unknown unit '{written}'", "Use an SI unit." if unit == ANY_UNIT else hint)
+    if unit == ANY_UNIT:
+        return float(source.to_base_units().magnitude)
+    target = _in_base_units(unit)
     if target is None:
         raise InputError(f"the parameter is declared with the unknown unit '{unit}'", "Correct its node.")
     # Comparing base units keeps the radian, so that Hz never passes for rad/s.

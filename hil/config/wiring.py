@@ -8,8 +8,8 @@ import msgspec
 from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
 from hil.messages import Message
-from hil.node import Input, outputs_of, periods_of
-from hil.plan import PLANT, NodeSpec, TopicSpec
+from hil.node import Input, periods_of
+from hil.plan import FAULTS, PLANT, NodeSpec, TopicSpec
 
 SHORTEST_PERIOD = 1e-4  # s
 LONGEST_PERIOD = 1e9
@@ -17,35 +17,50 @@ LONGEST_PERIOD = 1e9
 
 @dataclass(frozen=True)
 class Source:
-    """Who publishes a topic: a node, or with no `part` the runtime in `process`."""
+    """Who publishes a topic: a node, which calls it `declared`, or with no `part` the runtime."""
 
     message_type: type[Message]
     process: str
     part: Part | None = None
+    declared: str = ""
 
 
 class Wiring:
-    def __init__(self, parts: list[Part], runtime_sources: dict[str, Source]) -> None:
+    def __init__(self, runtime_sources: dict[str, Source]) -> None:
         self.sources = dict(runtime_sources)
         self.notes: list[str] = []
-        outputs = [self._publish(part) for part in parts]
-        self.nodes = [
-            NodeSpec(
-                part.name,
-                part.reference,
-                part.process,
-                plain(part.params),
-                self._subscribe(part, own_outputs),
-                own_outputs,
-                None if part.settings is None else plain(part.settings),
-            )
-            for part, own_outputs in zip(parts, outputs, strict=True)
-        ]
-        self.topics = {topic: _describe(topic, source) for topic, source in self.sources.items()}
+        self._outputs: dict[str, dict[str, str]] = {}
+
+    def add(self, parts: list[Part]) -> None:
+        """Note what these nodes publish."""
+        for part in parts:
+            self._outputs[part.name] = self._publish(part)
+
+    def connect(self, part: Part) -> NodeSpec:
+        """Once every node has been added."""
+        outputs = self._outputs[part.name]
+        settings = None if part.settings is None else plain(part.settings)
+        inputs = self._subscribe(part, outputs)
+        return NodeSpec(
+            part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings
+        )
+
+    def check_inputs(self, part: Part) -> None:
+        """Refuse at once an input that no node could supply, though the runtime's are still to be added."""
+        for wanted in inputs_of(part):
+            if wanted.topic != "run":
+                self._connects_at(part, wanted)
+
+    def describe_topics(self) -> dict[str, TopicSpec]:
+        return {topic: _describe(topic, source) for topic, source in self.sources.items()}
+
+    def observable(self) -> dict[str, Source]:
+        """The topics that nodes publish on hardware too."""
+        return {t: source for t, source in self.sources.items() if source.part and not _is_hidden(t, source)}
 
     def _publish(self, part: Part) -> dict[str, str]:
         outputs = {}
-        for attribute, output in outputs_of(part.node, part.params).items():
+        for attribute, output in part.node._outputs(part.params).items():
             declared = output.topic or attribute
             topic = outputs[declared] = part.topic(declared)
             where = part.place_of(declared)
@@ -58,26 +73,28 @@ class Wiring:
                 raise InputError(f"the output '{attribute}' has no message type", hint, where, part.key)
             if (other := self.sources.get(topic)) is not None or (part.is_control and topic == "truth"):
                 rival = other.part.name if other and other.part else "the runtime"
-                hint = f"A topic has one publisher. Rename this one with `topics: {{{declared}: NEW_NAME}}`."
+                hint = (
+                    f"A topic has one publisher. Rename this one with `topics: {{{declared}: NEW_NAME}}`, "
+                    "or give each a mode of its own in `procedure.experiment`."
+                )
                 raise InputError(f"'{topic}' is already published by {rival}", hint, where, part.key)
-            self.sources[topic] = Source(output.message_type, part.process, part)
+            self.sources[topic] = Source(output.message_type, part.process, part, declared)
         return outputs
 
     def _subscribe(self, part: Part, outputs: dict[str, str]) -> dict[str, str]:
-        wanted_inputs = _declarations(part)
+        wanted_inputs = inputs_of(part)
         if part.topics_entry is not None:
             part.topics_entry.mapping(
                 f"{part.key}.topics", [*outputs, *(wanted.topic for wanted in wanted_inputs)]
             )
-        inputs = {}
-        for wanted in wanted_inputs:
-            topic = part.topic(wanted.topic)
-            try:
-                if self._connects(part, wanted, topic):
-                    inputs[wanted.topic] = topic
-            except InputError as error:
-                raise error.at(part.place_of(wanted.topic), part.key) from None
-        return inputs
+        connected = [wanted for wanted in wanted_inputs if self._connects_at(part, wanted)]
+        return {wanted.topic: part.topic(wanted.topic) for wanted in connected}
+
+    def _connects_at(self, part: Part, wanted: Input) -> bool:
+        try:
+            return self._connects(part, wanted, part.topic(wanted.topic))
+        except InputError as error:
+            raise error.at(part.place_of(wanted.topic), part.key) from None
 
     def _connects(self, part: Part, wanted: Input, topic: str) -> bool:
         source = self.sources.get(topic)
@@ -115,10 +132,16 @@ class Wiring:
 def _is_hidden(topic: str, source: Source) -> bool:
     """Whether a topic exists only in simulation."""
     part = source.part
-    return part is not None and (part.name == PLANT or "." in part.name or topic == f"{part.device}/drive")
+    if part is None or part.is_control:
+        return False
+    return (
+        part.name in (PLANT, FAULTS)
+        or part.name.endswith((".model", ".emulator"))
+        or topic.endswith(("/drive", "/intact"))
+    )
 
 
-def _declarations(part: Part) -> list[Input]:
+def inputs_of(part: Part) -> list[Input]:
     try:
         periods = periods_of(part.node, part.params)
         inputs = part.node._inputs(part.params)

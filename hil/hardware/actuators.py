@@ -5,12 +5,14 @@ from collections.abc import Iterable
 
 from hil.geometry import clamp
 from hil.hardware.kinds import ActuatorSettings, Device, GimbalSettings, ValveSettings
-from hil.messages import GimbalCommand, GimbalState, ValveCommand, ValveState
+from hil.messages import Gauges, GimbalCommand, GimbalMove, GimbalState, ValveCommand, ValveState
 from hil.node import SECOND, Output, every, nanoseconds, on
+
+REPORT_PERIOD = 0.1  # s; valves also report every change
 
 
 class Actuator(Device):
-    """Takes commands only while the run is running, and only finite, fresh ones."""
+    """Takes commands only while the experiment runs, and only finite, fresh ones."""
 
     settings: ActuatorSettings
     _refusing = False
@@ -20,8 +22,6 @@ class Actuator(Device):
         raise NotImplementedError
 
     def _accepts(self, values: Iterable[float]) -> bool:
-        if not self.running:
-            return False
         if not all(map(math.isfinite, values)):
             problem = "is not finite"
         elif self.now - self.sent > self.settings.expiry * SECOND:
@@ -42,6 +42,7 @@ class ValveActuator(Actuator):
     kind = "valves"
     settings: ValveSettings
     reading = Output(ValveState, "~")
+    gauges = Output(Gauges, "~/gauges")
 
     def switch(self, valves: dict[str, bool]) -> None:
         """Set every valve."""
@@ -49,14 +50,11 @@ class ValveActuator(Actuator):
 
     def setup(self) -> None:
         super().setup()
-        self.valves = dict.fromkeys(self.settings.channels, False)
-        self._pulse_ends = {name: 0 for name in self.valves if name != self.settings.bearing}
-
-    def start(self) -> None:
-        self.call_at(self.release_time or 0, self._float)
+        self.valves = self.settings.safe_state
+        self._pulse_ends = dict.fromkeys(self.settings.pulsed, 0)
 
     def stop(self) -> None:
-        self.valves = dict.fromkeys(self.valves, False)
+        self.valves = self.settings.safe_state
         self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
         self.switch(self.valves)
         self._report()
@@ -65,9 +63,24 @@ class ValveActuator(Actuator):
         self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
         self._follow_pulses()
 
+    def stop_button_pressed(self) -> None:
+        """The valves go safe here and now, without waiting for the rest of the run."""
+        if not self.stopped:
+            self.abort("the stop button was pressed, or its wire is broken")
+            self._stop_once()
+
+    def _release(self) -> None:
+        bearing, pulsed = self.settings.bearing, self._pulse_ends
+        self._set({name: state if name in pulsed else name == bearing for name, state in self.valves.items()})
+
+    def _shut_down(self) -> None:
+        super()._shut_down()
+        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
+        self._set(self.settings.safe_state)
+
     @on("~/command", optional=True)
     def _command(self, command: ValveCommand) -> None:
-        if not self._accepts(command.open_for.values()):
+        if not (self.running and self._accepts(command.open_for.values())):
             return
         if not command.open_for.keys() <= self._pulse_ends.keys():
             self.halt()
@@ -77,10 +90,6 @@ class ValveActuator(Actuator):
         for name, seconds in command.open_for.items():
             self._pulse_ends[name] = self.now + nanoseconds(clamp(seconds, self.settings.expiry))
         self._follow_pulses()
-
-    def _float(self) -> None:
-        if self.settings.bearing is not None and self.running:
-            self._set({**self.valves, self.settings.bearing: True})
 
     def _follow_pulses(self) -> None:
         now, valves = self.now, self.valves.copy()
@@ -99,7 +108,7 @@ class ValveActuator(Actuator):
             self.switch(valves)
             self._report()
 
-    @every(0.1)
+    @every(REPORT_PERIOD)
     def _report(self) -> None:
         self.reading.send(ValveState(self.valves))
 
@@ -113,6 +122,9 @@ class GimbalActuator(Actuator):
 
     # A gimbal under rate control is slowed so that it would take this long, in seconds, to reach its stop.
     STOPPING_TIME = 0.03
+    # And in a move of the procedure's, its rate would close the remaining angle in this long.
+    APPROACH_TIME = 0.1
+    LONGEST_MOVE_STEP = 0.02  # s of motion for one order, however late it comes
 
     def drive(self, targets: tuple[float, ...]) -> None:
         """Set each gimbal's angle or rate, as `settings.control` says."""
@@ -125,8 +137,17 @@ class GimbalActuator(Actuator):
         self._targets: tuple[float, ...] | None = None
         self._commanded_at = 0
 
+    def start(self) -> None:
+        if self._demand is not None:
+            self.halt()
+
     def stop(self) -> None:
         self.halt()
+
+    def _shut_down(self) -> None:
+        if self.running:
+            self.halt()
+        super()._shut_down()
 
     def halt(self) -> None:
         self._demand = self._targets = None
@@ -149,12 +170,27 @@ class GimbalActuator(Actuator):
         if demand is None or len(demand) != count:
             self.halt()
             self.abort(f"a command must give `{control}` with {count} values, not {command}")
-        elif self._accepts(demand):
-            idle = self._demand is None
-            self._demand, self._commanded_at = tuple(demand), self.sent
-            self._drive_within_limits()
-            if idle:
-                self._expire()
+        elif self.running and self._accepts(demand):
+            self._follow(tuple(demand))
+
+    @on("~/move", optional=True)
+    def _move(self, move: GimbalMove) -> None:
+        if self.running or self.stopped or self.angles is None or not self._accepts(move.angle):
+            return
+        if self.settings.control == "rate":
+            pairs = zip(move.angle, self.angles, strict=True)
+            self._follow(tuple([clamp((goal - at) / self.APPROACH_TIME, move.speed) for goal, at in pairs]))
+        else:
+            step = move.speed * min((self.sent - self._commanded_at) / SECOND, self.LONGEST_MOVE_STEP)
+            pairs = zip(move.angle, self._demand or self.angles, strict=True)
+            self._follow(tuple([at + clamp(goal - at, step) for goal, at in pairs]))
+
+    def _follow(self, demand: tuple[float, ...]) -> None:
+        idle = self._demand is None
+        self._demand, self._commanded_at = demand, self.sent
+        self._drive_within_limits()
+        if idle:
+            self._expire()
 
     def _expire(self) -> None:
         deadline = self._commanded_at + nanoseconds(self.settings.expiry)

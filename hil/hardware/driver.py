@@ -10,6 +10,10 @@ from hil.messages import Bytes, DeviceStatus, LinkState, Message
 from hil.node import SECOND, Output, every, on
 from hil.params import Params, param
 
+NO_WATCHDOG = (
+    "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
+)
+
 
 @dataclass(frozen=True)
 class Rejected:
@@ -21,7 +25,6 @@ class Rejected:
 class DriverParams(Params):
     port: str | None = param(None, "", "a serial device, udp://HOST:PORT or tcp://HOST:PORT")
     baud: int = param(38400, "", "speed of a serial port, which is 8N1", at_least=300, at_most=12_000_000)
-    timeout: float = param(1.0, "s", "the run is aborted after this long with no good reading", above=0)
 
     def __post_init__(self) -> None:
         parse_address(self.port)
@@ -39,6 +42,7 @@ class Driver(Device):
     _heard_at = 0
     _readings = 0
     _rejected = 0
+    _reported_detail = ""
 
     def receive(self, data: bytes) -> None:
         """Handle one read from the port."""
@@ -53,6 +57,16 @@ class Driver(Device):
     def safe_bytes(cls, params: Any, settings: Any) -> bytes:
         """What makes the device safe, whatever state it is in, when its driver cannot."""
         return b""
+
+    @classmethod
+    def cautions(cls, params: Any) -> list[str]:
+        """For an actuator: what can leave it unsafe whatever the software does."""
+        return [NO_WATCHDOG]
+
+    @classmethod
+    def probing_hazard(cls, params: Any, settings: Any) -> str | None:
+        """For an actuator: why `hil probe` could move it. None promises that the driver honours `passive`."""
+        return "its driver has no mode that only reads"
 
     def reconnected(self) -> None:
         """A sensor's port has been opened again: forget any part of a frame, and repeat the handshake."""
@@ -70,8 +84,8 @@ class Driver(Device):
             self._report_status()
 
     def reject(self, cause: str) -> None:
-        """Note a frame that was thrown away. Those before the device is ready are not counted."""
-        self._rejected += self.ready
+        """Note a frame that was thrown away. In a run, those before the device is ready do not count."""
+        self._rejected += self.ready or self.passive
         self.detail = cause
 
     def silent_for(self) -> float:
@@ -87,7 +101,8 @@ class Driver(Device):
         if self.stopped:
             return
         if link.connected:
-            self.warn("its port is open again")
+            self.detail = "its port is open again"
+            self.warn(self.detail)
             self.reconnected()
             return
         self.detail = f"its port was lost: {link.cause}"
@@ -97,11 +112,11 @@ class Driver(Device):
             self.abort(self.detail)
 
     @every(0.05)
-    def _watch_for_silence(self) -> None:
-        if self.ready and not self.stopped and self.silent_for() > self.params.timeout:
-            cause = f" (last problem: {self.detail})" if self.detail else ""
-            self.abort(f"no good reading for {self.params.timeout:g} s{cause}")
+    def _report_news(self) -> None:
+        if self.detail != self._reported_detail:
+            self._report_status()
 
     @every(0.5)
     def _report_status(self) -> None:
+        self._reported_detail = self.detail
         self._status.send(DeviceStatus(self.ready, self._readings, self._rejected, self.detail))

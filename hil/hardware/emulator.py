@@ -4,7 +4,7 @@ from collections import deque
 
 from hil.hardware.address import parse_address
 from hil.hardware.kinds import Device
-from hil.messages import Bytes
+from hil.messages import Bytes, Fault
 from hil.node import SECOND, Output, nanoseconds, on
 from hil.params import Params, param
 
@@ -44,7 +44,7 @@ class Wire:
 
 
 class Emulator(Device):
-    """Subclasses implement `receive` and call `transmit`."""
+    """Subclasses implement `power_on` and `receive`, and call `transmit`."""
 
     params: EmulatorParams
     _tx = Output(Bytes, "~/emulator/tx")
@@ -57,10 +57,22 @@ class Emulator(Device):
         byte_time = BITS_PER_BYTE * SECOND / self.params.baud if serial else 0.0
         self._to_host, self._from_host = Wire(byte_time), Wire(byte_time)
         self._garbled = serial and self.params.baud != self.params.host_baud
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Put the device in the state that it has when switched on, or restarted."""
 
     def transmit(self, data: bytes, delay: float = 0.0) -> None:
         """Start sending to the host after `delay` seconds, or when the line is free."""
         self._put(self._to_host, data, self.now + nanoseconds(delay))
+
+    @on("faults", optional=True)
+    def follow_fault(self, fault: Fault) -> None:
+        if fault.type == "restart" and fault.active and self.is_target(fault):
+            self.power_on()
+
+    def is_target(self, fault: Fault) -> bool:
+        return f"{fault.target}.emulator" == self.name
 
     @on("~/emulator/rx")
     def _host_wrote(self, write: Bytes) -> None:

@@ -1,6 +1,7 @@
 """Device kinds. A kind fixes a device's messages, and the settings that hold in every mode."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -19,7 +20,9 @@ from hil.params import NoParams, ParamError, Params, param
 
 
 class ActuatorSettings(Params):
-    expiry: float = param(0.2, "s", "how long one command can stay in force", above=0, at_most=10)
+    expiry: float = param(
+        0.2, "s", "how long a command stays in force; unless given, at least 2.5 of its periods", above=0
+    )
 
     @property
     def channel_names(self) -> tuple[str, ...]:
@@ -31,6 +34,7 @@ class GimbalSettings(ActuatorSettings):
     control: Literal["angle", "rate"] = param("angle", "", "what a command gives")
     travel: float = param(math.pi / 2, "rad", "stops at plus and minus this angle", above=0, at_most=1e6)
     max_rate: float = param(unit="rad/s", doc="fastest slew", above=0)
+    safe: Literal["hold", "limp"] = param("hold", "", "in the safe state: stopped, or with torque off")
 
     @property
     def channel_names(self) -> tuple[str, ...]:
@@ -40,13 +44,33 @@ class GimbalSettings(ActuatorSettings):
 class ValveSettings(ActuatorSettings):
     channels: tuple[str, ...] = param(doc="the valves' names")
     bearing: str | None = param(None, "", "the air bearing's valve: open from release until the run stops")
+    safe: dict[str, Literal["open", "closed"]] = param({}, "", "each valve's safe state; closed if not given")
+    stop_button: bool = param(False, "", "whether a stop button is wired to the board")
+    gauges: tuple[str, ...] = param((), "", "the names of the board's analogue readings")
 
     def __post_init__(self) -> None:
         if not self.channels or len(set(self.channels)) != len(self.channels):
             raise ParamError("channels", "each valve needs a name of its own", "For example: [a, b, air].")
-        if self.bearing is not None and self.bearing not in self.channels:
-            hint = f"Choose from: {', '.join(self.channels)}."
-            raise ParamError("bearing", f"'{self.bearing}' is not among the channels", hint)
+        for key, name in (("bearing", self.bearing), *((f"safe.{name}", name) for name in self.safe)):
+            if name is not None and name not in self.channels:
+                hint = f"Choose from: {', '.join(self.channels)}."
+                raise ParamError(key, f"'{name}' is not among the channels", hint)
+
+    def check_gauges(self, given: Collection[str]) -> None:
+        if set(given) != set(self.gauges):
+            hint = (
+                f"Give an entry for each of the device's gauges: {', '.join(self.gauges) or 'it has none'}."
+            )
+            raise ParamError("gauges", "these are not the device's gauges", hint)
+
+    @property
+    def safe_state(self) -> dict[str, bool]:
+        return {name: self.safe.get(name) == "open" for name in self.channels}
+
+    @property
+    def pulsed(self) -> list[str]:
+        """The valves that take commands: not the bearing, nor a vent, which is open when safe."""
+        return [name for name, is_open in self.safe_state.items() if not is_open and name != self.bearing]
 
     @property
     def channel_names(self) -> tuple[str, ...]:
@@ -56,16 +80,17 @@ class ValveSettings(ActuatorSettings):
 @dataclass(frozen=True)
 class Kind:
     reading: type[Message]
+    measured: str | None  # the reading's field that holds its numbers
     command: type[Message] | None = None
     settings: type[Params] = NoParams
 
 
 KINDS = {
-    "gyro": Kind(AngularRate),
-    "magnetometer": Kind(MagneticField),
-    "position": Kind(PositionFix),
-    "gimbals": Kind(GimbalState, GimbalCommand, GimbalSettings),
-    "valves": Kind(ValveState, ValveCommand, ValveSettings),
+    "gyro": Kind(AngularRate, "rate"),
+    "magnetometer": Kind(MagneticField, "field"),
+    "position": Kind(PositionFix, "position"),
+    "gimbals": Kind(GimbalState, "angle", GimbalCommand, GimbalSettings),
+    "valves": Kind(ValveState, None, ValveCommand, ValveSettings),
 }
 
 
@@ -77,6 +102,7 @@ class Device(Node):
 
     kind: ClassVar[str]
     settings: Any
+    passive = False  # a driver that is only to read its device, and must move nothing
 
     # For an actuator's model: the node that stands for its driver, with the same parameters.
     electronics: ClassVar["type[Device] | None"] = None
@@ -84,3 +110,6 @@ class Device(Node):
     @classmethod
     def check(cls, params: Any, settings: Any) -> None:
         """Raise `ParamError` if the parameters do not suit the device's settings."""
+
+    def _shut_down(self) -> None:
+        self.running = False

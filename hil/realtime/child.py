@@ -5,9 +5,11 @@ import signal
 from typing import Any
 
 from hil.errors import describe_exception
+from hil.messages import Fault
 from hil.plan import LAUNCHER
-from hil.realtime.control import Assignment, Built, Finish, Go, Line, Note, Ready, Trouble
+from hil.realtime.control import Assignment, Built, Finish, Go, Halt, Line, Note, Ready, Sabotage, Trouble
 from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats
+from hil.realtime.sabotage import sabotage
 
 # Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
 ORPHAN_AFTERMATH = 1.2
@@ -41,6 +43,9 @@ class Child:
     def make_safe(self) -> None:
         """Called on trouble here, and when the launcher is lost."""
 
+    def suffer(self, fault: Fault) -> None:
+        sabotage(fault)
+
     def finish(self, note: Finish) -> None:
         self.done.set()
 
@@ -54,6 +59,10 @@ class Child:
         elif isinstance(note, Go):
             self._launcher_beats = True
             self.go(note.epoch)
+        elif isinstance(note, Halt):
+            self.make_safe()
+        elif isinstance(note, Sabotage):
+            self.suffer(note.fault)
         elif isinstance(note, Finish):
             self._launcher_beats = False
             self.finish(note)

@@ -7,6 +7,7 @@ from multiprocessing.connection import Connection
 
 import msgspec
 
+from hil.messages import Fault
 from hil.outcome import Outcome
 from hil.plan import Plan
 
@@ -49,6 +50,16 @@ class Trouble(Note):
     reason: str
 
 
+class Halt(Note):
+    """Go safe. Sent where the supervisor itself may be unable to say so."""
+
+
+class Sabotage(Note):
+    """Carry out an injected exception, crash or hang."""
+
+    fault: Fault
+
+
 class Finish(Note):
     published: dict[str, int] = {}  # for the recorder: how many messages each topic had
 
@@ -64,7 +75,9 @@ class Close(Note):
     outcome: Outcome
 
 
-_decode = msgspec.msgpack.Decoder(Assignment | Built | Ready | Go | Trouble | Finish | Report | Close).decode
+_decode = msgspec.msgpack.Decoder(
+    Assignment | Built | Ready | Go | Trouble | Halt | Sabotage | Finish | Report | Close
+).decode
 
 
 class Line:

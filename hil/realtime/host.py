@@ -8,12 +8,12 @@ from collections.abc import Callable
 import msgspec
 import zmq
 
-from hil.messages import Bytes, Message, encode
-from hil.plan import RECORDER, Plan, journal_topic
+from hil.messages import Message, encode
+from hil.plan import FAULTS, RECORDER, Plan, journal_topic
 from hil.realtime import bus
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
-from hil.realtime.links import DriverEnd, PortEnd
+from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.runtime.engine import Engine
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
@@ -82,6 +82,11 @@ class Host:
             self.engine.stop_nodes()
             self._fire_timers()
 
+    def raise_in(self, node: str) -> None:
+        if self._update_clock():
+            self.engine.raise_in(node)
+            self.engine.drain()
+
     def publish_journal(self) -> None:
         if self._epoch is not None and (batch := self.engine.take_journal()) is not None:
             self.inject(journal_topic(self._process), batch)
@@ -115,13 +120,12 @@ class Host:
             if link.driver_end.process == self._process:
                 ends.append(DriverEnd(link, ports[link.driver_end.device], self.inject))
             elif link.emulator_end is not None and link.emulator_end.process == self._process:
-                ends.append(PortEnd(link.emulator_end, ports[link.emulator_end.device], self.inject))
-        for end in ends:
-
-            def write(_topic: str, _sequence: int, _time: int, message: Bytes, end: PortEnd = end) -> None:
-                end.write(message.data)
-
-            self.engine.outlet(end.spec.tx).taps.append(write)
+                ends.append(
+                    end := EmulatorEnd(link.emulator_end, ports[link.emulator_end.device], self.inject)
+                )
+                self.engine.outlet(FAULTS).taps.append(end.follow_fault)
+        for port in ends:
+            self.engine.outlet(port.spec.tx).taps.append(port.take)
         return ends
 
     def _publish(self, topic: str, sequence: int, sent: int, message: Message) -> None:

@@ -11,21 +11,24 @@ from typing import Any
 import msgspec
 
 from hil.errors import describe_exception
-from hil.messages import Bytes, Event
+from hil.faults.schedule import PROCESS_FAULTS
+from hil.messages import Bytes, Event, Fault
 from hil.outcome import Outcome
-from hil.plan import GUARDIAN, LAUNCHER, RECORDER, WORLD
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, RECORDER, WORLD
 from hil.realtime import bus
 from hil.realtime.children import ChildProcess
-from hil.realtime.control import Assignment, Built, Close, Finish, Go, Note, Ready, Report
+from hil.realtime.control import Assignment, Built, Close, Finish, Go, Halt, Note, Ready, Report, Sabotage
 from hil.realtime.guardian import write_safe_bytes
 from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats, create_shared_memory
 from hil.realtime.host import Host
 from hil.realtime.rig import Ports
+from hil.realtime.sabotage import sabotage
+from hil.recording.repair import seal
 from hil.runtime.session import Session
 from hil.runtime.supervisor import ABORT_TOPIC, AFTERMATH, AFTERMATH_OF_ABORT
 
 FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
-RECORDER_SILENCE_LIMIT = 2.0  # s; nothing in the control loop waits for it
+SABOTAGE_DELAY = 0.005  # s for the news of an injected fault to leave before it breaks the launcher
 BEATS_PER_JOURNAL = 5
 
 
@@ -53,6 +56,7 @@ class Launcher:
             trouble=self._trouble,
         )
         self._supervisor = session.attach(self._host.engine)
+        self._host.engine.outlet(FAULTS).taps.append(self._pass_on_fault)
 
     async def run(self) -> Outcome:
         asyncio.get_running_loop().set_exception_handler(self._report_exception)
@@ -167,7 +171,9 @@ class Launcher:
         await _until(lambda: not any(child.alive for child in self._children.values()), FINISH_LIMIT)
         self._host.close()
         if self._first_trouble is not None and outcome.status != "aborted":
-            return msgspec.structs.replace(outcome, status="aborted", reason=self._first_trouble[0])
+            outcome = msgspec.structs.replace(outcome, status="aborted", reason=self._first_trouble[0])
+        if self._session.recording is not None and outcome.status == "aborted":
+            seal(self._session.recording, outcome)
         return outcome
 
     async def _dismiss(self, children: list[ChildProcess], note: Finish) -> None:
@@ -213,7 +219,7 @@ class Launcher:
         if not self._flying:
             return
         for name, child in self._children.items():
-            limit = RECORDER_SILENCE_LIMIT if name == RECORDER else SILENCE_LIMIT
+            limit = self._plan.hang_limits.get(name, SILENCE_LIMIT)
             if child.alive and not child.dismissed and self._heartbeats.silence(name) >= limit:
                 self._give_up_on(child)
         if count % BEATS_PER_JOURNAL == 0:
@@ -233,6 +239,17 @@ class Launcher:
         ):
             self._trouble(f"{self._label(child)}: its process {child.how_it_ended()}")
 
+    def _pass_on_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        if fault.type not in PROCESS_FAULTS:
+            return
+        process = next((node.process for node in self._plan.nodes if node.name == fault.target), fault.target)
+        if process == LAUNCHER:
+            asyncio.get_running_loop().call_later(SABOTAGE_DELAY, sabotage, fault)
+        elif process in self._children:
+            self._children[process].line.send(Sabotage(fault))
+        else:
+            self._trouble(f"{FAULTS}: this run has no {process} to break")
+
     def _label(self, child: ChildProcess) -> str:
         nodes = [node.name for node in self._plan.nodes if node.process == child.name]
         return child.name if nodes in ([], [child.name]) else f"{child.name} ({', '.join(nodes)})"
@@ -249,6 +266,8 @@ class Launcher:
         asyncio.get_running_loop().call_soon(self._host.inject, ABORT_TOPIC, Event("fault", reason))
 
     def _report_exception(self, _loop: object, context: dict[str, Any]) -> None:
+        for child in self._children.values():
+            child.line.send(Halt())
         if self._first_trouble is None:
             error = context.get("exception")
             self._trouble(

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 from hil.errors import InputError
 from hil.hardware.address import parse_address
-from hil.messages import Bytes, LinkState, Message
+from hil.messages import Bytes, Fault, LinkState, Message
 from hil.plan import LinkSpec, PortSpec
 from hil.realtime.control import OpenPort
-from hil.realtime.ports import open_port
+from hil.realtime.ports import open_port, replug_emulated, unplug_emulated
 
 LARGEST_READ = 65536
 RETRY_PERIOD = 0.05  # s
@@ -45,9 +45,11 @@ class PortEnd:
         elif not self._datagrams:
             self.lost("the other end has gone")
 
-    def write(self, data: bytes) -> None:
+    def take(self, _topic: str, _sequence: int, _time: int, message: Bytes) -> None:
+        """Write a message of the `tx` topic."""
         if self.descriptor is None:
             return
+        data = message.data
         try:
             if os.write(self.descriptor, data) < len(data):
                 self.overflowed()
@@ -69,6 +71,29 @@ class PortEnd:
             with contextlib.suppress(OSError):
                 os.close(self.descriptor)
             self.descriptor = None
+
+
+class EmulatorEnd(PortEnd):
+    """The `unplug` fault really closes it, so that the driver meets the system's own errors."""
+
+    _replugging: "asyncio.Task[None] | None" = None
+
+    def follow_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        if fault.type == "unplug" and fault.target == self.spec.device:
+            self.close()
+            if fault.active:
+                unplug_emulated(self.address)
+            else:
+                self._replugging = asyncio.create_task(self._replug())
+
+    def close(self) -> None:
+        if self._replugging is not None:
+            self._replugging.cancel()
+        super().close()
+
+    async def _replug(self) -> None:
+        self.descriptor = await replug_emulated(self.address)
+        self.start()
 
 
 class DriverEnd(PortEnd):

@@ -1,10 +1,13 @@
 """Opens serial ports and sockets, and the stand-ins that emulators use. Each is a plain descriptor."""
 
+import asyncio
 import contextlib
 import errno
 import os
+import select
 import socket
 import termios
+import time
 import tty
 from pathlib import Path
 
@@ -14,6 +17,7 @@ from hil.errors import InputError
 from hil.hardware.address import LOOPBACK, parse_address
 
 CONNECT_LIMIT = 2.0  # s
+BUSY_LIMIT = 3.0
 
 _BUSY = ("is busy", "Another program, or another run, is using it. Close that first.")
 _EXPLANATIONS = {
@@ -31,7 +35,18 @@ _EXPLANATIONS = {
 
 
 def open_port(port: str, baud: int) -> int:
-    """Open a port for this run alone."""
+    """Open a port for this run alone. A run whose launcher was killed holds its ports a little longer."""
+    give_up = time.monotonic() + BUSY_LIMIT
+    while True:
+        try:
+            return _open_once(port, baud)
+        except InputError as error:
+            if error.hint != _BUSY[1] or time.monotonic() > give_up:
+                raise
+        time.sleep(0.05)
+
+
+def _open_once(port: str, baud: int) -> int:
     address = parse_address(port)
     try:
         if address.transport == "serial":
@@ -86,6 +101,7 @@ def open_emulated(port: str, baud: int, terminal_name: Path) -> tuple[int, int, 
         master = make_pseudo_terminal(terminal_name)
         return open_port(str(terminal_name), baud), master, str(terminal_name)
     with socket.socket(type=socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM) as bound:
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport == "tcp")  # for a replug
         bound.bind((LOOPBACK, 0))
         address = f"{transport}://{LOOPBACK}:{bound.getsockname()[1]}"
         if transport == "tcp":
@@ -94,3 +110,28 @@ def open_emulated(port: str, baud: int, terminal_name: Path) -> tuple[int, int, 
         sender = socket.socket(type=socket.SOCK_DGRAM)
         sender.connect(bound.getsockname())
         return _detach(bound), _detach(sender), address
+
+
+def unplug_emulated(port: str) -> None:
+    """The system may give a closed pseudo-terminal's name to another program, so the link must go."""
+    if parse_address(port).transport == "serial":
+        Path(port).unlink(missing_ok=True)
+
+
+async def replug_emulated(port: str) -> int:
+    """A new emulator's end for an address that `open_emulated` gave."""
+    address = parse_address(port)
+    if address.transport == "serial":
+        with open(make_pseudo_terminal(Path(port)), "rb", buffering=0) as master:
+            hang_up = select.poll()
+            hang_up.register(master, select.POLLHUP)
+            while hang_up.poll(0):  # until the driver has opened its end, reading this one fails
+                await asyncio.sleep(0.005)
+            return os.dup(master.fileno())
+    if address.transport == "udp":
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+        sender.connect((address.host, address.number))
+        return _detach(sender)
+    with socket.create_server((address.host, address.number)) as listener:
+        listener.setblocking(False)
+        return _detach((await asyncio.get_running_loop().sock_accept(listener))[0])

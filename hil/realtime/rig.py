@@ -37,6 +37,11 @@ class Ports:
         """Once the children have theirs. A sensor's port cannot be reopened while a copy holds its lock."""
         self._close(self._descriptors - {port.descriptor for port in self.held_by[LAUNCHER].values()})
 
+    def hand_over(self, process: str) -> dict[str, OpenPort]:
+        """For a host in this very process, which closes its ports itself."""
+        self._descriptors -= {port.descriptor for port in self.held_by[process].values()}
+        return self.held_by[process]
+
     def close(self) -> None:
         self._close(set(self._descriptors))
 

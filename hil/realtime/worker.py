@@ -1,5 +1,6 @@
 """A process that hosts nodes."""
 
+from hil.messages import Fault
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Finish, Line
 from hil.realtime.host import Host
@@ -27,6 +28,12 @@ class Worker(Child):
 
     def make_safe(self) -> None:
         self._host.stop_nodes()
+
+    def suffer(self, fault: Fault) -> None:
+        if fault.type == "exception":
+            self._host.raise_in(fault.target)
+        else:
+            super().suffer(fault)
 
     def finish(self, note: Finish) -> None:
         if not self.done.is_set():

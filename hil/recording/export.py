@@ -27,7 +27,8 @@ def with_time(seconds: float, fields: dict[str, Any]) -> dict[str, Any]:
 def _rows(recording: RecordingReader, topic: str) -> Iterator[dict[str, Any]]:
     start = recording.start
     return (
-        with_time((message.time - start) / SECOND, message.fields()) for message in recording.messages(topic)
+        with_time((message.time - start) / SECOND, message.fields())
+        for message in recording.messages([topic])
     )
 
 
@@ -36,7 +37,7 @@ def _write_jsonl(recording: RecordingReader, topic: str, out: BinaryIO) -> None:
 
 
 def _write_raw(recording: RecordingReader, topic: str, out: BinaryIO) -> None:
-    out.writelines(message.fields()["data"] for message in recording.messages(topic))
+    out.writelines(message.fields()["data"] for message in recording.messages([topic]))
 
 
 def _write_csv(recording: RecordingReader, topic: str, out: BinaryIO) -> None:

@@ -2,20 +2,26 @@
 
 import contextlib
 import functools
-from collections.abc import Generator, Iterator
+import heapq
+import struct
+from collections.abc import Collection, Generator, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
-from mcap import records
-from mcap.stream_reader import StreamReader
 
 from hil.errors import InputError, suggest
+from hil.node import SECOND
 from hil.outcome import Outcome
 from hil.plan import Plan
-from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, RUN_RECORD
+from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, RUN_RECORD, container
+from hil.recording.container import PREFIX, Metadata, Walk
 
-LARGEST_RECORD = 256 * 2**20  # bytes
+# A realtime recording holds messages as they reached the recorder, which is in order of time within this.
+DISORDER = SECOND // 2
+
+_MESSAGE_HEAD = struct.Struct("<HI8xQ")  # channel, sequence number, and time of publishing
+_decode_fields = msgspec.msgpack.Decoder(dict[str, Any]).decode
 
 
 class Recorded(NamedTuple):
@@ -25,66 +31,104 @@ class Recorded(NamedTuple):
     payload: bytes
 
     def fields(self) -> dict[str, Any]:
-        fields: dict[str, Any] = msgspec.msgpack.decode(self.payload)
-        return fields
+        try:
+            return _decode_fields(self.payload)
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
+            raise InputError(f"message {self.sequence} of '{self.topic}' is malformed ({error})") from None
 
 
 class RecordingReader:
-    """`outcome` and `cut_short` are known once `messages` has been read to its end."""
+    """`outcome` and `warning` are known once `messages` has been read to its end."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.outcome: Outcome | None = None
-        self.cut_short = False
-        with contextlib.closing(self._records()) as stream:
-            next(stream, None)
-            first = next(stream, None)
-        if not isinstance(first, records.Metadata) or first.name != RUN_RECORD:
-            raise InputError(f"{path} is not a hil recording", "Give the .mcap file that hil run wrote.")
-        description = first.metadata
+        self.warning: str | None = None  # that the file is cut short or damaged
+        self.description = description = self._read_description()
         if (found := description.get("format_version")) != str(FORMAT_VERSION):
-            hint = f"This hil reads format {FORMAT_VERSION}. Upgrade it."
+            hint = f"This hil reads format {FORMAT_VERSION}. A file from a later release needs that release."
             raise InputError(f"{path} is in recording format {found}", hint)
         try:
             self.created = description["created"]
+            self.origin = description.get("origin", "")  # for one that no run wrote: how it was made
             self.versions = msgspec.json.decode(description["versions"], type=dict[str, str])
             self.plan = msgspec.json.decode(description["plan"], type=Plan)
             self.plan.launch = msgspec.json.decode(description["launch"], type=dict[str, Any])
-        except (KeyError, msgspec.DecodeError) as error:
+        except (KeyError, msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"{path} has a damaged description of its run ({error})") from None
 
     def require_topic(self, topic: str) -> None:
         if topic not in self.plan.topics:
             raise InputError(f"{self.path} has no topic '{topic}'", suggest(topic, self.plan.topics))
 
-    def messages(self, topic: str | None = None) -> Iterator[Recorded]:
+    def messages(self, topics: Collection[str] | None = None) -> Iterator[Recorded]:
         """Messages in the order recorded, which within a topic is the order published."""
-        topics: dict[int, str] = {}
-        for record in self._records():
-            if isinstance(record, records.Message):
-                if (name := topics.get(record.channel_id)) is not None:
-                    yield Recorded(name, record.sequence, record.publish_time, record.data)
-            elif isinstance(record, records.Channel) and topic in (None, record.topic):
-                topics[record.id] = record.topic
-            elif isinstance(record, records.Metadata) and record.name == OUTCOME_RECORD:
-                with contextlib.suppress(KeyError, msgspec.DecodeError):
-                    self.outcome = msgspec.json.decode(record.metadata["outcome"], type=Outcome)
+        wanted = self.plan.topics.keys() if topics is None else self.plan.topics.keys() & topics
+        # Channels are numbered in the plan's order, so losing the chunk that declares them loses no more.
+        names = {channel: name for channel, name in enumerate(self.plan.topics, 1) if name in wanted}
+        prefix, head, make = PREFIX.unpack_from, _MESSAGE_HEAD.unpack_from, tuple.__new__
+        body, payload = PREFIX.size, PREFIX.size + _MESSAGE_HEAD.size
+        for chunk in self._chunks():
+            offset, last = 0, len(chunk) - payload
+            while offset <= last:
+                opcode, length = prefix(chunk, offset)
+                end = offset + body + length
+                if opcode == container.MESSAGE:
+                    channel, sequence, time = head(chunk, offset + body)
+                    if channel in names:
+                        yield make(Recorded, (names[channel], sequence, time, chunk[offset + payload : end]))
+                offset = end
+
+    def in_time_order(self, topics: Collection[str] | None = None) -> Iterator[Recorded]:
+        if self.plan.clock == "lockstep":
+            yield from self.messages(topics)
+            return
+        waiting: list[tuple[int, int, Recorded]] = []
+        for count, message in enumerate(self.messages(topics)):
+            heapq.heappush(waiting, (message.time, count, message))
+            while waiting[0][0] < message.time - DISORDER:
+                yield heapq.heappop(waiting)[2]
+        yield from (message for _, _, message in sorted(waiting))
 
     @functools.cached_property
     def start(self) -> int:
         """t = 0 on the run's clock. For a run that never began, a moment after its last message."""
-        for message in self.messages("run"):
-            if (start := message.fields()["start"]) is not None:
-                return int(start)
+        for message in self.messages(["run"]):
+            if isinstance(start := message.fields().get("start"), int):
+                return start
         return max((message.time for message in self.messages()), default=0) + 1
 
-    def _records(self) -> Generator[records.McapRecord, None, None]:
+    def _read_description(self) -> dict[str, str]:
+        with self._walking() as walk:
+            first = next(iter(walk), None)
+        if isinstance(first, Metadata) and first.name == RUN_RECORD:
+            return first.values
+        if walk.has_magic and (walk.damaged or (first is None and not walk.finished)):
+            problem = "is cut short or damaged at its very start, where a recording describes its run"
+            raise InputError(f"{self.path} {problem}", "Nothing in it can be read.")
+        raise InputError(f"{self.path} is not a hil recording", "Give the .mcap file that hil run wrote.")
+
+    def _chunks(self) -> Generator[bytes, None, None]:
+        was_cut = False
+        with self._walking() as walk:
+            for item in walk:
+                if isinstance(item, bytes):
+                    yield item
+                elif item.name == OUTCOME_RECORD:
+                    was_cut = "cut" in item.values
+                    with contextlib.suppress(KeyError, msgspec.DecodeError):
+                        self.outcome = msgspec.json.decode(item.values["outcome"], type=Outcome)
+        faults = ["is cut short"] * (was_cut or not walk.finished)
+        faults += [f"is damaged in {walk.damaged} place{'s' * (walk.damaged > 1)}"] * bool(walk.damaged)
+        if faults:
+            self.warning = f"{self.path} {' and '.join(faults)}; this is what could be read"
+
+    @contextlib.contextmanager
+    def _walking(self) -> Iterator[Walk]:
         try:
-            file = self.path.open("rb")
+            if self.path.exists() and not self.path.is_file():
+                raise InputError(f"{self.path} is not a file", "Give the .mcap file that hil run wrote.")
+            with self.path.open("rb") as file:
+                yield Walk(file)
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}", "Check the path.") from None
-        with file:
-            try:
-                yield from StreamReader(file, validate_crcs=True, record_size_limit=LARGEST_RECORD).records
-            except Exception:  # the decoders of MCAP, zstd and UTF-8 each fail in their own way
-                self.cut_short = True

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 import msgspec
 from mcap.writer import Writer
 
+from hil.errors import InputError
 from hil.outcome import Outcome
 from hil.plan import Plan
 from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, PROFILE, RUN_RECORD
@@ -40,13 +41,13 @@ class _CountingStream(io.BufferedIOBase):
 class RecordingWriter:
     """Raises no I/O error: the first one is kept in `failure`, and nothing more is written."""
 
-    def __init__(self, stream: BinaryIO, plan: Plan) -> None:
+    def __init__(self, stream: BinaryIO, plan: Plan, description: dict[str, str] | None = None) -> None:
         self.failure: str | None = None
         self._stream = stream
         self._mcap: Any = Writer(_CountingStream(stream))  # type: ignore[arg-type]
         self._channels: dict[str, int] = {}
         self._flushed_at = 0.0
-        self._attempt(lambda: self._begin(plan))
+        self._attempt(lambda: self._begin(plan, description or describe(plan)))
         self.flush_if_due()
 
     def add(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
@@ -63,26 +64,21 @@ class RecordingWriter:
             self._attempt(self._sync)
 
     def finish(self, outcome: Outcome | None) -> None:
-        """Close the file. There is no outcome if the launcher died."""
+        """Close the file. One that no run wrote, or whose run was cut off, has no outcome."""
         if outcome is not None:
             self._attempt(self._mcap.flush)
-            self._attempt(lambda: self._mcap.add_metadata(OUTCOME_RECORD, {"outcome": _json(outcome)}))
+            self._attempt(lambda: self._mcap.add_metadata(OUTCOME_RECORD, outcome_record(outcome)))
         self._attempt(self._mcap.finish)
         self._attempt(self._sync)
         with contextlib.suppress(OSError):  # closing retries the write that failed
             self._stream.close()
 
-    def _begin(self, plan: Plan) -> None:
-        versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-        self._mcap.start(profile=PROFILE, library=f"hil-testbed {versions['hil-testbed']}")
-        description = {
-            "format_version": str(FORMAT_VERSION),
-            "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
-            "seed": str(plan.seed),
-            "versions": _json(versions),
-            "launch": _json(plan.launch),
-            "plan": _json(msgspec.structs.replace(plan, launch={})),
-        }
+    def raise_failure(self) -> None:
+        if self.failure is not None:
+            raise InputError(self.failure, "Choose another place with --out.")
+
+    def _begin(self, plan: Plan, description: dict[str, str]) -> None:
+        self._mcap.start(profile=PROFILE, library=f"hil-testbed {version('hil-testbed')}")
         self._mcap.add_metadata(RUN_RECORD, description)
         schemas: dict[bytes, int] = {}
         for name, topic in plan.topics.items():
@@ -105,6 +101,28 @@ class RecordingWriter:
 
     def _note(self, error: OSError) -> None:
         self.failure = f"cannot write the recording: {error.strerror}"
+
+
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+
+
+def describe(plan: Plan) -> dict[str, str]:
+    """The record that opens a recording."""
+    links = [msgspec.structs.replace(link, origin="") for link in plan.links]
+    return {
+        "format_version": str(FORMAT_VERSION),
+        "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
+        "seed": str(plan.seed),
+        "versions": _json(installed_versions()),
+        "launch": _json(plan.launch),
+        "plan": _json(msgspec.structs.replace(plan, launch={}, links=links)),
+    }
+
+
+def outcome_record(outcome: Outcome) -> dict[str, str]:
+    """The file's own path is left out: it would not stay true."""
+    return {"outcome": _json(msgspec.structs.replace(outcome, recording=None))}
 
 
 def _json(value: object) -> str:

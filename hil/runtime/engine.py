@@ -19,7 +19,7 @@ from hil import registry
 from hil.errors import describe_exception
 from hil.hardware.kinds import KINDS, Device
 from hil.messages import Message
-from hil.node import Node, metrics_of, nanoseconds, outputs_of, periods_of
+from hil.node import Node, metrics_of, nanoseconds, periods_of
 from hil.plan import SUPERVISOR, NodeSpec
 
 # (topic, sequence number, time, message)
@@ -107,10 +107,24 @@ class Engine:
 
     def stop_nodes(self) -> None:
         """Stop the nodes that the run's own stop has not reached."""
-        for node in self.nodes.values():
-            if not node.stopped:
-                self._call(node, "stop", node._stop_once)
+        for name in self.nodes:
+            self.stop_node(name)
         self.drain()
+
+    def raise_in(self, name: str) -> None:
+        """Make a node fail as it would by an exception of its own."""
+        self._call(self.nodes[name], "_raise_injected", self.nodes[name]._raise_injected)
+
+    def cut_off(self, name: str) -> None:
+        """Give a node no more messages and no more timers."""
+        node = self.nodes[name]
+        self._failed.add(node)
+        for outlet in self.outlets.values():
+            outlet.readers = [reader for reader in outlet.readers if reader[0] is not node]
+
+    def stop_node(self, name: str) -> None:
+        if not (node := self.nodes[name]).stopped:
+            self._call(node, "_stop_once", node._stop_once)
 
     def next_deadline(self) -> int | None:
         return self._heap[0][0] if self._heap else None
@@ -187,8 +201,9 @@ class Engine:
         node.random = Random(f"{seed}/{spec.name}")
         if isinstance(node, Device):
             node.settings = msgspec.convert(spec.settings, KINDS[node.kind].settings)
+            node.passive = spec.passive
         rank = self._ranks[node] = len(self._ranks)
-        for attribute, output in outputs_of(node_type, node.params).items():
+        for attribute, output in node_type._outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
             outlet.message_type, outlet.publisher = output.message_type, node
             setattr(node, attribute, outlet)
@@ -222,8 +237,6 @@ class Engine:
         """Report the failure, let the node make itself safe, and never call it again."""
         if node in self._failed:
             return
-        self._failed.add(node)
-        for outlet in self.outlets.values():
-            outlet.readers = [reader for reader in outlet.readers if reader[0] is not node]
+        self.cut_off(node.name)
         Node.abort(node, f"failed {cause}")
-        self._call(node, "stop", node._stop_once)
+        self.stop_node(node.name)

@@ -32,6 +32,7 @@ class RunInfo(msgspec.Struct):
     clock: str
     folder: str
     state: str = "starting"
+    step: str = ""
     start: int | None = None  # t = 0 on the run's clock
     recording: str | None = None
     nodes: dict[str, int] = {}  # name to process id

@@ -10,10 +10,11 @@ from types import FrameType
 
 import msgspec
 
-from hil.messages import Event, Message, encode
+from hil.faults.schedule import PROCESS_FAULTS
+from hil.messages import Event, Fault, Message, encode
 from hil.node import Node
 from hil.outcome import Outcome
-from hil.plan import LAUNCHER, journal_topic
+from hil.plan import FAULTS, LAUNCHER, journal_topic
 from hil.recording.writer import RecordingWriter
 from hil.runtime.engine import Engine
 from hil.runtime.session import Session
@@ -30,6 +31,8 @@ def run_lockstep(session: Session) -> Outcome:
     journal, abort = engine.outlet(journal_topic(LAUNCHER)), engine.outlet(ABORT_TOPIC)
     if writer is not None:
         _record_everything(engine, writer, session.stop_requests)
+    if FAULTS in plan.topics:
+        engine.outlet(FAULTS).taps.append(_Saboteur(engine).follow)
     with _breaking_hangs(engine, session.stop_requests):
         engine.set_up()
         supervisor = session.attach(engine)
@@ -41,8 +44,10 @@ def run_lockstep(session: Session) -> Outcome:
                 engine.drain()
             engine.now = engine.next_deadline() or engine.now
             engine.fire_next()
-            if writer and len(engine.journal or ()) >= JOURNAL_BATCH and (batch := engine.take_journal()):
-                journal.send(batch)
+            if writer is not None:
+                if len(engine.journal or ()) >= JOURNAL_BATCH and (batch := engine.take_journal()):
+                    journal.send(batch)
+                    engine.drain()
                 writer.flush_if_due()
     if batch := engine.take_journal():
         journal.send(batch)
@@ -52,8 +57,26 @@ def run_lockstep(session: Session) -> Outcome:
     if writer is not None:
         writer.finish(outcome)
         if writer.failure and outcome.status != "aborted":
-            return msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
+            outcome = msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
     return outcome
+
+
+class _Saboteur:
+    """Stands for the launcher and the guardian: it notices a lost node as late as they would."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def follow(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        engine = self._engine
+        if fault.type == "exception":
+            engine.raise_in(fault.target)
+        elif fault.type in PROCESS_FAULTS:
+            engine.cut_off(fault.target)
+            if fault.type == "crash" or not fault.active:
+                how = "crashed" if fault.type == "crash" else "hung"
+                engine.outlet(ABORT_TOPIC).send(Event("fault", f"{fault.target}: its process {how}"))
+                engine.stop_node(fault.target)
 
 
 def _record_everything(engine: Engine, writer: RecordingWriter, stop_requests: list[str]) -> None:

@@ -30,7 +30,9 @@ class Session:
         self.supervisor = cast(Supervisor, engine.nodes[SUPERVISOR])
         self.supervisor.announce = self.announce
         engine.outlet("run").taps.append(
-            lambda _topic, _sequence, _time, run: self.live.update(state=run.state, start=run.start)
+            lambda _topic, _sequence, _time, run: self.live.update(
+                state=run.state, step=run.step, start=run.start
+            )
         )
         return self.supervisor
 

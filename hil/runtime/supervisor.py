@@ -1,28 +1,34 @@
-"""The node that starts and ends a run, under every executor."""
+"""The node that takes a run through its procedure, and ends it, under every executor."""
 
 from collections.abc import Callable
+from typing import Any, Literal
 
-from hil.messages import DeviceStatus, Event, RunState
-from hil.node import SECOND, Input, Node, Output, every, nanoseconds, on
-from hil.params import Params
+from hil.messages import DeviceStatus, Event, GimbalMove, RunState
+from hil.node import SECOND, Input, Output, nanoseconds, on
+from hil.safety.conditions import Watcher, WatcherParams, show
+from hil.safety.steps import Move, Step
 
 ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
 
-HANDSHAKE_LIMIT = 10.0  # s; some boards are deaf for five seconds after their port opens
 # Seconds for which the run goes on after a stop, so that the recording shows the rig coming safe.
 AFTERMATH = 0.03
 AFTERMATH_OF_ABORT = 1.0
+MOST_REASONS = 3
+
+POLL = nanoseconds(0.01)
+# t = 0 falls on a multiple of this, so that timers of round periods fire at round times.
+START_GRID = nanoseconds(0.1)
 
 
-class SupervisorParams(Params):
+class SupervisorParams(WatcherParams):
     duration: float
-    release: float
+    steps: tuple[Step, ...]
     drivers: tuple[str, ...]
     nodes: tuple[str, ...]
 
 
-class Supervisor(Node):
-    """Declares t = 0 once every driver is ready, and stops the run at its end or on the first fault."""
+class Supervisor(Watcher):
+    """Goes from step to step, and stops the run at its end or on the first fault."""
 
     Params = SupervisorParams
     params: SupervisorParams
@@ -31,68 +37,176 @@ class Supervisor(Node):
     # Set by the executor, to show events to the operator.
     announce: Callable[[str, Event], None] | None = None
 
-    def setup(self) -> None:
-        self.state = RunState("preparing")
-        self.abort_reason: str | None = None
-        self.stop_time: int | None = None
-        self.statuses = dict.fromkeys(self.params.drivers, DeviceStatus(False, 0, 0, "it has not reported"))
-        self.run.send(self.state)
-
-    @property
-    def elapsed(self) -> float:
-        """Seconds for which the experiment has run."""
-        if self.state.start is None:
-            return 0.0
-        return ((self.now if self.stop_time is None else self.stop_time) - self.state.start) / SECOND
-
     @classmethod
-    def _inputs(cls, params: SupervisorParams) -> list[Input]:
+    def _inputs(cls, params: Any) -> list[Input]:
         return [
             *super()._inputs(params),
             *(Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers),
             *(Input(f"{name}/events", Event, "_note_event") for name in params.nodes),
         ]
 
-    @every(0.1)
-    def _start_when_ready(self) -> None:
-        # The first period lets every simulated sensor give a reading before t = 0.
-        if self.state.state != "preparing" or self.now < nanoseconds(0.1):
+    @classmethod
+    def _outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
+        topics = [f"{device}/move" for step in params.steps if step.move for device in step.move.angles]
+        return {**super()._outputs(params), **{topic: Output(GimbalMove) for topic in topics}}
+
+    def setup(self) -> None:
+        super().setup()
+        self.state = RunState("preparing")
+        self.statuses = dict.fromkeys(self.params.drivers, DeviceStatus(False, 0, 0, "it has not reported"))
+        self._reasons: list[str] = []
+        self._start: int | None = None
+        self._release_time: int | None = None
+        self._end: int | None = None
+        self._moves: dict[str, GimbalMove] = {}
+        self._origins: dict[str, tuple[float, ...]] = {}
+        self._met_since: int | None = None
+        self._begin(0)
+        self._publish()
+        self.call_at(POLL, self._poll)
+
+    @property
+    def abort_reason(self) -> str | None:
+        return "; ".join(self._reasons) or None
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds for which the experiment has run."""
+        if self._start is None:
+            return 0.0
+        return ((self.now if self._end is None else self._end) - self._start) / SECOND
+
+    @property
+    def _is_over(self) -> bool:
+        return self.state.state in ("stopping", "finished")
+
+    def _poll(self) -> None:
+        """Go on through every step that is done, and only then say where the run stands."""
+        for _ in self.params.steps:
+            if self._is_over or not self._take_step():
+                break
+        if self._is_over:
             return
+        self._publish()
+        for device, move in self._moves.items():
+            getattr(self, f"{device}/move").send(move)
+        step, wakes = self._step, []
+        if step.until or step.state != "running":
+            wakes.append((self.now // POLL + 1) * POLL)
+        if step.timeout is not None:
+            wakes.append(self._began + nanoseconds(step.timeout))
+        if self._met_since is not None and not step.is_endless:
+            wakes.append(self._met_since + nanoseconds(step.steady))
+        if wakes := [wake for wake in wakes if wake > self.now]:
+            self.call_at(min(wakes), self._poll)
+
+    def _take_step(self) -> bool:
+        """Leave the present step if it is done or out of time, and say whether another has begun."""
+        step, steps = self._step, self.params.steps
+        unmet = self._unready() or self._unarrived(step.move) or self.first_unmet(step.until)
+        self._met_since = None if unmet else self.now if self._met_since is None else self._met_since
+        steady = self._met_since is not None and self.now - self._met_since >= nanoseconds(step.steady)
+        if steady and not step.is_endless:
+            starts = self._start is None and steps[self._index + 1].state == "running"
+            return (not starts or self.now % START_GRID < POLL) and self._leave()
+        if step.timeout is None or self.now - self._began < nanoseconds(step.timeout):
+            return False
+        cause = unmet or ("it has no end" if step.is_endless else f"it was not steady for {step.steady:g} s")
+        problem = f"the step '{step.name}' timed out after {step.timeout:g} s: {cause}"
+        if step.on_timeout is None:
+            self._stop_run(problem)
+            return False
+        self.warn(f"{problem}; going to '{step.on_timeout}'")
+        return self._begin([other.name for other in steps].index(step.on_timeout))
+
+    def _leave(self) -> bool:
+        if self._step.move is not None:
+            for device, origin in self._origins.items():
+                moved = zip(origin, self.latest[device][0].angle, strict=True)
+                self.log(f"{device}: {'; '.join(f'{_deg(a)} to {_deg(b)}' for a, b in moved)}")
+        if self._step.phase == "release":
+            self._release_time = self.now
+        return self._begin(self._index + 1)
+
+    def _begin(self, index: int) -> bool:
+        if index == len(self.params.steps):
+            self._stop_run()
+            return False
+        self._index, self._step, self._began = index, self.params.steps[index], self.now
+        self._met_since = None
+        self._origins = {}
+        if self._step.state == "running" and self._start is None:
+            self._start, self._moves = self.now, {}
+            self.call_at(self.now + nanoseconds(self.params.duration), self._end_experiment)
+        elif self._step.state == "shutdown" and self._end is None:
+            self._end = self.now
+        return True
+
+    def _end_experiment(self) -> None:
+        if self._end is None:
+            steps = self.params.steps
+            self._begin(next((i for i, step in enumerate(steps) if step.phase == "shutdown"), len(steps)))
+            self._poll()
+
+    def _unready(self) -> str | None:
+        if self._step.phase != "checks":
+            return None
         late = [f"{name} ({status.detail})" for name, status in self.statuses.items() if not status.ready]
-        if not late:
-            self._enter(RunState("running", self.now, self.now + nanoseconds(self.params.release)))
-            self.call_at(self.now + nanoseconds(self.params.duration), self._stop_run)
-        elif self.now >= nanoseconds(HANDSHAKE_LIMIT):
-            self._stop_run(f"not ready after {HANDSHAKE_LIMIT:g} s: {'; '.join(late)}")
+        return f"not ready: {'; '.join(late)}" if late else None
+
+    def _unarrived(self, move: Move | None) -> str | None:
+        """Also sets the move going. Its goals stay in force until the run's state changes."""
+        problems = []
+        for device, angles in move.angles.items() if move else ():
+            assert move is not None
+            if device not in self.latest:
+                problems.append(f"{device} has had no reading")
+                continue
+            present = self.latest[device][0].angle
+            origin = self._origins.setdefault(device, present)
+            goals = tuple(a + o * move.relative for a, o in zip(angles, origin, strict=True))
+            self._moves[device] = GimbalMove(goals, move.speed)
+            problems += [
+                f"{device}.{index} is at {_deg(angle)}, not {_deg(goal)}"
+                for index, (angle, goal) in enumerate(zip(present, goals, strict=True))
+                if not abs(angle - goal) <= move.tolerance
+            ]
+        return "; ".join(problems) or None
 
     def _note_status(self, status: DeviceStatus) -> None:
         self.statuses[self._runtime.topic.removesuffix("/status")] = status
 
     def _note_event(self, event: Event) -> None:
         source = self._runtime.topic.removesuffix("/events")
-        is_first_fault = event.level == "fault" and self.abort_reason is None
-        if is_first_fault:
+        if event.level == "fault" and not self._reasons:
             self._stop_run(f"{source}: {event.text}")
         elif self.announce is not None:
             self.announce(source, event)
 
     @on(ABORT_TOPIC)
     def _note_abort(self, event: Event) -> None:
+        # Kept even if it comes second: a hung process is often first noticed by its silence.
         self._stop_run(event.text)
 
-    def _stop_run(self, abort_reason: str | None = None) -> None:
+    def _stop_run(self, reason: str | None = None) -> None:
         # A fault just after a normal end, say in closing the valves, still makes the run an aborted one.
-        self.abort_reason = self.abort_reason or abort_reason
-        if self.stop_time is None:
-            self.stop_time = self.now
-            self._enter(RunState("stopping", self.state.start, self.state.release, abort_reason or ""))
-            self.call_at(
-                self.now + nanoseconds(AFTERMATH_OF_ABORT if abort_reason else AFTERMATH), self._finish
-            )
+        if reason is not None and reason not in self._reasons and len(self._reasons) < MOST_REASONS:
+            self._reasons.append(reason)
+        if not self._is_over:
+            self._end = self.now if self._end is None else self._end
+            self._publish("stopping")
+            self.call_at(self.now + nanoseconds(AFTERMATH_OF_ABORT if reason else AFTERMATH), self._finish)
 
     def _finish(self) -> None:
-        self._enter(RunState("finished", self.state.start, self.state.release, self.abort_reason or ""))
+        self._publish("finished")
 
-    def _enter(self, state: RunState) -> None:
-        self.state = state
-        self.run.send(state)
+    def _publish(self, ending: Literal["stopping", "finished"] | None = None) -> None:
+        step, reason = self._step, self.abort_reason or ""
+        state = RunState(ending or step.state, self._start, self._release_time, reason, step.name, step.idle)
+        if state != self.state:
+            self.state = state
+            self.run.send(state)
+
+
+def _deg(angle: float) -> str:
+    return show(round(angle, 4) + 0.0, "rad")

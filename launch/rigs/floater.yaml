@@ -51,4 +51,21 @@ devices:
     kind: valves
     channels: [a, b, air]
     bearing: air
+    safe: {air: closed}   # which sets the vehicle down
     driver: {type: firmata, port: /dev/ttyACM0, pins: {a: 2, b: 3, air: 4}}
+
+procedure:
+  checks: {timeout: 10 s}
+  prepare: {name: home, move: {nozzles: [0, 0], cmg: [0]}, timeout: 5 s}
+  settle: {until: {field: gyro.rate, max: 15 deg/s}, steady: 0.3 s, timeout: 10 s}
+  shutdown: {name: park, move: {nozzles: [0, 0], cmg: [0]}, timeout: 5 s}
+
+limits:
+  # The safe state cuts the air. How quickly that stops a vehicle is assumed here: measure it on yours.
+  edge: {min: [0, 0], max: [4.9, 4.3], clearance: 0.3 m, reaction: 0.5 s, deceleration: 0.2 m/s^2}
+  speed: 0.15 m/s
+  rate: 45 deg/s
+  gimbal_travel: {nozzles: 95 deg, cmg: 88 deg}
+  valve_open_time: {valves: 4000 s}   # a full tank's 31.1 m/s lasts 5085 s
+  stale: {igps: 1 s, magnetometer: 1 s}   # navigation coasts through shorter gaps
+  frozen: {igps: 2 s}

@@ -3,7 +3,7 @@
 import math
 
 from hil.messages import Force, GimbalCommand, GimbalState, State, Torque, ValveCommand
-from hil.node import SECOND, Metric, Node, Output, every, on
+from hil.node import Metric, Node, Output, every, on
 from hil.nodes import nozzle_pair
 from hil.nodes.nozzle_pair import Planar
 from hil.params import param
@@ -21,7 +21,6 @@ class AllocationParams(nozzle_pair.ThrusterParams):
     aim_tolerance: float = param(math.radians(5), "rad", "a nozzle fires only this close to its aim", above=0)
     use_cmg: bool = param(True, "", "if false, the thrusters give all the torque")
     cmg_momentum: float = param(0.098, "N*m*s", "the rotor's, as believed", above=0)
-    stale_after: float = param(0.2, "s", "with no new demand for this long, nothing fires", above=0)
 
 
 class FloaterAllocation(Node):
@@ -41,8 +40,8 @@ class FloaterAllocation(Node):
         self.aims = [0.0, 0.0]
         self.nozzle_angles: tuple[float, ...] = (0.0, 0.0)
         self.heading = self.cmg_angle = self._widest_cmg_angle = 0.0
-        self._force: tuple[Planar, int] = ((0.0, 0.0), 0)
-        self._torque: tuple[float, int] | None = None
+        self._force: Planar = (0.0, 0.0)
+        self._torque: float | None = None
 
     def stop(self) -> None:
         if self.params.use_cmg:
@@ -53,11 +52,11 @@ class FloaterAllocation(Node):
 
     @on("force", optional=True)
     def _note_force(self, force: Force) -> None:
-        self._force = ((force.x, force.y), self.sent)
+        self._force = (force.x, force.y)
 
     @on("torque")
     def _note_torque(self, torque: Torque) -> None:
-        self._torque = (torque.z, self.sent)
+        self._torque = torque.z
 
     @on("estimate")
     def _note_heading(self, estimate: State) -> None:
@@ -70,21 +69,18 @@ class FloaterAllocation(Node):
     @on("cmg", when="use_cmg")
     def _note_cmg(self, state: GimbalState) -> None:
         self.cmg_angle = state.angle[0]
-        self._widest_cmg_angle = max(self._widest_cmg_angle, abs(self.cmg_angle))
+        if self.running:
+            self._widest_cmg_angle = max(self._widest_cmg_angle, abs(self.cmg_angle))
 
     @every("tick")
     def _tick(self) -> None:
         if self._torque is None or not self.released:
             return
         params = self.params
-        oldest = self.now - params.stale_after * SECOND
-        force = self._force[0] if self._force[1] >= oldest else (0.0, 0.0)
-        if not math.isfinite(force[0] + force[1] + self._torque[0] + self.heading):
+        if not math.isfinite(sum(self._force) + self._torque + self.heading):
             self.abort("the demanded force or torque, or the estimate, is not finite")
             return
-        firing, cmg_torque = (
-            self.allocate(force, self._torque[0]) if self._torque[1] >= oldest else ([False] * 2, 0.0)
-        )
+        firing, cmg_torque = self.allocate(self._force, self._torque)
         pulse = PULSE_TICKS * params.tick
         self.nozzle_command.send(GimbalCommand(angle=tuple(self.aims)))
         self.valve_command.send(

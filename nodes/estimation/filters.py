@@ -52,21 +52,24 @@ class HeldFixObserver(AxisEstimator):
     """A continuous observer with fixed gains, which holds the last fix until the next (Hall 2009)."""
 
     LONGEST_STEP = 0.005
+    LONGEST_HOLD = 0.1  # after which it coasts: an old fix would drag a moving estimate back
 
     def __init__(self, position: float, position_gain: float, velocity_gain: float) -> None:
         super().__init__(position)
         self._fix, self._gains = position, (position_gain, velocity_gain)
+        self._fix_age = 0.0
 
     def predict(self, acceleration: float, span: float, floating: bool) -> None:
         steps = math.ceil(span / self.LONGEST_STEP - 1e-6) or 1
         step, (position_gain, velocity_gain) = span / steps, self._gains
         for _ in range(steps):
-            residual = self._fix - self.position
+            residual = self._fix - self.position if self._fix_age < self.LONGEST_HOLD else 0.0
+            self._fix_age += step
             self.position += (self.velocity + position_gain * residual) * step
             self.velocity += (acceleration + velocity_gain * residual) * step
 
     def update(self, fix: float) -> None:
-        self._fix = fix
+        self._fix, self._fix_age = fix, 0.0
 
 
 class DisturbanceFilter(AxisEstimator):

@@ -9,6 +9,9 @@ from hil.nodes import nozzle_pair
 from hil.nodes.estimation.filters import AxisEstimator, DisturbanceFilter, HeadingFilter, HeldFixObserver
 from hil.params import param
 
+# Far-off fixes in a row that are passed over. If more follow, it is the estimate that is wrong.
+MOST_OUTLIERS = 3
+
 
 class NavigationParams(nozzle_pair.ThrusterParams):
     mass: float = param(unit="kg", doc="the vehicle's, as believed", above=0)
@@ -17,10 +20,11 @@ class NavigationParams(nozzle_pair.ThrusterParams):
     gyro_noise: float = param(unit="rad/s^0.5", doc="angle random walk", at_least=0)
     bias_walk: float = param(unit="rad/s^1.5", doc="rate random walk", at_least=0)
     bias_spread: float = param(unit="rad/s", doc="standard deviation of the first gyro bias", at_least=0)
+    outlier_distance: float = param(0.05, "m", "a lone fix this far from the estimate is ignored", above=0)
 
 
 class FloaterNavigation(Node):
-    """Publishes an estimate for each gyro reading, once it has had a heading and a fix."""
+    """Publishes an estimate for each gyro reading, once it has had a heading and a fix. Its z is zero."""
 
     params: NavigationParams
     estimate = Output(Estimate)
@@ -32,7 +36,8 @@ class FloaterNavigation(Node):
         self._attitude: HeadingFilter | None = None
         self._axes: tuple[AxisEstimator, AxisEstimator] | None = None
         self._attitude_time = self._axes_time = 0
-        self._height = self._delta_v = 0.0
+        self._delta_v = 0.0
+        self._outliers = 0
         self._nozzle_angles: tuple[float, ...] = (0.0, 0.0)
         self._firing: list[int] = []
 
@@ -49,7 +54,7 @@ class FloaterNavigation(Node):
             x, y = self._axes
             self.estimate.send(
                 Estimate(
-                    position=(x.position, y.position, self._height),
+                    position=(x.position, y.position, 0.0),
                     velocity=(x.velocity, y.velocity, 0.0),
                     attitude=from_heading(attitude.heading),
                     rate=(0.0, 0.0, rate - attitude.bias),
@@ -72,11 +77,14 @@ class FloaterNavigation(Node):
 
     @on("igps")
     def _fix(self, fix: PositionFix) -> None:
-        x, y, self._height = fix.position
+        x, y, _ = fix.position
         self._predict_translation()
         if self._axes is None:
             self._axes = (self.axis_estimator(x), self.axis_estimator(y))
-        else:
+            return
+        miss = math.hypot(x - self._axes[0].position, y - self._axes[1].position)
+        self._outliers = self._outliers + 1 if miss > self.params.outlier_distance else 0
+        if not 0 < self._outliers <= MOST_OUTLIERS:
             self._axes[0].update(x)
             self._axes[1].update(y)
 

@@ -1,5 +1,7 @@
 """What every guidance node does: publish its path at a steady rate while the run is running."""
 
+import math
+
 from hil.messages import Reference
 from hil.node import SECOND, Node, Output, every
 from hil.params import Params, param
@@ -18,7 +20,8 @@ class Guidance(Node):
 
     @every("period")
     def _publish(self) -> None:
-        if not self.running or self.release_time is None:
+        if not self.running:
             return
-        if (reference := self.reference_at((self.now - self.release_time) / SECOND)) is not None:
+        time = -math.inf if self.release_time is None else (self.now - self.release_time) / SECOND
+        if (reference := self.reference_at(time)) is not None:
             self.reference.send(reference)

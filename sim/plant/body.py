@@ -18,6 +18,7 @@ class RigidBody:
         self.held = True
         self._step = params.step
         self._thrusts = [thruster.thrust for thruster in params.thrusters.values()]
+        self._strengths, self._open = [1.0] * len(self._thrusts), [False] * len(self._thrusts)
         self._offsets = [t.misalignment for t in params.thrusters.values()] + [0.0] * len(params.cmgs)
         self._state = np.zeros(d.STATE_SIZE)
         self._state[d.POSITION : d.POSITION + 3] = params.initial.position
@@ -50,7 +51,12 @@ class RigidBody:
         self.held = False
 
     def set_valve(self, thruster: int, is_open: bool) -> None:
-        self._effectors[thruster, d.SIZE] = self._thrusts[thruster] if is_open else 0.0
+        self._open[thruster] = is_open
+        self._effectors[thruster, d.SIZE] = self._thrusts[thruster] * self._strengths[thruster] * is_open
+
+    def set_strength(self, thruster: int, share: float) -> None:
+        self._strengths[thruster] = share
+        self.set_valve(thruster, self._open[thruster])
 
     def set_gimbal(self, effector: int, angle: float, rate: float, time: float) -> None:
         self._effectors[effector, d.ANGLE :] = (angle + self._offsets[effector], rate, time)

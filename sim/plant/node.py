@@ -1,8 +1,10 @@
 """The plant as a node. It moves by its actuators' true state, never by a command."""
 
+import math
+
 from hil.geometry import ZERO
-from hil.messages import GimbalState, Truth, ValveState
-from hil.node import SECOND, Input, Node, Output, every
+from hil.messages import Fault, GimbalState, Truth, ValveState
+from hil.node import SECOND, Input, Node, Output, every, on
 from hil.sim.plant.params import PlantParams
 
 
@@ -32,15 +34,11 @@ class Plant(Node):
         self._air_valve = _air_valve(self.params)
         self._on_air = self._air_valve is None
         self._let_go = self._has_moved = False
-
-    def start(self) -> None:
-        self.call_at(self.release_time or 0, self._release)
-        if self.released:
-            self._release()
+        self._thrust_losses: dict[int, Fault] = {}
 
     def _release(self) -> None:
         self._body.advance_to(self.now / SECOND)
-        self._let_go = self._let_go or self.running
+        self._let_go = True
         self._follow_support()
 
     @every("step")
@@ -61,6 +59,16 @@ class Plant(Node):
             self._body.set_gimbal(
                 effector, state.angle[int(gimbal)], state.rate[int(gimbal)], self.sent / SECOND
             )
+
+    @on("faults", optional=True)
+    def _follow_fault(self, fault: Fault) -> None:
+        if fault.type != "lost-thrust":
+            return
+        self._body.advance_to(self.sent / SECOND)
+        self._thrust_losses[fault.index] = fault
+        for thruster, valve in enumerate(_valves(self.params)):
+            losses = [loss for loss in self._thrust_losses.values() if loss.active and loss.target == valve]
+            self._body.set_strength(thruster, math.prod(loss.remaining for loss in losses))
 
     def _catch_up(self) -> str:
         """Advance to the moment of the message being handled, and give its device."""

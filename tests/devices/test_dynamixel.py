@@ -145,3 +145,57 @@ def test_safe_bytes_alone_stop_the_servos(device, command):
     bench.engine.nodes[f"{device}.emulator"].receive(driver.safe_bytes(driver.params, driver.settings))
     assert not any(bench.advance(0.04)[f"{device}/actual"][-1].rate)
     assert 0 < bench[f"{device}/actual"][-1].angle[0] < 0.6
+
+
+def reply(servo, count, length):
+    """A status packet with this present position, in a block of this length from address 126."""
+    block = (bytes(6) + count.to_bytes(4, "little")).ljust(length, b"\0")
+    return codec.Packet(servo, codec.STATUS, b"\0" + block).encode()
+
+
+def next_poll(bench):
+    """The length that the driver asks for next."""
+    bench.log["nozzles/tx"].clear()
+    while not bench["nozzles/tx"]:
+        bench.advance(0.001)
+    (packet,) = codec.Parser().feed(bench.written("nozzles/tx"))
+    assert (packet.instruction, packet.parameters[0]) == (codec.SYNC_READ, 126)
+    return packet.parameters[2]
+
+
+@pytest.fixture
+def answered_by_hand():
+    bench = device_bench("nozzles").advance(0.505)
+    bench.engine.cut_off("nozzles.emulator")
+    bench.engine.nodes["nozzles"]._health_due = 10**12
+    bench.log.clear()
+    return bench
+
+
+def counts(bench):
+    return [[round(angle / math.tau * 4096) + 2048 for angle in state.angle] for state in bench["nozzles"]]
+
+
+@pytest.mark.parametrize("first_answer", ["missing", "cut", "servo 1 alone", "servo 2 alone"])
+def test_a_late_cut_or_missing_reply_never_answers_the_next_request(answered_by_hand, first_answer):
+    bench = answered_by_hand
+    length = next_poll(bench)
+    one, two = reply(1, 1001, length), reply(2, 1002, length)
+    in_time = {"missing": b"", "cut": one + two[:14], "servo 1 alone": one, "servo 2 alone": two}[
+        first_answer
+    ]
+    bench.send("nozzles/rx", in_time)
+    length = next_poll(bench)
+    bench.send("nozzles/rx", (one + two).replace(in_time, b"") + one + two)
+    assert counts(bench) == []
+    bench.send("nozzles/rx", reply(1, 2001, length) + reply(2, 2002, length))
+    assert counts(bench) == [[2001, 2002]]
+
+
+def test_no_reply_takes_another_servos_place(answered_by_hand):
+    bench = answered_by_hand
+    length = next_poll(bench)
+    bench.send("nozzles/rx", reply(2, 2002, length) + reply(9, 9, length) + reply(2, 2002, length))
+    assert counts(bench) == []
+    bench.send("nozzles/rx", reply(1, 2001, length))
+    assert counts(bench) == [[2001, 2002]]

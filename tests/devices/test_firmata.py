@@ -61,7 +61,7 @@ def test_a_pin_that_the_board_lacks_is_never_confirmed():
 
 def test_active_low_wiring_is_warned_of_and_closes_by_writing_high():
     bench = device_bench("valves", "devices.valves.driver.active_low=true").advance(2)
-    assert "they all open" in bench.events("warning")[0]
+    assert "they all open" in bench.plan.cautions["valves"][-1]
     phases = itertools.groupby(any(state.open.values()) for state in bench["valves/actual"])
     assert [is_open for is_open, _ in phases] == [False, True, False]
 
@@ -74,7 +74,7 @@ def test_a_lost_write_is_noticed_and_repeated():
     assert bench.events("fault") == []
 
 
-@pytest.mark.parametrize(("reply", "fault"), [(b"\xf9\x02\x05", "restarted"), (b"", "no good reading")])
+@pytest.mark.parametrize(("reply", "fault"), [(b"\xf9\x02\x05", "restarted"), (b"", "has not answered")])
 def test_a_board_that_restarts_or_falls_silent_aborts_the_run(reply, fault):
     bench = device_bench("valves").advance(2)
     bench.engine.outlets["valves/tx"].readers.clear()

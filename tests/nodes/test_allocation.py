@@ -52,11 +52,3 @@ def test_sigma_delta_gives_the_demanded_impulse_and_the_cmg_cancels_each_pulse()
 def test_with_a_full_cmg_the_nozzles_share_a_side_force():
     bench = allocate("table-hop", Force(1e-6, 0.05), 0, 100, (-math.pi / 2, math.pi / 2), -1.3)
     assert open_ticks(bench) == [16, 16]
-
-
-@pytest.mark.parametrize("launch", ["table-circle", "table-hop"])
-def test_a_stale_demand_fires_nothing(launch):
-    bench = allocate(launch, Force(1, 0), 0.01, 5).advance(0.2)
-    bench.log.clear()
-    assert open_ticks(bench.advance(1)) == [0, 0]
-    assert {command.rate for command in bench["cmg/command"]} == {(0,)}

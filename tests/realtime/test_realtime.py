@@ -36,7 +36,7 @@ def test_the_demo(runs):
     topics = recordings.read(run.recording)
     assert all([n for _, n, _ in messages] == list(range(len(messages))) for messages in topics.values())
     assert all(topics[f"{device}/rx"] for device in DEVICES)
-    start = topics["run"][1][2]["start"]
+    start = topics["run"][-1][2]["start"]
     recorded = {(time - start) / 1e9: message["position"] for time, _, message in topics["estimate"]}
     assert [recorded[message["t"]] for message in echoed] == [message["position"] for message in echoed]
     calls = [call for _, _, batch in topics["journal/navigation"] for call in batch["calls"]]

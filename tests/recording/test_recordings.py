@@ -33,7 +33,7 @@ def test_stock_readers_find_the_run_its_raw_bytes_and_its_journal(recorded):
     run, topics = recordings.metadata(path)["hil.run"], recordings.read(path)
     assert (run["format_version"], run["seed"], json.loads(run["launch"])["plant"]["mass"]) == ("1", "7", 26)
     assert {"hil-testbed", "python", "numpy"} <= json.loads(run["versions"]).keys()
-    assert json.loads(recordings.metadata(path)["hil.outcome"]["outcome"]) == result
+    assert json.loads(recordings.metadata(path)["hil.outcome"]["outcome"]) == {**result, "recording": None}
     assert topics["truth"][0][2].keys() == {"position", "velocity", "attitude", "rate", "delta_v"}
     assert topics["gyro/tx"][0][2] == {"data": b"RRR"}
     assert all([n for _, n, _ in messages] == list(range(len(messages))) for messages in topics.values())
@@ -52,7 +52,7 @@ def test_the_resolved_launch_file_repeats_the_run(recorded):
 
 def test_info(recorded):
     info = hil_json("info", recorded[0])
-    assert (info["seed"], info["complete"], info["outcome"]) == (7, True, recorded[1])
+    assert (info["seed"], info["complete"], info["outcome"]) == (7, True, {**recorded[1], "recording": None})
     assert info["topics"]["reference"] == {
         "type": "Reference",
         "first": 0,

@@ -95,10 +95,8 @@ def test_t_zero_follows_the_handshakes():
     for device in bench.plan.modes:
         assert next(time for time, status in bench.since_start(f"{device}/status") if status.ready) <= 0
     assert bench.since_start("reference")[0][0] == 0
-    assert [(time, run.state) for time, run in bench.since_start("run")[1:3]] == [
-        (0, "running"),
-        (0.5, "stopping"),
-    ]
+    assert next(time for time, run in bench.since_start("run") if run.state == "running") == 0
+    assert next(time for time, run in bench.since_start("run") if run.state == "shutdown") == 0.5
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,10 @@ import collections
 import textwrap
 from pathlib import Path
 
+import pytest
+
 from hil.config.planner import Request, make_plan
+from hil.errors import InputError
 from hil.messages import Bytes, RunState
 from hil.runtime.engine import Engine
 
@@ -71,6 +74,22 @@ class Bench:
         start = self.supervisor.state.start / 1e9
         return [(round(time - start, 9), message) for time, message in self.log[topic]]
 
+    @property
+    def reason(self):
+        return self.supervisor.abort_reason
+
+    @property
+    def ended_safe(self):
+        """Whether the floater's valves are shut, its gimbals still and the vehicle down."""
+        return not any(
+            (
+                *self["valves/actual"][-1].open.values(),
+                *self["nozzles/actual"][-1].rate,
+                *self["cmg/actual"][-1].rate,
+                *self["truth"][-1].velocity,
+            )
+        )
+
     def written(self, topic):
         return b"".join(message.data for message in self[topic])
 
@@ -86,6 +105,13 @@ class Bench:
 
 def fly(launch, *settings, **options):
     return Bench(plan_of(launch, *settings, **options)).fly()
+
+
+def mistake(text, *includes, **options):
+    """The error for a launch file whose own text starts on line 2."""
+    with pytest.raises(InputError) as raised:
+        plan_of(write("bad.yaml", f"include: {list(includes or ['table-hop'])}\n{text}\n"), **options)
+    return str(raised.value)
 
 
 def device_bench(device, *settings, emulator=True):

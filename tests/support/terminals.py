@@ -6,6 +6,7 @@ import threading
 import time
 import tty
 
+from hil.messages import Fault
 from support.graphs import Bench, plan_of
 
 
@@ -65,18 +66,28 @@ class ServedEmulator(Terminal):
 
     def __init__(self, device, *settings):
         super().__init__()
-        self.device, self._began = device, time.monotonic()
         self.bench = Bench(
             plan_of("table-hop", *settings, devices="emulated"), f"{device}.model", f"{device}.emulator"
         )
+        self.device, self._began = device, time.monotonic()
+        self.mute = False
+        self._faults = []
+
+    def restart(self):
+        self._faults.append(Fault(0, "restart", self.device))
+
+    def press_stop_button(self):
+        self._faults += [Fault(0, "stop-button", self.device, active) for active in (True, False)]
 
     def step(self, data):
         self.bench.advance(time.monotonic() - self._began - self.bench.engine.now / 1e9)
         if data:
             self.bench.send(f"{self.device}/tx", data)
+        while self._faults:
+            self.bench.engine.nodes[f"{self.device}.emulator"].follow_fault(self._faults.pop(0))
         reply = self.bench.written(f"{self.device}/rx")
         self.bench.log[f"{self.device}/rx"].clear()
-        return reply
+        return b"" if self.mute else reply
 
     @property
     def actual(self):

@@ -1,0 +1,154 @@
+"""`hil probe`."""
+
+import asyncio
+import contextlib
+import os
+import sys
+import tempfile
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from rich.live import Live
+from rich.text import Text
+from serial.tools.list_ports import comports
+
+from hil.cli import FAILED, INTERRUPTED, SUCCESS
+from hil.cli.output import console, print_json, print_table, say
+from hil.config.bench import probe_plan
+from hil.config.planner import Request
+from hil.errors import printable
+from hil.hardware.driver import Driver
+from hil.messages import DeviceStatus, Event, Message
+from hil.node import SECOND
+from hil.plan import LAUNCHER, Plan
+from hil.realtime.host import Host
+from hil.realtime.rig import Ports
+
+STABLE_NAMES = Path("/dev/serial")
+SECONDS_OFF_TERMINAL = 5.0
+RATE_WINDOW = 2 * SECOND
+
+
+def stable_names(folder: Path) -> dict[str, str]:
+    """Each serial device's name by its serial number, or failing that by the socket that it is in."""
+    links = [link for kind in ("by-path", "by-id") for link in sorted(folder.glob(f"{kind}/*"))]
+    return {os.path.realpath(link): str(link) for link in links}
+
+
+def list_ports_command(as_json: bool) -> int:
+    names = stable_names(STABLE_NAMES)
+    ports = [
+        {"port": port.device, "stable_name": names.get(port.device), "description": port.description}
+        for port in sorted(comports())
+    ]
+    out = console()
+    if as_json:
+        print_json({"ports": ports})
+    elif ports:
+        rows = ([cell or "" for cell in port.values()] for port in ports)
+        print_table(out, ("port", "stable name", "description"), rows)
+        say(out, "A port's number can change when it is replugged, so give launch files its stable name.")
+    else:
+        say(out, "This computer has no serial port. Is the device plugged in?")
+    return SUCCESS
+
+
+class Tally:
+    """What a device has given so far."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+        self.readings = self.rejected = 0
+        self.detail = self.fault = ""
+        self._times: deque[int] = deque()
+
+    def note(self, topic: str, _sequence: int, sent: int, message: Message) -> None:
+        if isinstance(message, DeviceStatus):
+            self.rejected, self.detail = message.rejected, message.detail
+        elif isinstance(message, Event):
+            self.fault = message.text if message.level == "fault" else self.fault
+        elif topic.endswith("/gauges"):
+            self.values["gauges"] = msgspec.to_builtins(message)["value"]
+        else:
+            self.readings += 1
+            self.values.update(msgspec.to_builtins(message))
+            self._times.append(sent)
+
+    def rate(self, now: int) -> float:
+        """Over the last two seconds, so that it falls to zero when the device does."""
+        times = self._times
+        while times and now - times[0] > RATE_WINDOW:
+            times.popleft()
+        return (len(times) - 1) * SECOND / (times[-1] - times[0]) if times and times[-1] > times[0] else 0.0
+
+    def line(self, now: int) -> str:
+        values = "  ".join(
+            f"{name} {_brief(value)}" for name, value in self.values.items() if value is not None
+        )
+        counts = f"{self.rate(now):.1f} Hz, {self.readings} readings, {self.rejected} rejected"
+        return printable(" | ".join(filter(None, (counts, values, self.fault or self.detail))))
+
+
+def probe_command(request: Request, name: str, seconds: float | None, as_json: bool) -> int:
+    with contextlib.redirect_stdout(sys.stderr):
+        plan = probe_plan(request, name)
+    if seconds is None and (as_json or not sys.stdout.isatty()):
+        seconds = SECONDS_OFF_TERMINAL
+    tally, code = Tally(), SUCCESS
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        contextlib.closing(Ports(plan, Path(folder))) as ports,
+    ):
+        where = plan.links[0].address if plan.links else f"{request.devices}, not real"
+        say(console(stderr=True), f"{name}: {where}; values in SI units; Ctrl-C ends", "bold")
+        try:
+            rate = asyncio.run(_watch(plan, name, folder, ports, tally, seconds, as_json))
+        except KeyboardInterrupt:
+            return INTERRUPTED
+    if tally.fault or not rate:
+        say(console(stderr=True), f"{name}: {tally.fault or tally.detail or 'it gives no readings'}", "red")
+        code = FAILED
+    if as_json:
+        counts = {"readings": tally.readings, "rate": rate, "rejected": tally.rejected}
+        print_json({"device": name, **counts, "values": tally.values, "problem": tally.fault or tally.detail})
+    return code
+
+
+async def _watch(
+    plan: Plan, name: str, folder: str, ports: Ports, tally: Tally, seconds: float | None, as_json: bool
+) -> float:
+    host = Host(plan, LAUNCHER, folder, ports.hand_over(LAUNCHER), recorded=False, trouble=print)
+    node = host.engine.nodes[name]
+
+    def note(topic: str, sequence: int, sent: int, message: Message) -> None:
+        # Valves report what they were last known to be, whether or not their board still answers.
+        if topic != name or not isinstance(node, Driver) or (node.ready and node.silent_for() < 0.2):
+            tally.note(topic, sequence, sent, message)
+
+    for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
+        host.engine.outlet(topic).taps.append(note)
+    out, began = console(stderr=as_json), time.monotonic_ns()
+    host.go(began)
+    try:
+        with Live(console=out, auto_refresh=False) if out.is_terminal else contextlib.nullcontext() as live:
+            while (left := (seconds or float("inf")) - (time.monotonic_ns() - began) / SECOND) > 0:
+                await asyncio.sleep(min(left, 0.2 if live else 1.0))
+                if live:
+                    live.update(Text(tally.line(host.engine.now)), refresh=True)
+                else:
+                    say(out, tally.line(host.engine.now))
+        return tally.rate(host.engine.now)
+    finally:
+        host.finish()
+        host.close()
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}={_brief(item)}" for name, item in value.items())
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.5g}" if isinstance(value, float) else str(value).lower()

@@ -1,0 +1,173 @@
+"""The `faults:` section. A fault that cannot take effect in this run is refused, never passed over."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.config.convert import Converter
+from hil.config.devices import DeviceSetup
+from hil.config.fault_types import FAULT_TYPES, Site
+from hil.config.parts import Part, plain, runtime_part
+from hil.config.timing import LEAST_PATIENCE
+from hil.config.tree import Entry
+from hil.errors import InputError, suggest
+from hil.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
+from hil.faults.readings import ReadingFaults, ReadingParams
+from hil.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
+from hil.faults.wire import TO_DEVICE, WireFaults, WireParams
+from hil.hardware.kinds import KINDS, ActuatorSettings, GimbalSettings, ValveSettings
+from hil.messages import Fault
+from hil.node import Node
+from hil.params import ParamInfo, Params
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, PLANT, RECORDER, Clock, Mode
+
+MOST_FAULTS = 1000
+
+_MODES: dict[Site, tuple[Mode, ...]] = {
+    **dict.fromkeys(("valve", "gimbal", "board"), ("sim", "emulated")),
+    **dict.fromkeys(("cable", "emulator"), ("emulated",)),
+    "bytes": ("emulated", "real"),
+}
+_SIZE_UNITS = {"gyro": "rad/s", "magnetometer": "T", "position": "m", "gimbals": "rad"}
+
+
+@dataclass
+class FaultSetup:
+    devices: Mapping[str, DeviceSetup]
+    modes: Mapping[str, Mode]
+    clock: Clock
+    parts: list[Part]
+    thruster_valves: list[str]
+    timed: list[TimedFault] = field(default_factory=list)
+    resolved: list[dict[str, Any]] = field(default_factory=list)
+
+    def read(self, section: Entry) -> list[Part]:
+        """Put injectors in the paths of the topics concerned, and give those with the schedule."""
+        if not section.value:
+            return []
+        if not isinstance(section.value, list) or len(section.value) > MOST_FAULTS:
+            hint = "For example: [{type: dropout, target: igps, at: 5 s, duration: 0.5 s}]."
+            raise InputError(f"expected a list of up to {MOST_FAULTS} faults", hint, section.where, "faults")
+        for index, entry in enumerate(section.value):
+            self._read_fault(index, entry, f"faults.{index}")
+        schedule = runtime_part(
+            FAULTS, FaultSchedule, ScheduleParams(faults=tuple(self.timed)), section.where
+        )
+        return [schedule, *(part for device in self.devices.values() for part in self._injectors(device))]
+
+    def notes(self, duration: float) -> list[str]:
+        late = (timed for timed in self.timed if timed.at >= duration)
+        return [
+            f"faults.{timed.fault.index} is due at {timed.at:g} s, after the experiment" for timed in late
+        ]
+
+    def _read_fault(self, index: int, entry: Entry, key: str) -> None:
+        entry.mapping(key)
+        name = entry.child("type").value
+        if not isinstance(name, str) or name not in FAULT_TYPES:
+            problem = f"unknown fault '{name}'" if isinstance(name, str) else "a value is required"
+            raise InputError(
+                problem, suggest(str(name), FAULT_TYPES), entry.child("type").where, f"{key}.type"
+            )
+        kind = FAULT_TYPES[name]
+        values = plain(
+            Converter().params(kind.params, entry, key, beside=("type", *["size"] * kind.has_size))
+        )
+        try:
+            self._check_target(kind.site, values["target"], values.get("direction"))
+        except InputError as error:
+            raise error.at(entry.child("target").where, f"{key}.target") from None
+        if kind.has_size:
+            values["size"] = _read_size(entry.child("size"), f"{key}.size", self.devices[values["target"]])
+        self.resolved.append({"type": name, **values})
+        at, duration = values.pop("at"), values.pop("duration", None)
+        if name == "hang" and self.clock == "lockstep":  # its end is the moment at which it is noticed
+            duration = LEAST_PATIENCE
+        self.timed.append(TimedFault(at=at, duration=duration, fault=Fault(index, name, **values)))
+
+    def _check_target(self, site: Site, target: str, direction: str | None) -> None:
+        if target in (LAUNCHER, GUARDIAN, RECORDER) and site == "node" and self.clock == "lockstep":
+            raise InputError(f"a lockstep run has no {target} process to break", "Use --clock realtime.")
+        if target not in (targets := self._targets(site)):
+            hint = (
+                suggest(target, targets) if targets else "This run has nothing that such a fault can act on."
+            )
+            raise InputError(f"this fault cannot act on '{target}'", hint)
+        name = target.partition(".")[0]
+        if site not in _MODES:
+            return
+        device, mode = self.devices[name], self.modes[name]
+        if mode not in _MODES[site] or (direction == TO_DEVICE and mode == "real" and device.is_actuator):
+            word = "simulated" if mode == "sim" else mode
+            raise InputError(f"this fault cannot act on a {word} device", f"Pass --device {name}=emulated.")
+
+    def _targets(self, site: Site) -> list[str]:
+        if site == "node":
+            own = (LAUNCHER, GUARDIAN, RECORDER) if self.clock == "realtime" else ()
+            return [*(part.name for part in self.parts), *own]
+        if site == "thruster":
+            return self.thruster_valves if any(part.name == PLANT for part in self.parts) else []
+        if site in ("valve", "gimbal"):
+            return [
+                f"{name}.{channel}"
+                for name, device in self.devices.items()
+                if isinstance(device.settings, ActuatorSettings) and device.kind == f"{site}s"
+                for channel in device.settings.channel_names
+            ]
+        return [
+            name
+            for name, device in self.devices.items()
+            if (site != "numbers" or KINDS[device.kind].measured)
+            and (site != "board" or getattr(device.settings, "stop_button", False))
+        ]
+
+    def _injectors(self, device: DeviceSetup) -> list[Part]:
+        def indices(*sites: str) -> tuple[int, ...]:
+            faults = (
+                timed.fault for timed in self.timed if timed.fault.target.partition(".")[0] == device.name
+            )
+            return tuple(fault.index for fault in faults if FAULT_TYPES[fault.type].site in sites)
+
+        injectors, settings, in_memory = [], device.settings, self.clock == "lockstep"
+        if own := indices("reading", "numbers"):
+            injectors.append(
+                self._insert(device, "~", ReadingFaults, ReadingParams(indices=own, kind=device.kind))
+            )
+            for (
+                part
+            ) in self.parts:  # a real actuator's telemetry moves the plant, which no such fault touches
+                if part.name == PLANT and part.topics.get(f"{device.name}/actual") == device.name:
+                    part.rename(f"{device.name}/actual", f"{device.name}/intact")
+        if (own := indices("valve")) and isinstance(settings, ValveSettings):
+            stuck = StuckParams(indices=own, channels=settings.channels)
+            injectors.append(self._insert(device, "~/drive", StuckValves, stuck))
+        if (own := indices("gimbal")) and isinstance(settings, GimbalSettings):
+            jam = JamParams(indices=own, max_rate=settings.max_rate)
+            injectors.append(self._insert(device, "~/drive", JammedGimbals, jam))
+        if own := indices("bytes", *["cable"] * in_memory):
+            wire = WireParams(indices=own, reports_link=in_memory, reconnects=not device.is_actuator)
+            injectors.append(self._insert(device, "~/tx", WireFaults, wire))
+            next(part for part in self.parts if part.name == device.name).rename("~/rx", "~/rx/faulty")
+        return injectors
+
+    def _insert(self, device: DeviceSetup, declared: str, injector: type[Node], params: Params) -> Part:
+        """The injector takes over a topic, in the process of its publisher."""
+        topic = device.name + declared[1:]
+        publisher = next(p for p in self.parts if declared in p.publishes() and p.topic(declared) == topic)
+        publisher.rename(declared, f"{topic}/intact")
+        name = f"{device.name}.{declared[2:] or 'reading'}-faults"
+        return runtime_part(name, injector, params, publisher.where, publisher.process)
+
+
+def _read_size(entry: Entry, key: str, device: DeviceSetup) -> tuple[float, ...]:
+    """One number is for every part of the reading."""
+    count = device.settings.count if isinstance(device.settings, GimbalSettings) else 3
+    info = ParamInfo(_SIZE_UNITS[device.kind])
+    if isinstance(entry.value, str):
+        return (Converter().value(float, entry, key, info),) * count
+    size: tuple[float, ...] = Converter().value(tuple[float, ...], entry, key, info) if entry.value else ()
+    if len(size) != count:
+        raise InputError(
+            f"expected one value or {count}", f"Give what to add, in {info.unit}.", entry.where, key
+        )
+    return size

@@ -1,0 +1,139 @@
+"""The `limits:` section."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hil.config import conditions
+from hil.config.convert import Converter
+from hil.config.devices import DeviceSetup
+from hil.config.parts import Part, plain
+from hil.config.timing import Timing
+from hil.config.tree import Entry
+from hil.config.wiring import Source, inputs_of
+from hil.errors import InputError, suggest
+from hil.hardware.kinds import KINDS, ValveSettings
+from hil.messages import Force, State, Torque
+from hil.params import ParamInfo
+from hil.safety.limits import LimitsParams
+from hil.safety.motion import MotionLimits
+
+_BY_DEVICE = {
+    "gimbal_travel": (("gimbals",), "rad"),
+    "valve_open_time": (("valves",), "s"),
+    "frozen": (tuple(name for name, kind in KINDS.items() if kind.command is None), "s"),
+}
+_OFF = "off"
+# Messages that stand for a continuous signal, so that their stopping is a fault.
+_STREAMS = (State, Force, Torque)
+
+
+def read_limits(
+    section: Entry,
+    devices: Mapping[str, DeviceSetup],
+    drivers: tuple[str, ...],
+    parts: list[Part],
+    sources: Mapping[str, Source],
+    timing: Timing,
+) -> tuple[LimitsParams, dict[str, Any]]:
+    """The monitor's parameters, and the section in SI."""
+    motion = Converter().params(MotionLimits, section, "limits", beside=(*_BY_DEVICE, "fields", "stale"))
+    by_device = {name: _by_device(section.child(name), name, devices) for name in _BY_DEVICE}
+    settings = {name: device.settings for name, device in devices.items()}
+    fields = {
+        name: conditions.read_condition(entry, f"limits.fields.{name}", settings, sources)
+        for name, entry in section.child("fields").mapping("limits.fields").items()
+        if entry.value is not None
+    }
+    motion_topics = _motion_topics(motion, section, devices, sources)
+    relied_on = [*devices, *motion_topics, *(t for condition in fields.values() for t in condition.topics)]
+    streams = [
+        topic
+        for part in parts
+        if part.is_control
+        for wanted in inputs_of(part)
+        if (topic := part.topic(wanted.topic)) in sources
+        and issubclass(sources[topic].message_type, _STREAMS)
+    ]
+    given = _given_staleness(section.child("stale"), sources, timing)
+    watched = [topic for topic in sources if topic in (*relied_on, *streams, *given)]
+    paced = [topic for topic in watched if topic in given or topic in devices or timing.period(topic)]
+    stale = {topic: given.get(topic, timing.patience(topic)) for topic in _causes_first(paced, sources)}
+    params = LimitsParams(
+        watched=conditions.message_references(watched, sources),
+        motion=motion,
+        motion_topics=motion_topics,
+        thrusters={n: tuple(s.pulsed) for n, s in settings.items() if isinstance(s, ValveSettings)},
+        fields=fields,
+        stale={topic: limit for topic, limit in stale.items() if limit is not None},
+        required=tuple(topic for topic in watched if topic in relied_on),
+        publishers={topic: part.name for topic in watched if (part := sources[topic].part)},
+        devices=tuple(devices),
+        drivers=drivers,
+        **by_device,
+    )
+    return params, {
+        **plain(motion),
+        **by_device,
+        "fields": {name: conditions.resolved(condition) for name, condition in fields.items()},
+        "stale": {topic: _OFF if limit is None else limit for topic, limit in given.items()},
+    }
+
+
+def _by_device(entry: Entry, name: str, devices: Mapping[str, DeviceSetup]) -> dict[str, float]:
+    (kinds, unit), key = _BY_DEVICE[name], f"limits.{name}"
+    limits: dict[str, float] = Converter().value(dict[str, float], entry, key, ParamInfo(unit, above=0))
+    fitting = [device.name for device in devices.values() if device.kind in kinds]
+    for device in limits.keys() - fitting:
+        problem = f"there is no such device of the kind {' or '.join(kinds)}"
+        hint = f"{suggest(device, fitting)} To drop an included limit, set it to null."
+        raise InputError(problem, hint, entry.child(device).where, f"{key}.{device}")
+    return limits
+
+
+def _motion_topics(
+    motion: MotionLimits, section: Entry, devices: Mapping[str, DeviceSetup], sources: Mapping[str, Source]
+) -> tuple[str, ...]:
+    """The estimate if there is one, and otherwise a device that measures what each limit bounds."""
+    wanted = {"edge": "position", "speed": "position", "rate": "gyro", "tilt": None}
+    wanted = {name: kind for name, kind in wanted.items() if getattr(motion, name) is not None}
+    if wanted and "estimate" in sources and issubclass(sources["estimate"].message_type, State):
+        return ("estimate",)
+    topics = []
+    for name, kind in wanted.items():
+        topics += [device.name for device in devices.values() if device.kind == kind][:1] or [""]
+        if not topics[-1]:
+            hint = "Add a node that publishes `estimate`, or set this limit to null."
+            raise InputError("nothing measures this", hint, section.child(name).where, f"limits.{name}")
+    return tuple(dict.fromkeys(topics))
+
+
+def _given_staleness(
+    section: Entry, sources: Mapping[str, Source], timing: Timing
+) -> dict[str, float | None]:
+    given: dict[str, float | None] = {}
+    for topic, entry in section.mapping("limits.stale").items():
+        key = f"limits.stale.{topic}"
+        if entry.value is None:
+            continue
+        if topic not in sources:
+            hint = f"{suggest(topic, sources)} To drop an included limit, set it to null."
+            raise InputError("there is no such topic to watch", hint, entry.where, key)
+        given[topic] = None
+        if str(entry.value).lower() != _OFF:
+            given[topic] = limit = Converter().value(float, entry, key, ParamInfo("s", above=0))
+            timing.check_patience(limit, topic, entry, key)
+    return given
+
+
+def _causes_first(topics: list[str], sources: Mapping[str, Source]) -> list[str]:
+    """In order of how many of these topics lie upstream of each. Devices have none."""
+
+    def upstream(topic: str, found: set[str]) -> set[str]:
+        part = sources[topic].part
+        if part is not None and part.device not in sources:
+            for earlier in {part.topic(wanted.topic) for wanted in inputs_of(part)} & sources.keys() - found:
+                found.add(earlier)
+                upstream(earlier, found)
+        return found
+
+    return sorted(topics, key=lambda topic: len(upstream(topic, set())))

@@ -1,0 +1,41 @@
+"""Chooses each device's mode and the run's clock."""
+
+from collections.abc import Mapping
+
+from hil.config.devices import DeviceSetup
+from hil.errors import InputError, Where, suggest
+from hil.plan import Clock, LinkSpec, Mode
+
+
+def choose_modes(
+    devices: Mapping[str, DeviceSetup], default: Mode, by_name: Mapping[str, Mode]
+) -> dict[str, Mode]:
+    for name, mode in by_name.items():
+        if name not in devices:
+            where = Where(f"--device {name}={mode}")
+            raise InputError(f"there is no device '{name}'", suggest(name, devices), where)
+    return {
+        name: device.choose_mode(by_name.get(name, default), by_name=name in by_name)
+        for name, device in devices.items()
+    }
+
+
+def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
+    real = [name for name, mode in modes.items() if mode == "real"]
+    if real and asked == "lockstep":
+        problem = f"real devices ({', '.join(real)}) cannot follow a lockstep clock"
+        raise InputError(problem, "Leave out --clock.")
+    return asked or ("realtime" if real else "lockstep")
+
+
+def links_of(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock) -> list[LinkSpec]:
+    links = [
+        devices[name].link(mode) for name, mode in modes.items() if mode != "sim" and clock == "realtime"
+    ]
+    users: dict[str, str] = {}
+    for link in links:
+        device = link.driver_end.device
+        if link.emulator_end is None and (other := users.setdefault(link.address, device)) != device:
+            hint = "Give each device a port of its own."
+            raise InputError(f"{link.origin}: {other} uses {link.address} too", hint)
+    return links

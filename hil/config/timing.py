@@ -1,0 +1,78 @@
+"""How often each topic is published, and from that how long it may go silent."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+
+from hil.config.parts import Part
+from hil.config.tree import Entry
+from hil.config.wiring import Source, inputs_of
+from hil.errors import InputError
+from hil.node import Node, periods_of
+from hil.safety.switch import SwitchParams
+
+LEAST_PATIENCE = 0.2  # s
+PERIODS_OF_PATIENCE = 2.5
+
+
+@dataclasses.dataclass
+class Timing:
+    sources: Mapping[str, Source]
+    device_periods: Mapping[str, float | None]
+
+    def period(self, topic: str, visited: tuple[str, ...] = ()) -> float | None:
+        """That of the quickest handler that sends on the topic. None if no timer or device paces it."""
+        if topic in self.device_periods:
+            return self.device_periods[topic]
+        source = self.sources.get(topic)
+        if source is None or (part := source.part) is None or topic in visited:
+            return None
+        if isinstance(part.params, SwitchParams):
+            periods = [self.period(rival, (*visited, topic)) for rival in part.params.rivals]
+            return None if None in periods else max(filter(None, periods))
+        output = part.publishes()[source.declared]
+        periods = [
+            self.period(part.topic(wanted.topic), (*visited, topic))
+            for wanted in inputs_of(part)
+            if _may_use(part.node, wanted.handler, output)
+        ]
+        periods += [
+            p for name, p in periods_of(part.node, part.params).items() if _may_use(part.node, name, output)
+        ]
+        return min(filter(None, periods), default=None)
+
+    def patience(self, topic: str) -> float:
+        """The default for a command's expiry, and for an input's staleness."""
+        return max(LEAST_PATIENCE, PERIODS_OF_PATIENCE * (self.period(topic) or 0.0))
+
+    def check_patience(self, seconds: float, topic: str, entry: Entry, key: str) -> None:
+        if (period := self.period(topic)) is not None and seconds < period * (1 - 1e-9):
+            hint = f"Give at least {period:g} s, or leave it out for {self.patience(topic):g} s."
+            problem = f"{seconds:g} s is less than one period of '{topic}'"
+            raise InputError(problem, hint, entry.where, key)
+
+    def hang_limits(self, parts: list[Part]) -> dict[str, float]:
+        """A process may be silent for as long as the least patient of its nodes' topics allows."""
+        limits: dict[str, float] = {}
+        for part in parts:
+            topics = [t for t in map(part.topic, part.publishes()) if part.is_control and self.period(t)]
+            own = min(map(self.patience, topics), default=LEAST_PATIENCE)
+            limits[part.process] = min(limits.get(part.process, own), own)
+        return limits
+
+
+def _may_use(node: type[Node], method: str, attribute: str) -> bool:
+    """Whether a method names an attribute, itself or through other methods of its class that it names."""
+    names, pending = {method}, [method]
+    while pending:
+        name = pending.pop()
+        codes = [
+            f.__code__
+            for base in node.__mro__
+            if inspect.isfunction(f := inspect.unwrap(vars(base).get(name, len)))
+        ]
+        for code in codes:
+            codes += filter(inspect.iscode, code.co_consts)
+            pending += set(code.co_names) - names
+            names.update(code.co_names)
+    return attribute in names

@@ -1,0 +1,56 @@
+"""Faults in a device's readings, applied after its driver or model."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from hil.faults.injector import Injector, InjectorParams
+from hil.hardware.kinds import KINDS
+from hil.messages import Fault, Message
+from hil.node import Input, Output
+
+
+class ReadingParams(InjectorParams):
+    kind: str
+
+
+class ReadingFaults(Injector):
+    Params = ReadingParams
+    params: ReadingParams
+    reading: Output[Any]
+
+    @classmethod
+    def _inputs(cls, params: ReadingParams) -> list[Input]:
+        return [*super()._inputs(params), Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
+
+    @classmethod
+    def _outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
+        return {**super()._outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+
+    def setup(self) -> None:
+        super().setup()
+        self._first: dict[int, Message] = {}  # the first reading that each fault met
+
+    def _pass_on(self, reading: Message) -> None:
+        delay = 0.0
+        for fault in self.active.values():
+            is_first = fault.index not in self._first
+            first = self._first.setdefault(fault.index, reading)
+            if fault.type == "dropout" and self.random.random() < fault.chance:
+                return
+            if fault.type == "freeze":
+                reading = first
+            elif fault.type == "latency":
+                delay += fault.delay + self.random.uniform(0, fault.jitter)
+            elif fault.type in ("bias", "nan") or (
+                fault.type == "spike" and (is_first or self.random.random() < fault.chance)
+            ):
+                reading = self._shifted(reading, fault)
+        self.after(delay, self.reading.send, reading)
+
+    def _shifted(self, reading: Message, fault: Fault) -> Message:
+        field = KINDS[self.params.kind].measured or ""
+        values = getattr(reading, field)
+        size = fault.size or (math.nan,) * len(values)
+        return msgspec.structs.replace(reading, **{field: tuple(map(sum, zip(values, size, strict=True)))})

@@ -1,0 +1,36 @@
+"""Makes good a recording whose writer did not finish it."""
+
+import contextlib
+import os
+from collections import deque
+from typing import BinaryIO
+
+from hil.outcome import Outcome
+from hil.recording import OUTCOME_RECORD
+from hil.recording.container import Metadata, Walk, ending
+from hil.recording.files import RecordingFile
+from hil.recording.reader import RecordingReader
+from hil.recording.writer import RecordingWriter, outcome_record
+
+
+def seal(recording: RecordingFile, outcome: Outcome) -> None:
+    """If its recorder did not end the file, end it after its last whole record, as far as the disk allows."""
+    if not recording.path.is_file():
+        return
+    with contextlib.suppress(OSError), recording.path.open("r+b", buffering=0) as file:
+        walk = Walk(file)
+        if not walk.has_closing_magic and deque(walk, maxlen=1):
+            file.truncate(file.seek(walk.good_end))
+            file.write(ending(Metadata(OUTCOME_RECORD, {**outcome_record(outcome), "cut": "true"})))
+            os.fsync(file.fileno())
+
+
+def recover(recording: RecordingReader, stream: BinaryIO) -> int:
+    """Write a whole, indexed copy of all that can be read, and give its count of messages."""
+    writer, count = RecordingWriter(stream, recording.plan, recording.description), 0
+    for message in recording.messages():
+        writer.add(*message)
+        count += 1
+    writer.finish(recording.outcome)
+    writer.raise_failure()
+    return count

@@ -1,0 +1,175 @@
+"""The node that aborts a run when a limit is broken. It knows only what hardware could tell it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from msgspec.structs import astuple
+
+from hil.messages import AngularRate, DeviceStatus, GimbalState, Message, PositionFix, State, ValveState
+from hil.node import SECOND, Input, every, nanoseconds
+from hil.safety.conditions import Condition, Watcher, WatcherParams
+from hil.safety.motion import FixDifferences, MotionLimits, excess
+
+LOOKS_PER_LIMIT = 10
+
+
+class LimitsParams(WatcherParams):
+    motion: MotionLimits
+    motion_topics: tuple[str, ...]  # the estimate, or else the devices that stand in for it
+    gimbal_travel: dict[str, float]
+    valve_open_time: dict[str, float]
+    thrusters: dict[str, tuple[str, ...]]  # for each device in `valve_open_time`, the valves that count
+    frozen: dict[str, float]
+    fields: dict[str, Condition]
+    stale: dict[str, float]
+    required: tuple[str, ...]  # topics that are stale if they have not begun by t = 0
+    publishers: dict[str, str]
+    devices: tuple[str, ...]
+    drivers: tuple[str, ...]
+
+    @property
+    def period(self) -> float:
+        return max(min(self.stale.values(), default=1.0) / LOOKS_PER_LIMIT, 0.001)
+
+
+class Limits(Watcher):
+    """Stale and invalid messages count from a topic's first; the other limits from t = 0."""
+
+    Params = LimitsParams
+    params: LimitsParams
+
+    @classmethod
+    def _inputs(cls, params: Any) -> list[Input]:
+        statuses = (Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers)
+        return [*super()._inputs(params), *statuses]
+
+    def setup(self) -> None:
+        super().setup()
+        params = self.params
+        self._checks: dict[str, list[Callable[[str, Any], str | None]]] = defaultdict(list)
+        groups: list[tuple[Iterable[str], Callable[[str, Any], str | None]]] = [
+            (params.motion_topics, self._check_motion),
+            (params.gimbal_travel, self._check_travel),
+            (params.valve_open_time, self._check_open_time),
+            (params.frozen, self._check_frozen),
+            ({topic for field in params.fields.values() for topic in field.topics}, self._check_fields),
+        ]
+        for topics, check in groups:
+            for topic in topics:
+                self._checks[topic].append(check)
+        self._oldest = {topic: nanoseconds(limit) for topic, limit in params.stale.items()}
+        # Silence is counted in this node's own looks, so that a pause of the whole machine accuses nobody.
+        self._silent_looks: dict[str, int] = {}
+        self._details: dict[str, str] = {}
+        self._differences = FixDifferences()
+        self._valves: dict[str, tuple[int, int, int]] = {}  # how many are open, since when, and the total
+        self._unchanged: dict[str, tuple[object, int]] = {}
+        self._tripped = False
+
+    def start(self) -> None:
+        for topic in self.params.required:
+            self._silent_looks.setdefault(topic, 0)
+
+    def _shut_down(self) -> None:
+        self.running = False
+        self._oldest = {topic: age for topic, age in self._oldest.items() if topic in self.params.devices}
+
+    def _note(self, message: Message) -> None:
+        topic, sent = self._runtime.topic, self._runtime.sent
+        self.latest[topic] = (message, sent)
+        if topic in self._oldest and self._runtime.now - sent <= self._oldest[topic]:
+            self._silent_looks[topic] = 0
+        if not _is_finite(astuple(message)):
+            self._trip(f"invalid input: {self._source(topic)} is not finite")
+        elif self.running:
+            for check in self._checks.get(topic, ()):
+                if problem := check(topic, message):
+                    self._trip(problem)
+
+    def _note_status(self, status: DeviceStatus) -> None:
+        self._details[self._runtime.topic.removesuffix("/status")] = status.detail
+
+    @every("period")
+    def _look_for_silence(self) -> None:
+        looks, period, limits = self._silent_looks, self.params.period, self.params.stale
+        shares = {}
+        for topic, count in looks.items():
+            looks[topic] = count + 1
+            if count and topic in self._oldest:
+                shares[topic] = count * period / limits[topic]
+        if shares and max(shares.values()) > 1 - 1e-9:
+            # Whatever depends on a silent topic falls silent with it. The plan lists causes before effects.
+            first = next(topic for topic in limits if shares.get(topic, 0) > 0.75)
+            detail = f" (last problem: {self._details[first]})" if self._details.get(first) else ""
+            self._trip(f"stale input: nothing new on {self._source(first)} for {limits[first]:g} s{detail}")
+
+    def _check_motion(self, _topic: str, message: State | PositionFix | AngularRate) -> str | None:
+        motion = self.params.motion
+        if isinstance(message, AngularRate):
+            return motion.rate_breach(message.rate)
+        if isinstance(message, PositionFix):
+            velocity = self._differences.velocity(self.sent / SECOND, message.position)
+            return motion.translation_breach(message.position, velocity)
+        return (
+            motion.translation_breach(message.position, message.velocity)
+            or motion.rate_breach(message.rate)
+            or motion.tilt_breach(message.attitude)
+        )
+
+    def _check_travel(self, device: str, state: GimbalState) -> str | None:
+        widest = max(map(abs, state.angle))
+        return excess(f"the gimbal travel of {device}", widest, self.params.gimbal_travel[device], "rad")
+
+    def _check_open_time(self, device: str, state: ValveState) -> str | None:
+        count, since, total = self._valves.get(device, (0, 0, 0))
+        total += count * (self.sent - since)
+        self._valves[device] = (sum([state.open[v] for v in self.params.thrusters[device]]), self.sent, total)
+        return excess(
+            f"the total open time of {device}", total / SECOND, self.params.valve_open_time[device], "s"
+        )
+
+    def _check_frozen(self, device: str, reading: Message) -> str | None:
+        measured, (last, since) = astuple(reading)[0], self._unchanged.get(device, (None, 0))
+        if measured != last or not self.released:
+            self._unchanged[device] = (measured, self.sent)
+        elif self.sent - since > self.params.frozen[device] * SECOND:
+            return f"invalid input: '{device}' has been frozen for {self.params.frozen[device]:g} s"
+        return None
+
+    def _check_fields(self, topic: str, _message: Message) -> str | None:
+        for name, condition in self.params.fields.items():
+            value = self.value(condition) if topic in condition.topics else None
+            if value is not None and (problem := condition.breach(value)):
+                return f"{name}: {problem}"
+        return None
+
+    def _source(self, topic: str) -> str:
+        publisher = self.params.publishers[topic]
+        return f"'{topic}'" if topic in self.params.devices else f"'{topic}' from {publisher}"
+
+    def _trip(self, reason: str) -> None:
+        if not (self._tripped or self.stopped):
+            self._tripped = True
+            self.abort(reason)
+
+
+def _is_finite(values: Iterable[Any]) -> bool:
+    for value in values:
+        if isinstance(value, float):
+            if value - value:  # zero for every finite number
+                return False
+        elif isinstance(value, tuple | list):
+            try:
+                if not math.isfinite(sum(value)):
+                    return False
+            except TypeError:
+                if not _is_finite(value):
+                    return False
+        elif isinstance(value, dict):
+            if not _is_finite(value.values()):
+                return False
+        elif hasattr(value, "tolist") and not _is_finite([value.tolist()]):
+            return False
+    return True

@@ -1,0 +1,40 @@
+"""The steps of a run's procedure."""
+
+from typing import Literal
+
+from hil.params import Params
+from hil.safety.conditions import Condition
+
+Phase = Literal["checks", "prepare", "settle", "held", "release", "experiment", "shutdown"]
+
+
+class Move(Params):
+    """Gimbal angles by device: goals, or if `relative` changes from where the step finds them."""
+
+    angles: dict[str, tuple[float, ...]]
+    relative: bool
+    speed: float
+    tolerance: float
+
+
+class Step(Params):
+    """Ends once its move has arrived and its conditions have held for `steady` seconds."""
+
+    name: str
+    phase: Phase
+    until: tuple[Condition, ...] = ()
+    steady: float = 0.0
+    timeout: float | None = None
+    on_timeout: str | None = None  # the step to go to, in place of an abort
+    move: Move | None = None
+    idle: tuple[str, ...] = ()
+
+    @property
+    def is_endless(self) -> bool:
+        return self.phase == "experiment" and not (self.until or self.steady)
+
+    @property
+    def state(self) -> Literal["preparing", "running", "shutdown"]:
+        if self.phase in ("checks", "prepare", "settle"):
+            return "preparing"
+        return "shutdown" if self.phase == "shutdown" else "running"
