@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-long lint figures clean
+.PHONY: demo test test-long lint figures bench-safety bench-recordings clean
 
 demo: .venv/installed
-	$(BIN)/hil run table-hop --devices emulated --clock realtime
+	$(BIN)/hil run table-hop --devices emulated --clock realtime --out $(DEMO).mcap
+	$(BIN)/hil replay $(DEMO).mcap
+	$(BIN)/hil report $(DEMO).mcap --out $(DEMO).html
 
 test: .venv/installed-dev
 	$(BIN)/pytest -m "not long"
@@ -20,6 +23,13 @@ lint: .venv/installed-dev
 
 figures: .venv/installed
 	$(BIN)/python benchmarks/floater_figures.py
+
+bench-safety: .venv/installed-dev
+	$(BIN)/python benchmarks/fault_to_safe.py
+	$(BIN)/python benchmarks/loaded_run.py
+
+bench-recordings: .venv/installed
+	$(BIN)/python benchmarks/long_recording.py
 
 clean:
 	rm -rf .venv dist .*_cache .hypothesis

@@ -1,8 +1,44 @@
 """A hardware-in-the-loop testbed for spacecraft control."""
 
-from hil import messages
-from hil.messages import Message
-from hil.node import Metric, Node, Output, every, on
-from hil.params import ParamError, Params, param
+import importlib
 
-__all__ = ["Message", "Metric", "Node", "Output", "ParamError", "Params", "every", "messages", "on", "param"]
+TYPE_CHECKING = False  # not even `typing` is imported before `hil stop` has sent its signal
+if TYPE_CHECKING:
+    from hil import messages
+    from hil.messages import Message
+    from hil.node import Metric, Node, Output, every, on
+    from hil.params import ParamError, Params, param
+    from hil.recording.arrays import Recording
+
+__all__ = [
+    "Message",
+    "Metric",
+    "Node",
+    "Output",
+    "ParamError",
+    "Params",
+    "Recording",
+    "every",
+    "messages",
+    "on",
+    "param",
+]
+
+_HOMES = {
+    "Message": "messages",
+    "Recording": "recording.arrays",
+    **dict.fromkeys(("Metric", "Node", "Output", "every", "on"), "node"),
+    **dict.fromkeys(("ParamError", "Params", "param"), "params"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "messages":
+        return importlib.import_module("hil.messages")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"hil.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

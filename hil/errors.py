@@ -24,7 +24,7 @@ class Where:
         return Path() if self.line is None else Path(self.source).parent
 
 
-class InputError(Exception):
+class InputError(ValueError):
     """Bad input, found before anything was started."""
 
     def __init__(self, problem: str, hint: str = "", where: Where | None = None, key: str = "") -> None:

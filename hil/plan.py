@@ -66,23 +66,25 @@ class Bound(Struct):
     max: float | None = None
 
 
-class Plan(Struct):
+class Plan(Struct, kw_only=True):
+    """The defaults are those of a recording that no run made."""
+
     name: str
-    seed: int
-    clock: Clock
-    duration: float
-    startup_timeout: float
-    modes: dict[str, Mode]
-    nodes: list[NodeSpec]
+    seed: int = 0
+    clock: Clock = "lockstep"
+    duration: float = 0.0
+    startup_timeout: float = 0.0
+    modes: dict[str, Mode] = {}
+    nodes: list[NodeSpec] = []
     topics: dict[str, TopicSpec]
-    links: list[LinkSpec]
-    hang_limits: dict[str, float]  # by process: seconds of silence after which it is given up
-    metric_units: dict[str, str]
-    metrics_source: Literal["truth", "estimate"]
-    expect: dict[str, Bound]
-    launch: dict[str, Any]  # the launch file with includes, overrides, defaults and units resolved
-    notes: list[str]
-    cautions: dict[str, list[str]]  # by actuator: what software cannot promise for it
+    links: list[LinkSpec] = []
+    hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it is given up
+    metric_units: dict[str, str] = {}
+    metrics_source: Literal["truth", "estimate"] = "estimate"
+    expect: dict[str, Bound] = {}
+    launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved
+    notes: list[str] = []
+    cautions: dict[str, list[str]] = {}  # by actuator: what software cannot promise for it
 
     @property
     def processes(self) -> list[str]:

@@ -1,14 +1,18 @@
 """Finds node classes: by registered name, by `module:Class`, or by `file.py:Class`."""
 
+import contextlib
 import functools
 import hashlib
 import importlib
 import importlib.util
+import re
 import sys
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Literal
+from typing import Literal, get_args
 
 from hil import messages
 from hil.errors import InputError, Where, describe_exception, suggest
@@ -47,8 +51,40 @@ def load_message(reference: str) -> type[Message]:
     return found
 
 
+_allowed: ContextVar[Collection[str] | None] = ContextVar("allowed", default=None)
+
+
+@contextlib.contextmanager
+def restricted(allowed: Collection[str] | None) -> Iterator[None]:
+    """Within this, only hil's own nodes, registered ones and these may be loaded. None allows all."""
+    token = _allowed.set(allowed)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def _is_trusted(reference: str) -> bool:
+    allowed = _allowed.get()
+    return (
+        allowed is None
+        or reference in allowed
+        or any(reference in registered(group).values() for group in get_args(Group))
+        or bool(
+            re.fullmatch(
+                r"hil\.(devices|faults|hardware|nodes|runtime|safety|sim)(\.(?!py:)\w+)+:\w+", reference
+            )
+        )
+    )
+
+
 def load(reference: str) -> type[Node]:
     """Import a node class."""
+    if not _is_trusted(reference):
+        hint = (
+            "If you trust it, pass --allow-code. Or name it yourself with --set, or leave it out with --node."
+        )
+        raise InputError(f"the recording names code that no installed package registers: {reference}", hint)
     source, _, class_name = reference.rpartition(":")
     try:
         module = _import_file(source) if source.endswith(".py") else importlib.import_module(source)

@@ -3,7 +3,7 @@ import tempfile
 import pytest
 from hypothesis import settings
 
-from support.processes import Runs
+from support.processes import Runs, hil_json, sets
 
 settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -22,3 +22,11 @@ def private_surroundings(tmp_path, monkeypatch):
 def runs(tmp_path):
     with Runs(tmp_path) as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def recorded(tmp_path_factory):
+    """Four seconds of the hop through the emulators, in lockstep: the file, and what the run printed."""
+    path = tmp_path_factory.mktemp("recorded") / "hop.mcap"
+    flight = ("table-hop", *sets("duration=4", "expect=null"), "--devices", "emulated", "--seed", 7)
+    return path, hil_json("run", *flight, "--out", path)

@@ -8,13 +8,14 @@ from typing import Any
 import msgspec
 
 from hil import registry
-from hil.cli.output import bound_text, console, devices_text, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say
 from hil.config.parts import type_name
 from hil.config.planner import Request, make_plan
 from hil.plan import LIMITS, SUPERVISOR, NodeSpec, Plan
 from hil.runtime.supervisor import SupervisorParams
 from hil.safety.conditions import Condition, show
 from hil.safety.limits import LimitsParams
+from hil.wording import bound_text, devices_text
 
 _GROUPS: tuple[registry.Group, ...] = ("nodes", "drivers", "models", "plants")
 

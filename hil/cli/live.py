@@ -1,7 +1,6 @@
-"""`hil status`, `hil echo` and `hil stop`."""
+"""`hil status` and `hil echo`."""
 
 import contextlib
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -9,12 +8,10 @@ from pathlib import Path
 
 import msgspec
 
-from hil.cli import ABORTED, SUCCESS
-from hil.errors import InputError, printable, suggest
+from hil.errors import InputError, suggest
 from hil.node import SECOND
-from hil.runtime.live import STOP_SIGNAL, RunInfo, find_run, is_live, read_info
-
-STOP_LIMIT = 15.0  # s
+from hil.runtime.live import RunInfo, find_run, read_info
+from hil.runtime.register import is_live
 
 
 def status_command(name: str | None, as_json: bool) -> None:
@@ -40,26 +37,12 @@ def status_command(name: str | None, as_json: bool) -> None:
     say(out, f"Recording: {run.recording or 'none'}")
 
 
-def stop_command(name: str | None, as_json: bool) -> int:
-    run = find_run(name)
-    with contextlib.suppress(ProcessLookupError):
-        os.kill(run.pid, STOP_SIGNAL)
-    give_up = time.monotonic() + STOP_LIMIT
-    while is_live(Path(run.folder)) and time.monotonic() < give_up:
-        time.sleep(0.02)
-    ended = not is_live(Path(run.folder))
-    if as_json:
-        print(msgspec.json.encode({"name": run.name, "stopped": ended}).decode())
-    late = f"has not ended after {STOP_LIMIT:g} s. If it has real actuators, use the hardware cut-off"
-    print(f"{printable(run.name)} {'has stopped' if ended else late}.", file=sys.stderr)
-    return SUCCESS if ended else ABORTED
-
-
 def echo_command(topic: str, name: str | None, count: int | None) -> None:
     import zmq
 
     from hil.realtime.bus import Subscriber
-    from hil.recording.export import json_line, with_time
+    from hil.recording.export import json_line
+    from hil.recording.flat import with_time
 
     run: RunInfo | None = find_run(name)
     if run is not None and run.clock == "lockstep":
@@ -80,7 +63,7 @@ def echo_command(topic: str, name: str | None, count: int | None) -> None:
         run = _wait_for(run, lambda run: run.start is not None)
         while run is not None and count != 0:
             if (received := subscriber.receive()) is None:
-                run = run if is_live(Path(run.folder)) else None
+                run = run if is_live(run.folder) else None
                 subscriber.wait(0.1)
                 continue
             sys.stdout.buffer.write(

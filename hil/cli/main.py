@@ -1,6 +1,7 @@
 """Declares the commands and their options. Each imports its own work, so that `--help` is quick."""
 
 import json
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 
 _MODES = ("sim", "emulated", "real")
 _PATH = click.Path(path_type=Path)
+
+
+class _Finite(click.FloatRange):
+    """Click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(
@@ -160,7 +171,7 @@ def list_(name: str | None, as_json: bool) -> None:
 @bench_options
 @click.option(
     "--seconds",
-    type=click.FloatRange(0, 1e6, min_open=True),
+    type=_Finite(0, min_open=True),
     help="End after this long.  [default: at Ctrl-C; off a terminal, 5]",
 )
 @json_option
@@ -214,9 +225,11 @@ def echo(topic: str, name: str | None, count: int | None) -> None:
 @json_option
 def stop(name: str | None, as_json: bool) -> int:
     """Put the live run in its safe state and end it."""
-    from hil.cli.live import stop_command
+    from hil.cli.stopping import stop_run
+    from hil.runtime.live import find_run
 
-    return stop_command(name, as_json)
+    found = find_run(name)
+    return stop_run(found.name, found.pid, found.folder, as_json)
 
 
 @hil.command()
@@ -232,17 +245,104 @@ def info(recording: Path, launch: bool, as_json: bool) -> None:
 
 @hil.command()
 @click.argument("recording", type=_PATH, metavar="REC")
-@click.option("--topic", required=True, help="As listed by hil info.")
 @click.option(
-    "--format", "form", type=click.Choice(["csv", "jsonl", "raw"]), default="csv", show_default=True
+    "--topic",
+    "topics",
+    multiple=True,
+    help="As hil info lists it. mat and mcap take several, by default all.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "jsonl", "mat", "mcap", "raw"]),
+    help="[default: by the ending of --out, or else csv]",
 )
 @click.option("--out", type=_PATH, metavar="FILE", help="[default: standard output]")
 @overwrite_option
-def export(recording: Path, topic: str, form: str, out: Path | None, overwrite: bool) -> None:
-    """Write one topic of a recording as a table."""
+def export(
+    recording: Path, topics: tuple[str, ...], form: str | None, out: Path | None, overwrite: bool
+) -> None:
+    """Write a recording's topics for a spreadsheet, MATLAB, Foxglove or PlotJuggler."""
     from hil.cli.recordings import export_command
 
-    export_command(recording, topic, form, out, overwrite)
+    export_command(recording, topics, form, out, overwrite)
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: beside it, as NAME-recovered.mcap]")
+@overwrite_option
+def recover(recording: Path, out: Path | None, overwrite: bool) -> None:
+    """Write a whole, indexed copy of a recording that is cut short or damaged."""
+    from hil.cli.recordings import recover_command
+
+    recover_command(recording, out, overwrite)
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.option("--node", "nodes", multiple=True, metavar="NAME", help="Replay only this. May be repeated.")
+@set_option
+@click.option("--launch", metavar="LAUNCH", help="Take nodes from this launch file.")
+@click.option("--tolerance", type=_Finite(0), default=0.0, metavar="X", help="For numbers.  [default: exact]")
+@click.option("--allow-code", is_flag=True, help="Import the files and modules that the recording names.")
+@click.option("--out", type=_PATH, metavar="FILE", help="Record the result.")
+@overwrite_option
+@json_option
+def replay(recording: Path, **options: Any) -> int:
+    """Run a recording's drivers and control nodes again, and compare what they publish."""
+    from hil.cli.replaying import ReplayOptions, replay_command
+
+    return replay_command(recording, ReplayOptions(**options))
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.option("--speed", type=_Finite(0, min_open=True), default=1.0, metavar="X", help="[default: 1]")
+@click.option("--bind", metavar="[HOST:]PORT", help="Publish over TCP; on loopback unless HOST is given.")
+@click.option("--wait", is_flag=True, help="Begin when the first subscriber has joined.")
+@click.option("--name", metavar="RUN", help="What hil status, echo and stop call it.")
+def play(recording: Path, speed: float, bind: str | None, wait: bool, name: str | None) -> int:
+    """Publish a recording on a live bus. It reaches no device."""
+    from hil.cli.playing import play_command
+
+    return play_command(recording, speed, bind, wait, name)
+
+
+@hil.command()
+@click.argument("recording", type=_PATH, metavar="REC")
+@click.argument("other", type=_PATH, metavar="[REC2]", required=False)
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: beside REC, as NAME.html]")
+@overwrite_option
+def report(recording: Path, other: Path | None, out: Path | None, overwrite: bool) -> None:
+    """Write an HTML report of a recording, or of two overlaid."""
+    from hil.cli.reporting import report_command
+
+    report_command([recording, *([other] if other else [])], out, overwrite)
+
+
+@hil.command("import")
+@click.argument("log", type=_PATH, metavar="CSV")
+@click.option("--time", metavar="'COLUMN [UNIT]'", help="[default: the column named t, time or timestamp]")
+@click.option(
+    "--map",
+    "mappings",
+    multiple=True,
+    metavar="'TOPIC.FIELD=COLUMN [UNIT]'",
+    help="For example 'gyro.rate.z=Gyro Z [deg/s]' or 'igps.position=X,Y [mm]'. May be repeated.",
+)
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Where the file leaves it in doubt.")
+@click.option(
+    "--release", default="0", metavar="TIME", help="When the vehicle was let go, from the first row."
+)
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: beside it, as NAME.mcap]")
+@overwrite_option
+@json_option
+def import_(log: Path, **options: Any) -> None:
+    """Turn a CSV log into a recording."""
+    from hil.cli.importing import ImportOptions, import_command
+
+    import_command(log, ImportOptions(**options))
 
 
 @hil.command()
@@ -256,7 +356,7 @@ def decode(driver: str, file: Any, settings: tuple[str, ...]) -> None:
     decode_command(driver, file, settings)
 
 
-def main() -> None:
+def dispatch() -> None:
     try:
         code = hil.main(prog_name="hil", standalone_mode=False)
     except click.ClickException as error:

@@ -1,6 +1,5 @@
 """Tables and numbers for people, and JSON for programs."""
 
-import math
 import sys
 from collections.abc import Iterable
 
@@ -12,9 +11,9 @@ from rich.text import Text
 
 from hil.errors import printable
 from hil.outcome import Outcome, breach
-from hil.plan import Bound, Plan
+from hil.plan import Plan
+from hil.wording import bound_text, quantity
 
-_FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": ("deg/s", math.degrees(1))}
 _VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
 
 
@@ -45,28 +44,6 @@ def print_table(out: Console, headings: Iterable[str], rows: Iterable[Iterable[s
         text.rstrip()
         out.print(text, soft_wrap=True)
     out.print()
-
-
-def quantity(value: float, unit: str) -> str:
-    shown_unit, factor = _FAMILIAR_UNITS.get(unit, (unit, 1.0))
-    return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
-
-
-def bound_text(bound: Bound, unit: str) -> str:
-    low, high = (None if limit is None else quantity(limit, unit) for limit in (bound.min, bound.max))
-    return f"{low} to {high}" if low and high else f"at most {high}" if high else f"at least {low}"
-
-
-def devices_text(plan: Plan) -> str:
-    """Which devices are simulated, emulated and real."""
-    words = {"sim": "simulated", "emulated": "emulated", "real": "real"}
-    groups = {
-        word: [name for name, used in plan.modes.items() if used == mode] for mode, word in words.items()
-    }
-    groups = {word: names for word, names in groups.items() if names}
-    if len(groups) <= 1:
-        return f"{next(iter(groups), 'no')} devices"
-    return "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
 
 
 def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:

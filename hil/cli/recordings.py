@@ -1,18 +1,22 @@
-"""`hil info` and `hil export`."""
+"""`hil info`, `hil export` and `hil recover`."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.cli.output import console, devices_text, print_json, print_outcome, print_table, say
+from hil.cli.output import console, print_json, print_outcome, print_table, say
 from hil.errors import InputError
 from hil.node import SECOND
 from hil.recording import FORMAT_VERSION
 from hil.recording.export import exporter
-from hil.recording.files import create
+from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
+from hil.recording.repair import recover
+from hil.wording import devices_text
 
 MOST_EVENTS_SHOWN = 30
+_FORMS = {".jsonl": "jsonl", ".json": "jsonl", ".mat": "mat", ".mcap": "mcap", ".bin": "raw"}
 
 
 @dataclass
@@ -31,13 +35,14 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
         _print_launch(plan.launch, as_json)
         return
     topics, events = _summarise(recording)
-    _warn_if_cut(recording)
+    warn_if_cut(recording)
     if as_json:
         print_json(
             {
                 "name": plan.name,
                 "format_version": FORMAT_VERSION,
                 "created": recording.created,
+                "origin": recording.origin,
                 "seed": plan.seed,
                 "clock": plan.clock,
                 "devices": plan.modes,
@@ -53,7 +58,15 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
         )
         return
     out = console()
-    say(out, f"{plan.name}: {plan.clock}, seed {plan.seed}, {devices_text(plan)}", "bold")
+    say(
+        out,
+        f"{plan.name}: {plan.clock}, seed {plan.seed}, {devices_text(plan)}"
+        if plan.modes or not recording.origin
+        else plan.name,
+        "bold",
+    )
+    if recording.origin:
+        say(out, recording.origin)
     say(
         out,
         f"Recorded {recording.created} with {', '.join(f'{n} {v}' for n, v in recording.versions.items())}\n",
@@ -67,27 +80,39 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
             [(f"{t:.3f}", *rest) for t, *rest in events[-MOST_EVENTS_SHOWN:]],
         )
     if recording.outcome is None:
-        say(out, "The recording has no outcome: its run did not end in good order.")
+        say(out, f"The recording has no outcome{'' if recording.origin else ': its run was cut off'}.")
     else:
         print_outcome(out, plan, recording.outcome)
 
 
-def export_command(path: Path, topic: str, form: str, out: Path | None, overwrite: bool) -> None:
+def export_command(
+    path: Path, topics: Sequence[str], form: str | None, out: Path | None, overwrite: bool
+) -> None:
     recording = RecordingReader(path)
-    write = exporter(recording, topic, form)
-    if out is not None and out.exists() and out.samefile(path):
-        raise InputError(f"{out} is the recording itself", "Choose another name.")
-    try:
-        if out is None:
+    form = form or _FORMS.get(out.suffix.lower() if out else "", "csv")
+    write = exporter(recording, topics, form)
+    if out is not None:
+        with producing(out, [path], overwrite=overwrite) as stream:
+            write(stream)
+    elif form in ("mat", "mcap") and sys.stdout.isatty():
+        raise InputError(f"{form} is not text", "Name a file with --out.")
+    else:
+        try:
             write(sys.stdout.buffer)
-        else:
-            with create(out, overwrite=overwrite) as stream:
-                write(stream)
-    except BrokenPipeError:  # as under `| head`
-        return
-    except OSError as error:
-        raise InputError(f"cannot write {out or 'the output'}: {error.strerror}") from None
-    _warn_if_cut(recording)
+        except BrokenPipeError:  # as under `| head`
+            return
+        except OSError as error:
+            raise InputError(f"cannot write the output: {error.strerror}") from None
+    warn_if_cut(recording)
+
+
+def recover_command(path: Path, out: Path | None, overwrite: bool) -> None:
+    recording = RecordingReader(path)
+    out = out or path.with_name(f"{path.stem}-recovered.mcap")
+    with producing(out, [path], overwrite=overwrite) as stream:
+        count = recover(recording, stream)
+    warn_if_cut(recording)
+    say(console(), f"Copied {count} messages to {out}")
 
 
 def _summarise(
@@ -130,6 +155,6 @@ def _print_launch(launch: dict[str, object], as_json: bool) -> None:
     yaml.dump(launch, sys.stdout)
 
 
-def _warn_if_cut(recording: RecordingReader) -> None:
+def warn_if_cut(recording: RecordingReader) -> None:
     if recording.warning:
         say(console(stderr=True), f"warning: {recording.warning}", "yellow")

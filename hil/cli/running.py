@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
-from hil.cli.output import console, devices_text, print_json, print_outcome, say
+from hil.cli.output import console, print_json, print_outcome, say
 from hil.cli.progress import Events, showing_progress
 from hil.config.planner import Request, make_plan
 from hil.errors import InputError
@@ -16,9 +16,11 @@ from hil.messages import Event
 from hil.outcome import Outcome
 from hil.plan import Plan
 from hil.recording.files import check_creatable, create_recording
-from hil.runtime.live import STOP_SIGNAL, LiveRun
+from hil.runtime.live import LiveRun
 from hil.runtime.lockstep import run_lockstep
+from hil.runtime.register import STOP_SIGNAL
 from hil.runtime.session import Session
+from hil.wording import devices_text
 
 _INTERRUPTIONS = {
     signal.SIGINT: "interrupted by Ctrl-C",
@@ -64,6 +66,8 @@ def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[
     stop_requests: list[str] = []
     _catch_signals(plan, stop_requests)
     outcome = _fly(plan, options, stop_requests, verbose)
+    for number in _STOP_REASONS:  # Python drops its handlers as it exits, and a signal would then kill it
+        signal.signal(number, signal.SIG_IGN)
     if outcome.status == "aborted" and stop_requests and stop_requests[0] in _INTERRUPTIONS.values():
         return outcome, INTERRUPTED
     return outcome, {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]

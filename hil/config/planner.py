@@ -141,7 +141,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
             **plain(scenario),
             "plant": plant and {"type": type_name("plants", plant.reference), **plain(plant.params)},
             "devices": {device.name: device.resolved for device in devices.values()},
-            "nodes": {part.name: _resolved_control(part) for part in controls},
+            "nodes": {part.name: resolved_control(part) for part in controls},
             "procedure": resolved_procedure,
             "limits": resolved_limits,
             "faults": faults.resolved,
@@ -162,7 +162,7 @@ def _read_members(
     }
     plant = _plant(tree.child("plant"), converter)
     controls = [
-        _control(name, entry, converter)
+        read_control(name, entry, converter)
         for name, entry in named_entries(tree.child("nodes"), "nodes").items()
     ]
     for part in controls:
@@ -214,7 +214,7 @@ def _plant(entry: Entry, converter: Converter) -> Part | None:
     return Part(PLANT, node, reference, params, WORLD, entry.where, "plant")
 
 
-def _control(name: str, entry: Entry, converter: Converter) -> Part:
+def read_control(name: str, entry: Entry, converter: Converter) -> Part:
     key, topics = f"nodes.{name}", entry.child("topics")
     node, reference = load_type("nodes", entry, key)
     if issubclass(node, Device):
@@ -233,7 +233,7 @@ def _control(name: str, entry: Entry, converter: Converter) -> Part:
     )
 
 
-def _resolved_control(part: Part) -> dict[str, Any]:
+def resolved_control(part: Part) -> dict[str, Any]:
     return {
         "type": type_name("nodes", part.reference),
         "process": part.process,

@@ -3,7 +3,6 @@
 Scalars stay text until the parameter that they fill gives them a type, so `2.10` can be a version.
 """
 
-import codecs
 import re
 import warnings
 from collections.abc import Collection
@@ -16,6 +15,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 
 from hil.errors import InputError, Where, suggest
+from hil.text import likely_encodings
 
 LARGEST_FILE = 256 * 1024  # bytes
 DEEPEST_NESTING = 32
@@ -66,6 +66,15 @@ class Entry:
         return "nothing" if self.value is None else "a mapping"
 
 
+def from_plain(value: object, where: Where) -> Entry:
+    """The tree of a resolved launch file."""
+    if isinstance(value, dict):
+        return Entry({key: from_plain(item, where) for key, item in value.items()}, where)
+    if isinstance(value, list | tuple):
+        return Entry([from_plain(item, where) for item in value], where)
+    return Entry(None if value is None else str(value), where)
+
+
 def dotted(parent: str, name: object) -> str:
     return f"{parent}.{name}" if parent else str(name)
 
@@ -94,15 +103,7 @@ def read_file(path: Path) -> Entry:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
+    for encoding in likely_encodings(data):
         try:
             return data.decode(encoding).rstrip("\x1a")
         except UnicodeDecodeError:

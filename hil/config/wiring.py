@@ -52,7 +52,7 @@ class Wiring:
                 self._connects_at(part, wanted)
 
     def describe_topics(self) -> dict[str, TopicSpec]:
-        return {topic: _describe(topic, source) for topic, source in self.sources.items()}
+        return {topic: describe_topic(topic, source) for topic, source in self.sources.items()}
 
     def observable(self) -> dict[str, Source]:
         """The topics that nodes publish on hardware too."""
@@ -130,13 +130,14 @@ class Wiring:
 
 
 def _is_hidden(topic: str, source: Source) -> bool:
-    """Whether a topic exists only in simulation."""
     part = source.part
-    if part is None or part.is_control:
-        return False
+    return part is not None and not part.is_control and is_simulation_only(topic, part.name)
+
+
+def is_simulation_only(topic: str, publisher: str) -> bool:
     return (
-        part.name in (PLANT, FAULTS)
-        or part.name.endswith((".model", ".emulator"))
+        publisher in (PLANT, FAULTS)
+        or publisher.endswith((".model", ".emulator"))
         or topic.endswith(("/drive", "/intact"))
     )
 
@@ -156,7 +157,7 @@ def inputs_of(part: Part) -> list[Input]:
     return inputs
 
 
-def _describe(topic: str, source: Source) -> TopicSpec:
+def describe_topic(topic: str, source: Source) -> TopicSpec:
     try:
         schema = msgspec.json.schema(source.message_type)
     except (TypeError, NameError) as error:

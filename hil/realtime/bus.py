@@ -41,7 +41,15 @@ class Publisher:
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", address: str) -> None:
         self._socket = context.socket(zmq.XPUB)
         self._socket.sndhwm, self._socket.linger = HIGH_WATER_MARK, LINGER
-        self._socket.bind(address)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError:
+            self.close()
+            raise
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def has_new_subscription(self) -> bool:
+        return bool(self._socket.poll(0))
 
     async def wait_for(self, readers: Iterable[str]) -> None:
         """Return once each of these processes will get every message from now on."""

@@ -1,17 +1,25 @@
-"""Writes one topic of a recording as CSV, JSON lines or raw bytes."""
+"""Writes topics of a recording in forms that other programs read."""
 
+import contextlib
 import csv
+import datetime
 import io
-from collections.abc import Callable, Iterator
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO
 
 import msgspec
+from mcap.writer import Writer
 
 from hil.errors import InputError
 from hil.node import SECOND
-from hil.recording.reader import RecordingReader
+from hil.recording.flat import Flattener, data_topics, with_time
+from hil.recording.reader import Recorded, RecordingReader
+from hil.recording.writer import CountingStream
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_JSON_TYPES = {bool: "boolean", int: "number", float: "number"}
 
 
 def json_line(fields: dict[str, Any]) -> bytes:
@@ -19,81 +27,132 @@ def json_line(fields: dict[str, Any]) -> bytes:
     return msgspec.json.encode({k: v.hex() if isinstance(v, bytes) else v for k, v in fields.items()}) + b"\n"
 
 
-def with_time(seconds: float, fields: dict[str, Any]) -> dict[str, Any]:
-    """A row that starts with `t`. A message's own field of that name becomes `t_`."""
-    return {"t": seconds, **{("t_" if name == "t" else name): value for name, value in fields.items()}}
-
-
-def _rows(recording: RecordingReader, topic: str) -> Iterator[dict[str, Any]]:
+def _write_jsonl(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
     start = recording.start
-    return (
-        with_time((message.time - start) / SECOND, message.fields())
-        for message in recording.messages([topic])
+    out.writelines(
+        json_line(with_time((m.time - start) / SECOND, m.fields())) for m in recording.messages(topics)
     )
 
 
-def _write_jsonl(recording: RecordingReader, topic: str, out: BinaryIO) -> None:
-    out.writelines(map(json_line, _rows(recording, topic)))
+def _write_raw(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
+    out.writelines(message.fields()["data"] for message in recording.messages(topics))
 
 
-def _write_raw(recording: RecordingReader, topic: str, out: BinaryIO) -> None:
-    out.writelines(message.fields()["data"] for message in recording.messages([topic]))
-
-
-def _write_csv(recording: RecordingReader, topic: str, out: BinaryIO) -> None:
-    axes = _axis_names(recording.plan.topics[topic].schema)
-
-    def flat_rows() -> Iterator[dict[str, Any]]:
-        for row in _rows(recording, topic):
-            yield {
-                name: cell for key, value in row.items() for name, cell in _cells(key, value, axes.get(key))
-            }
-
-    # Optional fields and dictionaries can bring new columns at any row, so the file is read twice.
-    columns = {"t": None}
-    for row in flat_rows():
-        columns.update(dict.fromkeys(row))
+def _write_csv(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
+    flattener = Flattener(recording)
+    (columns,) = flattener.columns(topics).values()
     text = io.TextIOWrapper(out, encoding="utf-8", newline="")
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(map(_as_text, columns))
-    table.writerows([row.get(column) for column in columns] for row in flat_rows())
+    table.writerow(map(_cell, columns))
+    for row in map(flattener.row, recording.messages(topics)):
+        table.writerow(
+            [cell if type(cell := row.get(column)) is float else _cell(cell) for column in columns]
+        )
     text.detach()
 
 
-def _axis_names(schema: dict[str, Any]) -> dict[str, str]:
-    """Fields that are vectors or quaternions, with the letters for their parts."""
-    fields = schema.get("$defs", {}).get(schema.get("$ref", "").rpartition("/")[2], {}).get("properties", {})
-    return {name: "xyzw" for name, field in fields.items() if len(field.get("prefixItems", ())) in (3, 4)}
+def _cell(value: object) -> object:
+    if isinstance(value, str):  # a spreadsheet must not run it as a formula
+        return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    return value.hex(" ") if isinstance(value, bytes) else int(value) if isinstance(value, bool) else value
 
 
-def _cells(name: str, value: object, axes: str | None = None) -> Iterator[tuple[str, object]]:
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _cells(f"{name}_{key}", item)
-    elif isinstance(value, list):
-        for index, item in enumerate(value):
-            yield from _cells(f"{name}_{axes[index] if axes and len(value) <= len(axes) else index}", item)
-    elif isinstance(value, bytes):
-        yield name, value.hex(" ")
-    elif isinstance(value, bool):
-        yield name, int(value)
-    elif value is not None:
-        yield name, _as_text(value) if isinstance(value, str) else value
+def _write_mcap(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
+    """Log times are wall times: the recording's creation, to the second, plus the run's clock."""
+    flattener, epoch = Flattener(recording), 0
+    with contextlib.suppress(ValueError):
+        epoch = max(round(datetime.datetime.fromisoformat(recording.created).timestamp()), 0) * SECOND
+    writer: Any = Writer(CountingStream(out))  # type: ignore[arg-type]
+    writer.start(library="hil-testbed")
+    channels = {}
+    for topic, columns in flattener.columns(topics).items():
+        properties = {
+            name: {"type": _JSON_TYPES.get(type(value), "string")} for name, value in columns.items()
+        }
+        schema = msgspec.json.encode({"title": topic, "type": "object", "properties": properties})
+        schema_id = writer.register_schema(f"hil.{topic.replace('/', '.')}", "jsonschema", schema)
+        channels[topic] = writer.register_channel(topic, "json", schema_id)
+    for message in recording.in_time_order(topics):
+        row, time = flattener.row(message), epoch + message.time
+        # JSON has no NaN, and null is not a number, so such a cell is left out.
+        finite = {name: cell for name, cell in row.items() if type(cell) is not float or cell - cell == 0}
+        writer.add_message(channels[message.topic], time, json_line(finite)[:-1], time, message.sequence)
+    writer.finish()
 
 
-def _as_text(text: str) -> str:
-    """Keeps a spreadsheet from running the text as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+def _write_mat(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
+    """A struct for each topic. They are sorted out on disk first, so that one at a time is in memory."""
+    import numpy as np
+    from scipy.io import savemat
+
+    from hil.recording.arrays import to_columns
+
+    def for_matlab(column: Any) -> Any:
+        if column.dtype == object:
+            for row, item in enumerate(column):
+                column[row] = np.frombuffer(item, "u1") if isinstance(item, bytes) else _plain_item(item)
+        return column
+
+    with contextlib.ExitStack() as stack:
+        spools = {topic: stack.enter_context(tempfile.TemporaryFile()) for topic in topics}
+        for message in recording.messages(topics):
+            spools[message.topic].write(
+                message.time.to_bytes(8) + len(message.payload).to_bytes(4) + message.payload
+            )
+        whole: Any = stack.enter_context(tempfile.TemporaryFile())  # SciPy seeks, which a pipe cannot
+        savemat(whole, {})
+        for variable, (topic, spool) in zip(_matlab_names(topics), spools.items(), strict=True):
+            columns = to_columns(_unspool(topic, spool), recording.start)
+            fields = dict(zip(_matlab_names(list(columns)), map(for_matlab, columns.values()), strict=True))
+            savemat(whole, {variable: fields}, long_field_names=True, oned_as="column")
+            del columns, fields
+        whole.seek(0)
+        out.writelines(iter(lambda: whole.read(2**20), b""))
 
 
-_WRITERS = {"csv": _write_csv, "jsonl": _write_jsonl, "raw": _write_raw}
+def _plain_item(item: object) -> object:
+    return (
+        item if isinstance(item, str | float) else "" if item is None else msgspec.json.encode(item).decode()
+    )
 
 
-def exporter(recording: RecordingReader, topic: str, form: str) -> Callable[[BinaryIO], None]:
+def _unspool(topic: str, spool: BinaryIO) -> Iterator[Recorded]:
+    spool.seek(0)
+    for sequence, head in enumerate(iter(lambda: spool.read(12), b"")):
+        yield Recorded(topic, sequence, int.from_bytes(head[:8]), spool.read(int.from_bytes(head[8:])))
+
+
+def _matlab_names(names: Sequence[str]) -> list[str]:
+    """Distinct identifiers of ASCII letters, digits and underscores."""
+    valid: list[str] = []
+    for name in names:
+        stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]", "_", name))[:56]
+        valid.append(stem if stem not in valid else f"{stem}_{len(valid)}")
+    return valid
+
+
+_WRITERS = {
+    "csv": _write_csv,
+    "jsonl": _write_jsonl,
+    "raw": _write_raw,
+    "mat": _write_mat,
+    "mcap": _write_mcap,
+}
+
+
+def exporter(recording: RecordingReader, topics: Sequence[str], form: str) -> Callable[[BinaryIO], None]:
     """Check the request, and give the function that carries it out."""
-    recording.require_topic(topic)
-    if form == "raw" and recording.plan.topics[topic].message_type != "Bytes":
-        raise InputError(f"'{topic}' does not carry bytes", "Raw export is for DEVICE/rx and DEVICE/tx.")
-    if form == "csv" and recording.plan.topics[topic].message_type == "Journal":
-        raise InputError("the journal does not fit a table", "Use --format jsonl.")
-    return lambda out: _WRITERS[form](recording, topic, out)
+    topics = list(dict.fromkeys(topics))
+    for topic in topics:
+        recording.require_topic(topic)
+        message_type = recording.plan.topics[topic].message_type
+        if form == "raw" and message_type != "Bytes":
+            raise InputError(f"'{topic}' does not carry bytes", "Raw export is for DEVICE/rx and DEVICE/tx.")
+        if form != "jsonl" and message_type == "Journal":
+            raise InputError("the journal does not fit a table", "Use --format jsonl.")
+    if form not in ("mat", "mcap") and len(topics) != 1:
+        raise InputError(f"{form} holds one topic", "Give one --topic, as hil info lists them.")
+    if not topics:
+        present = {message.topic for message in recording.messages()}
+        topics = [topic for topic in data_topics(recording) if topic in present]
+    return lambda out: _WRITERS[form](recording, topics, out)

@@ -24,7 +24,7 @@ FLUSH_PERIOD = 0.5  # s of wall time
 _PACKAGES = ("hil-testbed", "numpy", "numba", "msgspec", "pyzmq", "pyserial", "mcap")
 
 
-class _CountingStream(io.BufferedIOBase):
+class CountingStream(io.BufferedIOBase):
     """Gives MCAP the `tell` that a pipe lacks."""
 
     def __init__(self, stream: BinaryIO) -> None:
@@ -44,7 +44,7 @@ class RecordingWriter:
     def __init__(self, stream: BinaryIO, plan: Plan, description: dict[str, str] | None = None) -> None:
         self.failure: str | None = None
         self._stream = stream
-        self._mcap: Any = Writer(_CountingStream(stream))  # type: ignore[arg-type]
+        self._mcap: Any = Writer(CountingStream(stream))  # type: ignore[arg-type]
         self._channels: dict[str, int] = {}
         self._flushed_at = 0.0
         self._attempt(lambda: self._begin(plan, description or describe(plan)))

@@ -1,17 +1,10 @@
-"""The register of this user's live runs, through which `hil status`, `echo` and `stop` find them.
-
-Each run has a folder with its description and its sockets. The launcher holds a lock there, which
-the system drops when it dies, so a leftover folder is never taken for a live run.
-"""
+"""Enters a run in the register, and finds it there for `hil status`, `echo` and `stop`."""
 
 import contextlib
 import fcntl
-import hashlib
 import itertools
 import os
 import shutil
-import signal
-import stat
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -21,9 +14,7 @@ from typing import Any
 import msgspec
 
 from hil.errors import InputError, suggest
-
-STOP_SIGNAL = signal.SIGUSR1
-LONGEST_FOLDER = 70  # a Unix socket's whole path must fit in about 100 bytes
+from hil.runtime.register import DESCRIPTION, description_in, is_private, location
 
 
 class RunInfo(msgspec.Struct):
@@ -70,7 +61,7 @@ class LiveRun:
     def _write(self, info: RunInfo) -> None:
         draft = self.folder / "draft"
         draft.write_bytes(msgspec.json.encode(info))
-        draft.replace(self.folder / "run.json")
+        draft.replace(self.folder / DESCRIPTION)
 
 
 def find_run(name: str | None) -> RunInfo:
@@ -85,26 +76,10 @@ def find_run(name: str | None) -> RunInfo:
     return runs[name or next(iter(runs))]
 
 
-def is_live(folder: Path) -> bool:
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-    except FileNotFoundError:
-        return False
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    finally:
-        os.close(descriptor)
-    return False
-
-
 def read_info(folder: Path) -> RunInfo | None:
     """The run in this folder, unless it has ended."""
-    with contextlib.suppress(FileNotFoundError):
-        if is_live(folder):
-            return msgspec.json.decode((folder / "run.json").read_bytes(), type=RunInfo)
-    return None
+    description = description_in(str(folder))
+    return None if description is None else msgspec.json.decode(description, type=RunInfo)
 
 
 def _scan(register: Path) -> Iterator[RunInfo]:
@@ -117,18 +92,14 @@ def _scan(register: Path) -> Iterator[RunInfo]:
 
 @contextlib.contextmanager
 def _register() -> Iterator[Path]:
-    """The register's folder, locked. Only this user may enter it: its sockets carry commands."""
-    parent = os.environ.get("XDG_RUNTIME_DIR", "")
-    path = Path(parent if os.path.isdir(parent) else "/tmp", f"hil-{os.getuid()}")
-    if len(bytes(path)) > LONGEST_FOLDER:
-        path = Path("/tmp", f"{path.name}-{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    hint = "Set XDG_RUNTIME_DIR to a folder of your own."
+    """The register's folder, locked."""
+    path, hint = Path(location()), "Set XDG_RUNTIME_DIR to a folder of your own."
     try:
         path.mkdir(mode=0o700, exist_ok=True)
-        found = path.lstat()
+        private = is_private(str(path))
     except OSError as error:
         raise InputError(f"cannot create {path}: {error.strerror}", hint) from None
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+    if not private:
         raise InputError(f"{path} is not a folder private to this user", hint)
     descriptor = os.open(path, os.O_RDONLY)
     try:

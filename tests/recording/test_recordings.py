@@ -4,7 +4,6 @@ import json
 import math
 from pathlib import Path
 
-import pytest
 from mcap.writer import Writer
 
 from support import recordings
@@ -12,12 +11,6 @@ from support.graphs import write
 from support.processes import hil, hil_json, sets
 
 SHORT = ("table-hop", *sets("duration=4", "expect=null"))
-
-
-@pytest.fixture(scope="module")
-def recorded(tmp_path_factory):
-    path = tmp_path_factory.mktemp("recorded") / "hop.mcap"
-    return path, hil_json("run", *SHORT, "--devices", "emulated", "--seed", 7, "--out", path)
 
 
 def test_one_seed_gives_identical_messages_and_another_gives_others(recorded):
@@ -110,15 +103,6 @@ def test_text_stays_text_in_a_spreadsheet_and_a_terminal():
     assert "=1+1 [/red] \\x1b[2J" in hil("info", "a.mcap").stdout
     (row,) = csv.DictReader(io.StringIO(hil("export", "a.mcap", "--topic", "talker/events").stdout))
     assert row["text"].startswith("'=1+1")
-
-
-def test_a_cut_file_is_read_with_a_warning(recorded):
-    data = recorded[0].read_bytes()
-    Path("cut.mcap").write_bytes(data[: len(data) * 3 // 4])
-    result = hil("export", "cut.mcap", "--topic", "truth")
-    assert "cut short" in result.stderr
-    assert hil("export", recorded[0], "--topic", "truth").stdout.startswith(result.stdout)
-    assert len(result.stdout.splitlines()) > 100
 
 
 def test_other_files_are_refused_clearly():

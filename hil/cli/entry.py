@@ -1,0 +1,18 @@
+"""Where the `hil` command begins."""
+
+import sys
+
+from hil.cli import INTERRUPTED
+
+
+def main() -> None:
+    try:
+        if sys.argv[1:2] == ["stop"]:
+            from hil.cli.stopping import stop_at_once
+
+            if (code := stop_at_once(sys.argv[2:])) is not None:
+                sys.exit(code)
+        from hil.cli.main import dispatch
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    dispatch()

@@ -1,0 +1,1 @@
+"""Turns a lab's CSV log into a recording."""

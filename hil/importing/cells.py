@@ -1,0 +1,102 @@
+"""Numbers and times, as logs and spreadsheets write them. What could mean two things is refused."""
+
+import contextlib
+import datetime
+import math
+import re
+from decimal import Decimal
+
+from hil.config.units import to_si
+from hil.errors import InputError
+from hil.node import SECOND
+
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+LONGEST_LOG = 10**8 * SECOND
+
+_FLAGS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed": 0.0, "yes": 1.0, "no": 0.0}
+_NUMBER = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
+_COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MARKS = {"point": ".", "comma": ","}
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
+
+class Numbers:
+    """A file has one decimal mark."""
+
+    def __init__(self, decimal: str | None, separator: str) -> None:
+        self._mark = _MARKS.get(decimal or "")
+        self._is_certain = decimal is not None or separator == ";"
+        self._doubtful = ""
+
+    def plain(self, cell: str) -> str:
+        """The number as Python writes it."""
+        text = cell.replace("−", "-")
+        if (match := _NUMBER.fullmatch(text)) is None:
+            raise InputError(
+                f"{cell[:60]!r} is not a number", "Write it with no unit and no grouping of digits."
+            )
+        if (mark := match[1] or match[2]) is None:
+            return text
+        if self._mark not in (None, mark):
+            hint = "Save the file with one decimal mark and no grouping of digits."
+            raise InputError(f"{cell!r} has a '{mark}', but this file's decimal mark is '{self._mark}'", hint)
+        self._mark = mark
+        if not self._is_certain:
+            self._is_certain, self._doubtful = not _COULD_BE_GROUPED.fullmatch(text), cell
+        return text.replace(",", ".")
+
+    def value(self, cell: str) -> float:
+        if not math.isfinite(value := float(self.plain(cell))):
+            raise InputError(f"{cell!r} is not a finite number", "Leave the cell empty.")
+        return value
+
+    def flag(self, cell: str) -> bool:
+        value = _FLAGS[cell.lower()] if cell.lower() in _FLAGS else self.value(cell)
+        if value not in (0, 1):
+            raise InputError(f"{cell!r} is not open or closed", "Write 1 or 0.")
+        return bool(value)
+
+    def check_certain(self) -> None:
+        if self._doubtful and not self._is_certain:
+            hint = "For a decimal comma, pass --decimal comma. Otherwise save it with no grouping of digits."
+            raise InputError(f"{self._doubtful!r} could be a fraction or a thousand times as much", hint)
+
+
+class Times:
+    """Nanoseconds from the first row, exactly, whatever unit the log uses."""
+
+    def __init__(self, unit: str | None, numbers: Numbers) -> None:
+        self._unit, self._numbers = unit, numbers
+        self._first: int | None = None
+        self._form = ""
+        self._latest = 0
+
+    def read(self, cell: str) -> int:
+        form, time = self._parse(cell)
+        if self._first is None:
+            self._form, self._first = form, time
+        if form != self._form:
+            raise InputError(
+                f"{cell!r} is {form}, but the first row has {self._form}", "Write all times alike."
+            )
+        if not self._latest <= time - self._first <= LONGEST_LOG:
+            hint = "Sort the rows by time, or split the log where its clock restarts."
+            way = "goes back" if time - self._first < self._latest else "leaps by years"
+            raise InputError(f"the time {way} to {cell}", hint)
+        self._latest = time - self._first
+        return self._latest
+
+    def _parse(self, cell: str) -> tuple[str, int]:
+        if ":" not in cell and not re.match(r"\d+[-/.]\d+[-/.]\d", cell):
+            per_unit = Decimal(f"{to_si(f'1 {self._unit}', 's') * SECOND:.12g}") if self._unit else SECOND
+            return "a number", round(Decimal(self._numbers.plain(cell)) * per_unit)
+        text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", re.sub(r"(?i) ?(utc|z)$", "+00:00", cell))
+        if of_day := re.fullmatch(r"(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)", text):
+            text = f"1970-01-01 {of_day[1]:0>2}{of_day[2]}"
+        with contextlib.suppress(ValueError):
+            moment = datetime.datetime.fromisoformat(text)
+            form = "a time of day" if of_day else f"a date with{'' if moment.tzinfo else 'out'} a time zone"
+            since = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
+            return form, since // datetime.timedelta(microseconds=1) * 1000
+        hint = "Write dates as 2026-03-01T14:05:09.250, which leaves no doubt about the day and the month."
+        raise InputError(f"{cell[:60]!r} is neither a number nor an ISO date", hint)

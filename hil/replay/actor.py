@@ -1,0 +1,160 @@
+"""One node, called as its journal says."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from hil import messages
+from hil.messages import Message, encode
+from hil.node import Node, nanoseconds, periods_of
+from hil.plan import NodeSpec, Plan
+from hil.recording.reader import Recorded
+from hil.runtime.engine import Call, Engine
+
+MOST_WAITING = 20_000  # messages of one topic that the node has not yet been given
+# In realtime, how long after its due time (ns) a call is still left for the journal to make.
+REALTIME_GRACE = 250_000_000
+
+
+class LostInputError(Exception):
+    """The journal names a message that the recording lacks."""
+
+
+class Actor(Engine):
+    """The journal's calls are made exactly. A node that has been changed, or whose inputs have, may need
+    calls that the journal lacks: each of those is made once it is overdue."""
+
+    def __init__(
+        self, spec: NodeSpec, recorded: NodeSpec | None, plan: Plan, publish: Callable[[Recorded], None]
+    ) -> None:
+        self.alarms: dict[str, int] = {}
+        super().__init__([spec], plan.seed, journalled=False)
+        self.node, self.spec, self._publish = self.nodes[spec.name], spec, publish
+        self.improvises = False
+        self.calls: list[Call] | None = None  # kept if the replay is itself recorded
+        self.inboxes: dict[str, deque[Recorded]] = {
+            t: deque(maxlen=MOST_WAITING) for t in spec.inputs.values()
+        }
+        self._decoders = {
+            topic: msgspec.msgpack.Decoder(self._type_on(topic, plan)) for topic in self.inboxes
+        }
+        self._last_given: dict[str, int] = {}
+        self._grace = REALTIME_GRACE if plan.clock == "realtime" else 0
+        self._journalled_topics = set(recorded.inputs.values()) if recorded else set()
+        self._same_class = recorded is not None and recorded.type == spec.type
+        self._periods = {
+            name: nanoseconds(p) for name, p in periods_of(type(self.node), self.node.params).items()
+        }
+        self._own_timers = dict.fromkeys(
+            self._periods, 0
+        )  # those that the journal does not time, by deadline
+        if recorded is not None and self._same_class:
+            old = periods_of(type(self.node), msgspec.convert(recorded.params, type(self.node).Params))
+            self._own_timers = {name: 0 for name, p in self._periods.items() if p != nanoseconds(old[name])}
+
+    def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
+        self.alarms[method.__name__] = max(int(time), self.now)
+
+    def begin(self) -> None:
+        self._run("setup", 0)
+
+    def follow(self, call: Call, original_time: int | None) -> None:
+        """Make a call of the journal's. `original_time` is when its message was sent in the recorded run."""
+        time, _, name, topic, sequence = call
+        if topic is not None and sequence is not None:
+            if topic in self.inboxes and self._last_given.get(topic) != sequence:
+                self._last_given[topic] = (
+                    sequence  # two handlers of one topic are two calls, and one delivery
+                )
+                self._give_up_to(topic, sequence, time, original_time)
+        elif name in ("_stop_once", "_raise_injected"):
+            self._run(name, time)
+        elif name in ("__init__", "setup") or not self._same_class or name in self._own_timers:
+            return
+        elif self.alarms.get(name, math.inf) <= time:
+            del self.alarms[name]
+            self._run(name, time)
+        elif name in self._periods:
+            self._run(name, time)
+
+    def next_due(self) -> tuple[float, int, str, str]:
+        """The next call to make unasked: when it is overdue, its own time, its kind and its name."""
+        due: list[tuple[float, int, str, str]] = [(math.inf, 0, "", "")]
+        due += [(time, time, "timer", name) for name, time in self._own_timers.items()]
+        due += [
+            (time + self._grace * self._same_class, time, "alarm", name) for name, time in self.alarms.items()
+        ]
+        for topic, inbox in self.inboxes.items():
+            if inbox:
+                grace = self._grace * (topic in self._journalled_topics)
+                due.append((inbox[0].time + grace, inbox[0].time, "message", topic))
+        return min(due)
+
+    def improvise(self) -> None:
+        _, time, kind, name = self.next_due()
+        if kind == "message":
+            self._give(self.inboxes[name].popleft(), time)
+            return
+        if kind == "timer":
+            self._own_timers[name] += self._periods[name]
+        else:
+            del self.alarms[name]
+        self._run(name, time)
+
+    def _give_up_to(self, topic: str, sequence: int, time: int, original_time: int | None) -> None:
+        inbox = self.inboxes[topic]
+        if original_time is None:  # the recorded message itself
+            while inbox and inbox[0].sequence < sequence:  # the node never got these
+                inbox.popleft()
+            if inbox and inbox[0].sequence == sequence:
+                self._give(inbox.popleft(), time)
+            elif not self.improvises:
+                raise LostInputError(f"message {sequence} of '{topic}'")
+        elif inbox and (inbox[0].sequence, inbox[0].time) == (sequence, original_time):
+            self._give(inbox.popleft(), time)
+        else:
+            while inbox and inbox[0].time <= original_time:
+                self._give(inbox.popleft(), time)
+
+    def _give(self, recorded: Recorded, time: int) -> None:
+        topic, sequence, self.sent, payload = recorded
+        self.now, self.topic = max(time, self.now), topic
+        try:
+            message = self._decoders[topic].decode(payload)
+        except msgspec.DecodeError as error:
+            raise LostInputError(f"a readable message {sequence} of '{topic}' ({error})") from None
+        for node, name, handler in self.outlets[topic].readers:
+            if self.calls is not None:
+                self.calls.append((self.now, node.name, name, topic, sequence))
+            try:
+                handler(message)
+            except (Exception, SystemExit) as error:
+                self._raised(node, error, f"on message {sequence} of '{topic}'")
+        self._pass_on()
+
+    def _run(self, name: str, time: int) -> None:
+        self.now = max(time, self.now)
+        if self.node not in self._failed:
+            if self.calls is not None:
+                self.calls.append((self.now, self.node.name, name, None, None))
+            self._call(self.node, name, getattr(self.node, name))
+        self._pass_on()
+
+    def _pass_on(self) -> None:
+        while self.queue:
+            outlet, sequence, sent, message = self.queue.popleft()
+            try:
+                payload = encode(message)
+            except (TypeError, OverflowError) as error:
+                self._fail(self.node, f"while publishing '{outlet.topic}': {error}")
+            else:
+                self._publish(Recorded(outlet.topic, sequence, sent, payload))
+
+    def _type_on(self, topic: str, plan: Plan) -> type[Message]:
+        """The publisher's own, if that is a standard one: within one process the node was given no less."""
+        wanted = self.read_as.get(topic, Message)
+        published: Any = getattr(messages, plan.topics[topic].message_type, None)
+        return published if isinstance(published, type) and issubclass(published, wanted) else wanted

@@ -1,0 +1,252 @@
+"""Drives the chosen nodes through a recording."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+from typing import BinaryIO
+
+import msgspec
+
+from hil.errors import InputError, describe_exception
+from hil.messages import encode
+from hil.node import SECOND
+from hil.plan import NodeSpec, Plan, TopicSpec, journal_topic
+from hil.recording.reader import Recorded, RecordingReader
+from hil.recording.writer import RecordingWriter, describe
+from hil.replay.actor import MOST_WAITING, Actor, LostInputError
+from hil.replay.comparison import Comparison, Difference, TopicResult
+from hil.replay.timeline import Gap, Timeline
+from hil.runtime.engine import LONGEST_CASCADE, Call, Journal
+
+JOURNAL_SPAN = SECOND // 10
+MOST_FAULTS_SHOWN = 10
+
+
+class Result(msgspec.Struct):
+    """What `hil replay --json` prints."""
+
+    identical: bool
+    compared: int
+    first_difference: Difference | None
+    nodes: list[str]
+    changed: list[str]
+    topics: dict[str, TopicResult]
+    new_topics: dict[str, int]  # with how many messages each had
+    notes: list[str]
+
+
+class Replayer:
+    """A node gets what it got in the run, unless that came from a changed node, or from one after that."""
+
+    def __init__(
+        self,
+        recording: RecordingReader,
+        plan: Plan,
+        names: Collection[str],
+        changed: Collection[str],
+        tolerance: float,
+    ) -> None:
+        self._recording, self._plan, self._changed = recording, plan, changed
+        self._notes: list[str] = []
+        self._writer: RecordingWriter | None = None
+        self._calls: list[Call] = []
+        specs = [spec for spec in plan.nodes if spec.name in names]
+        self._recorded = {spec.name: spec for spec in recording.plan.nodes if spec.name in names}
+        self._actors = {spec.name: self._cast(spec) for spec in specs}
+        # A device's recorded answers fit only its recorded commands, so a change goes no further than these.
+        commands = {f"{device}/command" for device in plan.modes}
+        self._improvisers = [self._actors[name] for name in _downstream(specs, changed, commands)]
+        self._fresh = {t for actor in self._improvisers for t in actor.spec.outputs.values()} - commands
+        self._readers: dict[str, list[Actor]] = {}
+        for actor in self._actors.values():
+            actor.improvises = actor in self._improvisers
+            for topic in actor.inboxes:
+                self._readers.setdefault(topic, []).append(actor)
+        # When each recorded message of a fresh topic was sent, which is how the journal's calls are matched.
+        self._sent: dict[str, deque[tuple[int, int]]] = {t: deque(maxlen=MOST_WAITING) for t in self._fresh}
+        self._owners = {t: s.name for s in (*self._recorded.values(), *specs) for t in s.outputs.values()}
+        self._new_topics = {topic: 0 for topic in self._owners if topic not in recording.plan.topics}
+        self._comparisons = {
+            topic: Comparison(node, recording.start, tolerance)
+            for topic, node in self._owners.items()
+            if topic not in self._new_topics and not (topic in self._fresh and topic.endswith("/events"))
+        }
+        self._stopped: dict[str, int] = {}  # nodes that could go no further, and since when
+        self._check_at = 0.0
+
+    def record_to(self, stream: BinaryIO, origin: str) -> None:
+        """The result is the recording with the replayed nodes' topics and journal in place of their own."""
+        plan = self._plan
+        self._process = next(
+            name for n in range(1, 10**6) if journal_topic(name := f"replay-{n}") not in plan.topics
+        )
+        nodes = [
+            msgspec.structs.replace(n, process=self._process) if n.name in self._actors else n
+            for n in plan.nodes
+        ]
+        journal = TopicSpec(None, self._process, Journal.__name__, msgspec.json.schema(Journal))
+        plan = msgspec.structs.replace(
+            plan, nodes=nodes, topics={**plan.topics, journal_topic(self._process): journal}
+        )
+        self._writer = RecordingWriter(stream, plan, {**describe(plan), "origin": origin})
+        self._batches = 0
+        for actor in self._actors.values():
+            actor.calls = self._calls
+
+    def run(self) -> Result:
+        recording, actors = self._recording, self._actors
+        topics = recording.plan.topics if self._writer else {*self._readers, *self._owners, "run"}
+        timeline = Timeline(recording, topics, {name: spec.process for name, spec in self._recorded.items()})
+        for actor in actors.values():
+            actor.begin()
+        time = 0
+        for time, _, entry in timeline:
+            if time > self._check_at:
+                self._improvise_before(time)
+            if isinstance(entry, Recorded):
+                self._take_recorded(entry)
+            elif isinstance(entry, Gap):
+                for name in [name for name, spec in self._recorded.items() if spec.process == entry.process]:
+                    self._stop(name, time, "part of its journal")
+            elif entry[1] not in self._stopped:
+                self._follow(entry)
+            if self._calls and time - self._calls[0][0] >= JOURNAL_SPAN:
+                self._write_journal()
+        self._improvise_before(time + 1)
+        if self._writer is not None:
+            self._write_journal()
+            self._writer.finish(recording.outcome)
+            self._writer.raise_failure()
+        return self._conclude(timeline.covered_until)
+
+    def _cast(self, spec: NodeSpec) -> Actor:
+        try:
+            return Actor(spec, self._recorded.get(spec.name), self._plan, self._take_replayed)
+        except InputError:
+            raise
+        except Exception as error:
+            hint = "Has its code changed? Give what is new with --set, or leave it out with --node."
+            raise InputError(f"cannot set up {spec.name}: {describe_exception(error, None)}", hint) from None
+
+    def _take_recorded(self, message: Recorded) -> None:
+        topic = message.topic
+        if topic in self._comparisons and self._owners[topic] not in self._stopped:
+            self._comparisons[topic].add_recorded(message)
+        if topic in self._fresh:
+            self._sent[topic].append((message.sequence, message.time))
+        else:
+            self._post(message)
+        if self._writer is not None and topic not in self._owners:
+            self._writer.add(*message)
+
+    def _take_replayed(self, message: Recorded) -> None:
+        topic = message.topic
+        if topic in self._comparisons:
+            self._comparisons[topic].add_replayed(message)
+        elif topic.endswith("/events"):
+            event = message.fields()
+            if event["level"] == "fault" and len(self._notes) < MOST_FAULTS_SHOWN:
+                self._notes.append(
+                    f"at {self._seconds(message.time)}, {self._owners[topic]}: {event['text']}"
+                )
+        else:
+            self._new_topics[topic] += 1
+        if topic in self._fresh:
+            self._post(message)
+        if self._writer is not None:
+            self._writer.add(*message)
+
+    def _post(self, message: Recorded) -> None:
+        for actor in self._readers.get(message.topic, ()):
+            actor.inboxes[message.topic].append(message)
+            if actor.improvises and message.time < self._check_at:
+                self._check_at = message.time
+
+    def _follow(self, call: Call) -> None:
+        time, name, _, topic, sequence = call
+        actor, sent = self._actors[name], None
+        if topic in self._sent and sequence is not None:
+            sent = next((at for number, at in reversed(self._sent[topic]) if number <= sequence), time)
+        try:
+            actor.follow(call, sent)
+        except LostInputError as lost:
+            self._stop(name, time, str(lost))
+        if actor.improvises and actor.alarms:
+            self._check_at = min(self._check_at, *actor.alarms.values())
+
+    def _improvise_before(self, time: int) -> None:
+        last, repeats = None, 0
+        while actors := [actor for actor in self._improvisers if actor.spec.name not in self._stopped]:
+            due, index = min((actor.next_due()[0], index) for index, actor in enumerate(actors))
+            if due >= time:
+                self._check_at = due
+                return
+            last, repeats = due, repeats + 1 if due == last else 0
+            try:
+                if repeats > LONGEST_CASCADE:
+                    raise InputError(f"at {self._seconds(int(due))}, messages are going round in a loop")
+                actors[index].improvise()
+            except LostInputError as lost:
+                self._stop(actors[index].spec.name, int(due), str(lost))
+        self._check_at = math.inf
+
+    def _stop(self, name: str, time: int, lacking: str) -> None:
+        if name not in self._stopped:
+            self._stopped[name] = time
+            self._notes.append(
+                f"{name} was replayed only to {self._seconds(time)}: the recording lacks {lacking}"
+            )
+
+    def _write_journal(self) -> None:
+        if self._writer is not None and self._calls:
+            latest = max(call[0] for call in self._calls)
+            self._writer.add(
+                journal_topic(self._process), self._batches, latest, encode(Journal(self._calls))
+            )
+            self._batches += 1
+            self._calls.clear()
+
+    def _conclude(self, journal_ends: Mapping[str, int]) -> Result:
+        recording = self._recording
+        is_whole = recording.warning is None and not (recording.outcome and recording.outcome.lost_messages)
+        is_whole = is_whole and recording.outcome is not None
+        for topic, comparison in self._comparisons.items():
+            name = self._owners[topic]
+            end = journal_ends[self._recorded[name].process] if name in self._recorded else math.inf
+            comparison.close(self._stopped.get(name, end), is_whole and name not in self._stopped)
+        order = list(self._actors)
+        firsts = [
+            (
+                time,
+                first.node not in self._changed,
+                order.index(first.node),
+                first.topic.endswith("/events"),
+                first,
+            )
+            for time, first in (c.first for c in self._comparisons.values() if c.first)
+        ]
+        results = {topic: c.result for topic, c in self._comparisons.items() if c.result.compared}
+        return Result(
+            identical=not firsts,
+            compared=sum(result.compared for result in results.values()),
+            first_difference=min(firsts, key=lambda first: first[:4])[4] if firsts else None,
+            nodes=order,
+            changed=[name for name in order if name in self._changed],
+            topics=results,
+            new_topics={topic: count for topic, count in self._new_topics.items() if count},
+            notes=self._notes,
+        )
+
+    def _seconds(self, time: int) -> str:
+        return f"t = {(time - self._recording.start) / SECOND:.3f} s"
+
+
+def _downstream(specs: list[NodeSpec], changed: Collection[str], ends: set[str]) -> list[str]:
+    """The changed nodes, and those that their messages reach, in the plan's order."""
+    reached: set[str] = set()
+    found = {spec.name for spec in specs if spec.name in changed}
+    while found != reached:
+        reached = set(found)
+        topics = {topic for spec in specs if spec.name in reached for topic in spec.outputs.values()}
+        found |= {spec.name for spec in specs if (topics - ends) & set(spec.inputs.values())}
+    return [spec.name for spec in specs if spec.name in reached]

@@ -1,0 +1,171 @@
+"""All that a report shows of one recording, gathered in one pass."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import msgspec
+
+from hil import messages as m
+from hil.errors import InputError
+from hil.node import SECOND
+from hil.recording.reader import Recorded, RecordingReader
+from hil.report.trace import Trace
+from hil.tracking import tracking_error
+
+EVENTS_KEPT = 150  # at each end of the run, and of its faults
+MOST_CHANNELS = 32  # of one device
+_STATES = ("truth", "estimate", "reference")
+
+
+class Remark(NamedTuple):
+    t: float
+    source: str
+    level: str
+    text: str
+
+
+@dataclass
+class TopicTiming:
+    first: int
+    last: int
+    count: int = 0
+    lost: int = 0
+    longest_gap: int = 0
+
+
+class _Spent(m.State, frozen=True):
+    delta_v: float | None = None
+
+
+class Digest:
+    """`flown` is the topic that stands for the vehicle: the truth, if there is any."""
+
+    def __init__(self, recording: RecordingReader) -> None:
+        self.recording, self._start = recording, recording.start
+        types = {name: topic.message_type for name, topic in recording.plan.topics.items()}
+        self.flown = "truth" if "truth" in types else "estimate"
+        self.traces: dict[tuple[str, str], Trace] = {}  # by what it shows, and of which topic
+        self.valves: dict[str, list[str]] = {}  # each device's channels, as its trace of open time has them
+        self.timing: dict[str, TopicTiming] = {}
+        self.remarks_left_out = 0
+        self._remarks: list[Remark] = []
+        self._late_remarks: deque[Remark] = deque(maxlen=EVENTS_KEPT)
+        self._faults = 0
+        self._latest: dict[str, tuple[Any, int]] = {}
+        self._open_times: dict[str, list[float]] = {}
+        self._run = m.RunState("preparing")
+        readers = {name: self._reader_for(name, kind, types) for name, kind in types.items()}
+        # A node sends all its commands together, so one topic of each node will do.
+        paced = (name for name in types if name == "estimate" or name.endswith("/command"))
+        self.loops = {
+            name: node for node, name in {recording.plan.topics[n].node or n: n for n in paced}.items()
+        }
+        for message in recording.in_time_order():
+            self._time(message, message.topic in self.loops)
+            if (reader := readers[message.topic]) is not None:
+                try:
+                    reader[1](message.topic, message.time, reader[0](message.payload))
+                except msgspec.DecodeError as error:
+                    raise InputError(
+                        f"message {message.sequence} of '{message.topic}' is malformed ({error})"
+                    ) from None
+
+    @property
+    def remarks(self) -> list[Remark]:
+        return sorted([*self._remarks, *self._late_remarks], key=lambda remark: remark.t)
+
+    def _reader_for(
+        self, topic: str, kind: str, types: dict[str, str]
+    ) -> tuple[Callable[[bytes], Any], Callable[[str, int, Any], None]] | None:
+        # What a simulated actuator really did is on `DEVICE/actual`. A real one's own report must do.
+        is_actuator = topic.endswith("/actual") or ("/" not in topic and f"{topic}/actual" not in types)
+        choices: list[tuple[bool, type[m.Message], Callable[[str, int, Any], None]]] = [
+            (
+                topic in _STATES and kind in ("State", "Truth", "Estimate", "Reference"),
+                _Spent,
+                self._note_state,
+            ),
+            (kind == "PositionFix" and "/" not in topic, m.PositionFix, self._note_fix),
+            (kind == "ValveState" and is_actuator, m.ValveState, self._note_valves),
+            (kind == "GimbalState" and "/" not in topic, m.GimbalState, self._note_gimbals),
+            (kind == "Event", m.Event, self._note_event),
+            (topic == "run", m.RunState, self._note_run),
+        ]
+        return next(((msgspec.msgpack.Decoder(t).decode, note) for fits, t, note in choices if fits), None)
+
+    def _add(self, what: str, topic: str, time: int, values: tuple[float, ...] | list[float]) -> None:
+        if (trace := self.traces.get((what, topic))) is None:
+            trace = self.traces[what, topic] = Trace(len(values))
+        trace.add((time - self._start) / SECOND, values)
+
+    def _time(self, message: Recorded, is_loop: bool) -> None:
+        topic, sequence, time, _ = message
+        if (timing := self.timing.get(topic)) is None:
+            timing = self.timing[topic] = TopicTiming(time, time)
+        gap, timing.last = time - timing.last, time
+        timing.count += 1
+        timing.lost = sequence + 1 - timing.count
+        if gap > timing.longest_gap:
+            timing.longest_gap = gap
+        if is_loop and timing.count > 1:
+            self._add("period", topic, time, (gap / SECOND,))
+
+    def _note_state(self, topic: str, time: int, state: _Spent) -> None:
+        latest = self._latest
+        latest[topic] = (state, time)
+        self._add("track", topic, time, state.position[:2])
+        if topic == self.flown and state.delta_v is not None:
+            self._add("delta_v", topic, time, (state.delta_v,))
+        if topic == self.flown and "reference" in latest and self._run.state == "running":
+            self._add("error", topic, time, _less(latest[topic], latest["reference"]))
+        if topic == "estimate" and "truth" in latest:
+            self._add("navigation", topic, time, _less(latest[topic], latest["truth"]))
+
+    def _note_fix(self, topic: str, time: int, fix: m.PositionFix) -> None:
+        self._add("fixes", topic, time, fix.position[:2])
+
+    def _note_valves(self, topic: str, time: int, state: m.ValveState) -> None:
+        device = topic.removesuffix("/actual")
+        names = self.valves.setdefault(device, list(state.open)[:MOST_CHANNELS])
+        before, since = self._latest.get(topic, (state, time))
+        totals = self._open_times.setdefault(device, [0.0] * len(names))
+        for index, name in enumerate(names):
+            totals[index] += before.open.get(name, False) * (time - since) / SECOND
+        self._latest[topic] = (state, time)
+        self._add("open_time", device, time, totals)
+
+    def _note_gimbals(self, topic: str, time: int, state: m.GimbalState) -> None:
+        self._add("gimbals", topic, time, state.angle[:MOST_CHANNELS])
+
+    def _note_event(self, topic: str, time: int, event: m.Event) -> None:
+        self._remark(time, topic.removesuffix("/events"), event.level, event.text)
+
+    def _note_run(self, _topic: str, time: int, run: m.RunState) -> None:
+        before, self._run = self._run, run
+        if run.state == "stopping" and run.reason:
+            self._remark(time, "run", "fault", f"aborted: {run.reason}")
+        elif run.step != before.step and run.step:
+            self._remark(time, "procedure", "step", run.step)
+        elif run.state == "finished":
+            self._remark(time, "procedure", "step", "finished")
+
+    def _remark(self, time: int, source: str, level: str, text: str) -> None:
+        remark = Remark((time - self._start) / SECOND, source, level, text[:500])
+        self._faults += level == "fault"
+        if len(self._remarks) < EVENTS_KEPT or (level == "fault" and self._faults <= EVENTS_KEPT):
+            self._remarks.append(remark)
+        else:
+            self.remarks_left_out += len(self._late_remarks) == EVENTS_KEPT
+            self._late_remarks.append(remark)
+
+
+def _less(one: tuple[m.State, int], other: tuple[m.State, int]) -> tuple[float, ...]:
+    """One state less the other, at the first one's time: x, y and z, then the turn about each body axis."""
+    try:
+        move, turn = tracking_error(*one, *other)
+    except (ValueError, OverflowError):  # a run can end by its numbers blowing up
+        return (math.nan,) * 6
+    return (-move[0], -move[1], -move[2], -turn[0], -turn[1], -turn[2])
