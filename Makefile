@@ -10,7 +10,8 @@ demo: .venv/installed
 	$(BIN)/hil report $(DEMO).mcap --out $(DEMO).html
 
 test: .venv/installed-dev
-	$(BIN)/pytest -m "not long"
+	$(BIN)/pytest -m "not long and not realtime" --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest -m "not long and realtime"
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m long

@@ -1,5 +1,6 @@
 """Declares the commands and their options. Each imports its own work, so that `--help` is quick."""
 
+import io
 import json
 import math
 import os
@@ -357,6 +358,8 @@ def decode(driver: str, file: Any, settings: tuple[str, ...]) -> None:
 
 
 def dispatch() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # as on standard error, no text is too much for the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = hil.main(prog_name="hil", standalone_mode=False)
     except click.ClickException as error:

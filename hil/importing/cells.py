@@ -17,6 +17,7 @@ _FLAGS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed
 _NUMBER = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MARKS = {"point": ".", "comma": ","}
+_SPREADSHEET_DAYS = range(36526, 73051)  # the years 2000 to 2099
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
@@ -69,7 +70,7 @@ class Times:
         self._unit, self._numbers = unit, numbers
         self._first: int | None = None
         self._form = ""
-        self._latest = 0
+        self._latest = self._rows = 0
 
     def read(self, cell: str) -> int:
         form, time = self._parse(cell)
@@ -83,8 +84,16 @@ class Times:
             hint = "Sort the rows by time, or split the log where its clock restarts."
             way = "goes back" if time - self._first < self._latest else "leaps by years"
             raise InputError(f"the time {way} to {cell}", hint)
-        self._latest = time - self._first
+        self._latest, self._rows = time - self._first, self._rows + 1
         return self._latest
+
+    def check_certain(self) -> None:
+        """Numbers with no unit pass for seconds only if they make a likely log."""
+        if self._unit is None and self._form == "a number":
+            is_slow = self._rows > 1 and self._latest >= (self._rows - 1) * SECOND / 2
+            if is_slow or (self._first or 0) // SECOND in _SPREADSHEET_DAYS:
+                hint = "Give it, as in --time 'COLUMN [ms]'. A spreadsheet's dates are in [day]."
+                raise InputError("the times have no unit, and may not be seconds", hint)
 
     def _parse(self, cell: str) -> tuple[str, int]:
         if ":" not in cell and not re.match(r"\d+[-/.]\d+[-/.]\d", cell):

@@ -109,6 +109,8 @@ class Importer:
                         )
                     yield time, topic, own.build(values)
             numbers.check_certain()
+            line, column = None, self._time_index
+            self._times.check_certain()
         except InputError as error:
             raise error.at(self._sheet.place(line), self._sheet.headings[column].text) from None
 
@@ -116,7 +118,7 @@ class Importer:
         """Some loggers put the units in a row of their own, under the names."""
         for line, row in self._rows:
             texts = (row[index] for index in (self._time_index, *(cell.index for cell in self._cells)))
-            if row[self._time_index] and not any(text[:1].isdigit() or text[1:2].isdigit() for text in texts):
+            if not any(text[:1].isdigit() or text[1:2].isdigit() for text in texts):
                 return {index: text.strip("[]()") for index, text in enumerate(row) if text}
             self._rows = itertools.chain([(line, row)], self._rows)
             break

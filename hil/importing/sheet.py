@@ -17,6 +17,7 @@ LONGEST_LINE = 100_000  # characters
 DEEPEST_HEADER = 100  # lines
 SEPARATORS = ",;\t|"
 
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))", re.DOTALL)
 
 
@@ -30,7 +31,7 @@ class Heading:
 
     @classmethod
     def parse(cls, text: str) -> "Heading":
-        text = " ".join(text.split())
+        text = " ".join(text.replace("（", "(").replace("）", ")").split())
         match = _WITH_UNIT.fullmatch(text)
         if match is None or not match[1]:
             return cls(text, text, None)
@@ -75,7 +76,7 @@ class Sheet:
             try:
                 for row in table:
                     cells, line = [cell.strip() for cell in row], self.header_line + table.line_num
-                    if not any(cells) or cells[0].startswith(("#", "%")) or cells[:width] == header:
+                    if not any(cells) or _COMMENT.match(cells[0]) or cells[:width] == header:
                         continue
                     # Among commas, a row that is longer than the others may have had a number split in two.
                     usual = usual or len(cells)

@@ -11,6 +11,8 @@ from hil.devices.dynamixel import codec
 from support.processes import hil, hil_json, sets
 from support.terminals import ServedEmulator, Stream, Terminal
 
+pytestmark = pytest.mark.realtime
+
 AWAKE = "devices.valves.emulator.boot_time=0"
 
 

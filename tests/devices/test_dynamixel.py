@@ -64,6 +64,7 @@ def test_the_vendors_sdk_drives_the_emulator(vendor_sdk):
     assert [positions.getData(servo, 132, 4) for servo in (1, 2)] == [2560, 1792]
 
 
+@pytest.mark.realtime
 def test_the_emulator_refuses_what_a_servo_would_and_its_watchdog_trips(vendor_sdk):
     bus, port, packets = vendor_sdk
     assert packets.write1ByteTxRx(port, 1, 11, 1) == (0, 0)

@@ -54,7 +54,9 @@ SAVED = {
     ).encode(),
     "NaN for empty": CLEAN.replace(",,,", ",NaN,NaN,").encode(),
     "milliseconds": with_times("time_ms", "5000", "5010", "6025").encode(),
-    "Unix seconds": with_times("Timestamp", "1767225600.100", "1767225600.110", "1767225601.125").encode(),
+    "Unix seconds": with_times(
+        "Timestamp [s]", "1767225600.100", "1767225600.110", "1767225601.125"
+    ).encode(),
     "ISO dates": with_times(
         "Time", *(f"2026-03-01T{t}" for t in ("23:59:59Z", "23:59:59.01Z", "23:00:00.025-01:00"))
     ).encode(),
@@ -107,6 +109,8 @@ def test_a_log_as_people_save_it(form):
         ("°/s", "Hz", "log.csv:1: Gyro Z (Hz): wrong unit 'Hz'"),
         ("Time (s)", "Time (m)", "wrong unit 'm'"),
         ("Note", "X (cm)", "2 columns are named 'X'"),
+        ("0.010", "#N/A", "log.csv:3: Time (s): '#N/A' is not a number"),
+        ("Time (s)", "Time", "log.csv:1: Time: the times have no unit"),
         ("Time (s)", "Clock", "no column is named as a time is"),
         ('c"\n', 'c"\nTotal,3\n', "log.csv:5: this row has 2 cells"),
         ("start", "x" * 200_000, "log.csv:2: this line is not text of up to 100000"),

@@ -14,6 +14,8 @@ from support import recordings
 from support.processes import EMULATED_REALTIME, hil, hil_json, sets, wait_for
 from support.rig import BRIEFLY, HARD_AT_WORK, Rig
 
+pytestmark = pytest.mark.realtime
+
 DRIVERS = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")
 PROCESSES = (*DRIVERS, "guidance", "navigation", "control", "allocation", "plant")
 PROCESSES += ("guardian", "recorder", "launcher")

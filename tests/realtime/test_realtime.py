@@ -14,6 +14,8 @@ from support.graphs import write
 from support.processes import EMULATED_REALTIME, hil, hil_json, sets
 from support.terminals import ServedEmulator, Stream, Terminal
 
+pytestmark = pytest.mark.realtime
+
 DEVICES = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")
 BRIEF = sets("duration=2", "release=0.2", "expect=null")
 

@@ -116,7 +116,7 @@ def test_every_command_opens_it_with_a_warning(recorded, hurt):
     assert "what is being read" in hil("recover", "a.mcap", "--out", "a.mcap", "--overwrite", code=2).stderr
 
 
-@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
+@pytest.mark.parametrize("clock", ["lockstep", pytest.param("realtime", marks=pytest.mark.realtime)])
 def test_a_run_that_is_killed_whole_leaves_what_it_had_flushed(runs, clock):
     run = runs.start("table-hop", "--clock", clock, *sets("duration=1e5"))
     run.wait_until()

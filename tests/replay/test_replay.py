@@ -70,7 +70,7 @@ def realtime(tmp_path_factory):
     return path
 
 
-@pytest.fixture(params=["lockstep", "realtime"])
+@pytest.fixture(params=["lockstep", pytest.param("realtime", marks=pytest.mark.realtime)])
 def flight(request, recorded):
     return recorded[0] if request.param == "lockstep" else request.getfixturevalue("realtime")
 
@@ -227,6 +227,7 @@ def test_no_other_way_of_naming_code_is_trusted(recorded, reference):
     )
 
 
+@pytest.mark.realtime
 def test_a_real_devices_port_is_never_opened():
     with Stream(b"      -0.250000   1\r\n") as gyro:
         settings = sets(f"devices.gyro.driver.port={gyro.port}", "duration=1", "expect=null")
