@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -32,7 +33,7 @@ def main():
         f"{len(loops)} busy loops, {result['sim_seconds']:.0f} s: {result['status']} {result['reason'] or ''}"
     )
     print(f"{result['lost_messages']} lost messages, {result['missed_deadlines']} missed deadlines")
-    print(f"mean position error {1e3 * result['metrics']['position_error_mean']:.2f} mm")
+    print(f"mean position error {1e3 * result['metrics'].get('position_error_mean', math.nan):.2f} mm")
     sys.exit(result["status"] != "passed" or result["lost_messages"] > 0)
 
 

@@ -137,12 +137,16 @@ class LinkState(Message, frozen=True):
 
 
 class DeviceStatus(Message, frozen=True):
-    """A driver's health: `rejected` counts the frames it threw away, and `detail` gives the last cause."""
+    """A driver's health: `rejected` counts the frames it threw away, and `detail` gives the last cause.
+
+    `safe` is whether a stopped actuator has been heard to be in its safe state, if its driver can tell.
+    """
 
     ready: bool
     readings: int
     rejected: int
     detail: str
+    safe: bool | None = None
 
 
 class Event(Message, frozen=True):

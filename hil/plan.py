@@ -28,6 +28,7 @@ class NodeSpec(Struct):
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
     settings: dict[str, Any] | None = None
+    periods: dict[str, float] = {}  # by method, in seconds
     passive: bool = False  # a driver that is only to read its device
 
 

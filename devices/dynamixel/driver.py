@@ -13,6 +13,7 @@ from hil.params import ParamError, param
 
 STARTUP_REPLY_TIME = nanoseconds(0.1)
 HEALTH_PERIOD = nanoseconds(0.1)
+AT_REST = 2.5 * table.VELOCITY_UNIT  # a held servo's velocity can flicker by a count or two
 
 # The two blocks that are polled, as (address, length).
 MOTION = (table.CURRENT.address, table.span(table.CURRENT, table.POSITION))
@@ -60,6 +61,7 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     Params = DynamixelParams
     params: DynamixelParams
+    safe = False
 
     @classmethod
     def check(cls, params: DynamixelParams, settings: GimbalSettings) -> None:
@@ -111,7 +113,7 @@ class DynamixelDriver(GimbalActuator, Driver):
         self._request = None
         super().stop()
         if self.settings.safe == "limp" and not self.passive:
-            self._unsent_goals = self.safe_bytes(self.params, self.settings)
+            self._goals = self._unsent_goals = self.safe_bytes(self.params, self.settings)
         # Sent at once in case a reply never comes, and again when the bus is free in case the two collide.
         if self._unsent_goals:
             self.write(self._unsent_goals)
@@ -193,7 +195,7 @@ class DynamixelDriver(GimbalActuator, Driver):
             silent = [str(servo) for servo in self._mounts if servo not in self._replies]
             self.reject(f"no reply from servo {', '.join(silent)}")
             self._length_tag = (self._length_tag + 1) % LENGTH_TAGS
-            self._awaited = None
+            self._awaited, self._unsent_goals = None, self._goals
             self._send_goals()
             self._ask(MOTION if self._healthy else HEALTH)
         elif self._awaited is None and self._healthy:
@@ -213,8 +215,14 @@ class DynamixelDriver(GimbalActuator, Driver):
                 _motion(mount, self._replies[servo], MOTION[0]) for servo, mount in self._mounts.items()
             ]
             self.report(GimbalState(*zip(*motions, strict=True)))
+            if (
+                self.stopped
+                and self.settings.safe == "hold"
+                and all(abs(rate) < AT_REST for _, rate in motions)
+            ):
+                self.confirm_safe()
         self._send_goals()
-        if block == MOTION and self.now >= self._health_due and not self.stopped:
+        if block == MOTION and (self.now >= self._health_due or (self.stopped and not self.safe)):
             # A write to all servos has no reply, so the goals are repeated in case one was lost.
             self._unsent_goals = self._goals
             self._send_goals()
@@ -222,6 +230,9 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     def _check_health(self) -> None:
         self._health_due, self._healthy = self.now + HEALTH_PERIOD, True
+        torques = (table.TORQUE_ENABLE.unpack(block, HEALTH[0]) for block in self._replies.values())
+        if self.stopped and not any(torques):
+            self.confirm_safe()
         for servo, block in () if self.stopped else self._replies.items():
             if bits := table.HARDWARE_ERROR.unpack(block, HEALTH[0]):
                 causes = [cause for bit, cause in table.HARDWARE_ERRORS.items() if bits >> bit & 1]

@@ -1,6 +1,7 @@
 """Driver for valves on a Firmata board."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 from hil.devices.firmata import codec, watchdog
@@ -14,6 +15,7 @@ from hil.params import param
 # Wrong answers in a row about one pin before the board is given up. One may be line noise.
 MOST_MISMATCHES = 2
 QUESTION_PERIOD = 0.05  # s
+MOST_UNANSWERED = 64  # questions that are remembered
 
 
 class FirmataParams(DriverParams, codec.Wiring):
@@ -37,6 +39,7 @@ class FirmataDriver(ValveActuator, Driver):
 
     Params = FirmataParams
     params: FirmataParams
+    safe = False
 
     @classmethod
     def check(cls, params: FirmataParams, settings: ValveSettings) -> None:
@@ -68,8 +71,8 @@ class FirmataDriver(ValveActuator, Driver):
         self._answered = self._has_scheduler = self._watchdog_armed = False
         self._unconfirmed = set(self._names)
         self._mismatches = dict.fromkeys(self._names, 0)
-        # The level that each queried pin had been given. The board answers in order, so it must report that.
-        self._expected: dict[int, list[bool]] = {pin: [] for pin in self._names}
+        # Each queried pin, with the level that it had then been given. The board answers in order.
+        self._expected: deque[tuple[int, bool]] = deque(maxlen=MOST_UNANSWERED)
         self._unanswered = self._button_unanswered = 0  # rounds of questions
         self._button_heard = self.params.stop_pin is None
         self._gauge_values: dict[str, float] = {}
@@ -79,6 +82,17 @@ class FirmataDriver(ValveActuator, Driver):
         if not self.passive:
             self.write(bytes([codec.END_SYSEX]))
         super().stop()
+        self._unconfirmed = set(self._names)
+        self._expected.clear()
+        self._read_back()
+
+    def _read_back(self) -> None:
+        for pin in sorted(self._unconfirmed) if self._answered and not self.passive else ():
+            self._query(pin)
+
+    def _report(self) -> None:
+        if self.connected:  # otherwise what was last written has reached nothing
+            super()._report()
 
     def switch(self, valves: dict[str, bool]) -> None:
         if not self.passive:
@@ -87,6 +101,9 @@ class FirmataDriver(ValveActuator, Driver):
     @every(QUESTION_PERIOD)
     def _question_board(self) -> None:
         if self.stopped:
+            if not self.passive:
+                self.write(self.params.safe_bytes(self.settings))
+                self._read_back()
             return
         if not self._answered:  # opening the port restarts many boards, which are then deaf for seconds
             self.write(bytes([codec.VERSION]))
@@ -126,7 +143,7 @@ class FirmataDriver(ValveActuator, Driver):
         return b"".join(bytes((codec.REPORT_ANALOG | channel, 1)) for channel in channels)
 
     def _query(self, pin: int) -> None:
-        self._expected[pin].append(self.valves[self._names[pin]] != self.params.active_low)
+        self._expected.append((pin, self.valves[self._names[pin]] != self.params.active_low))
         self.write(codec.sysex(codec.PIN_QUERY, pin))
 
     def receive(self, data: bytes) -> None:
@@ -145,6 +162,8 @@ class FirmataDriver(ValveActuator, Driver):
                 self._take_scheduler_reply(item.data[1], item.data[2:])
 
     def _take_version(self) -> None:
+        if self.stopped:
+            return
         if self.ready:
             self.abort("the board has restarted and lost its pin settings")
             return
@@ -182,7 +201,9 @@ class FirmataDriver(ValveActuator, Driver):
 
     def _confirmed(self) -> None:
         self._unanswered = 0
-        if self.ready or self.passive:
+        if self.stopped:
+            self.confirm_safe()
+        elif self.ready or self.passive:
             self.heard()
         elif not self._button_heard:
             self.detail = "the board does not report its stop button"
@@ -193,10 +214,11 @@ class FirmataDriver(ValveActuator, Driver):
             self.heard()
 
     def _take_pin_state(self, pin: int, mode_and_level: bytes) -> None:
-        if not self._expected.get(pin):
-            return
         # Normally one level is expected. If answers are late or were lost, any of those pending will do.
-        levels, self._expected[pin] = self._expected[pin], self._expected[pin][1:]
+        if not (levels := [level for asked, level in self._expected if asked == pin]):
+            return
+        while self._expected.popleft()[0] != pin:  # the answers to these were lost
+            pass
         if self.passive and len(mode_and_level) == 2:
             is_open = mode_and_level == bytes((codec.OUTPUT, not self.params.active_low))
             self.valves = {**self.valves, self._names[pin]: is_open}
@@ -208,7 +230,9 @@ class FirmataDriver(ValveActuator, Driver):
             return
         self.reject(f"pin {pin} is not the output, or not at the level, that was written")
         self._mismatches[pin] += 1
-        if self.ready:
+        if self.stopped:
+            self._unconfirmed.add(pin)
+        elif self.ready:
             self.switch(self.valves)
             if self._mismatches[pin] >= MOST_MISMATCHES:
                 self.abort(self.detail)

@@ -57,6 +57,10 @@ def read_limits(
     given = _given_staleness(section.child("stale"), sources, timing)
     watched = [topic for topic in sources if topic in (*relied_on, *streams, *given)]
     paced = [topic for topic in watched if topic in given or topic in devices or timing.period(topic)]
+    for topic in set(relied_on) - set(paced):
+        hint = f"Give `limits.stale.{topic}` a time, or `off`."
+        problem = f"a limit relies on '{topic}', but no timer or input shows how often it is published"
+        raise InputError(problem, hint, section.where, "limits")
     stale = {topic: given.get(topic, timing.patience(topic)) for topic in _causes_first(paced, sources)}
     params = LimitsParams(
         watched=conditions.message_references(watched, sources),

@@ -31,6 +31,9 @@ class Timing:
             periods = [self.period(rival, (*visited, topic)) for rival in part.params.rivals]
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
+        methods = [name for base in part.node.__mro__ for name in vars(base)]
+        if not any(name != output and _may_use(part.node, name, output) for name in methods):
+            output = ""  # something outside the class sends on it, so any handler may
         periods = [
             self.period(part.topic(wanted.topic), (*visited, topic))
             for wanted in inputs_of(part)
@@ -63,7 +66,7 @@ class Timing:
 
 def _may_use(node: type[Node], method: str, attribute: str) -> bool:
     """Whether a method names an attribute, itself or through other methods of its class that it names."""
-    names, pending = {method}, [method]
+    names, pending = {method, ""}, [method]
     while pending:
         name = pending.pop()
         codes = [

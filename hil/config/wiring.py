@@ -39,11 +39,8 @@ class Wiring:
     def connect(self, part: Part) -> NodeSpec:
         """Once every node has been added."""
         outputs = self._outputs[part.name]
-        settings = None if part.settings is None else plain(part.settings)
         inputs = self._subscribe(part, outputs)
-        return NodeSpec(
-            part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings
-        )
+        return spec_of(part, inputs, outputs)
 
     def check_inputs(self, part: Part) -> None:
         """Refuse at once an input that no node could supply, though the runtime's are still to be added."""
@@ -127,6 +124,14 @@ class Wiring:
                 else "Change the handler's annotation.",
             )
         return True
+
+
+def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:
+    settings = None if part.settings is None else plain(part.settings)
+    periods = periods_of(part.node, part.params)
+    return NodeSpec(
+        part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
+    )
 
 
 def _is_hidden(topic: str, source: Source) -> bool:

@@ -125,6 +125,7 @@ class GimbalActuator(Actuator):
     # And in a move of the procedure's, its rate would close the remaining angle in this long.
     APPROACH_TIME = 0.1
     LONGEST_MOVE_STEP = 0.02  # s of motion for one order, however late it comes
+    TRAVEL_SLACK = math.radians(3)
 
     def drive(self, targets: tuple[float, ...]) -> None:
         """Set each gimbal's angle or rate, as `settings.control` says."""
@@ -136,6 +137,9 @@ class GimbalActuator(Actuator):
         self._demand: tuple[float, ...] | None = None
         self._targets: tuple[float, ...] | None = None
         self._commanded_at = 0
+        # Under rate control: where the gimbals should be by now, should their readings have stopped.
+        self._reckoned: tuple[float, ...] = ()
+        self._reckoned_at = 0
 
     def start(self) -> None:
         if self._demand is not None:
@@ -158,7 +162,8 @@ class GimbalActuator(Actuator):
 
     def report(self, state: GimbalState) -> None:
         """Publish a measurement of the gimbals."""
-        self.angles = state.angle
+        self.angles = self._reckoned = state.angle
+        self._reckoned_at = self.now
         self.reading.send(state)
         if self.settings.control == "rate":
             self._drive_within_limits()
@@ -177,7 +182,13 @@ class GimbalActuator(Actuator):
     def _move(self, move: GimbalMove) -> None:
         if self.running or self.stopped or self.angles is None or not self._accepts(move.angle):
             return
-        if self.settings.control == "rate":
+        if (widest := max(map(abs, self.angles))) > self.settings.travel + self.TRAVEL_SLACK:
+            # Clamping the first goal to the travel would make a long move at full speed.
+            self.abort(
+                f"a gimbal reads {math.degrees(widest):.0f} deg, beyond its travel; check its mounting"
+            )
+            self._stop_once()
+        elif self.settings.control == "rate":
             pairs = zip(move.angle, self.angles, strict=True)
             self._follow(tuple([clamp((goal - at) / self.APPROACH_TIME, move.speed) for goal, at in pairs]))
         else:
@@ -202,13 +213,22 @@ class GimbalActuator(Actuator):
             self.halt()
             self.warn(f"no command for {self.settings.expiry:g} s: holding still")
 
+    @every(0.02)
+    def _mind_the_stops(self) -> None:
+        if self.settings.control == "rate" and self.now > self._reckoned_at:
+            self._drive_within_limits()
+
     def _drive_within_limits(self) -> None:
         if self._demand is None or self.angles is None:
             return
         if self.settings.control == "angle":
             targets = tuple([clamp(angle, self.settings.travel) for angle in self._demand])
         else:
-            targets = tuple(map(self._limit_rate, self._demand, self.angles))
+            if self._targets is not None and self.now > self._reckoned_at:
+                travelled = GimbalState(self._reckoned, self._targets)
+                self._reckoned = travelled.angles_after((self.now - self._reckoned_at) / SECOND)
+            self._reckoned_at = self.now
+            targets = tuple(map(self._limit_rate, self._demand, self._reckoned))
         if targets != self._targets:
             self._targets = targets
             self.drive(targets)

@@ -38,6 +38,8 @@ class Driver(Device):
     _status = Output(DeviceStatus, "~/status")
 
     ready = False
+    connected = True
+    safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
     detail = "no bytes have arrived"
     _heard_at = 0
     _readings = 0
@@ -83,6 +85,12 @@ class Driver(Device):
             self.ready, self.detail = True, ""
             self._report_status()
 
+    def confirm_safe(self) -> None:
+        """Since the stop, the device itself has shown that it is in its safe state."""
+        if not self.safe:
+            self.safe = True
+            self._report_status()
+
     def reject(self, cause: str) -> None:
         """Note a frame that was thrown away. In a run, those before the device is ready do not count."""
         self._rejected += self.ready or self.passive
@@ -98,6 +106,7 @@ class Driver(Device):
 
     @on("~/link", optional=True)
     def _follow_link(self, link: LinkState) -> None:
+        self.connected = link.connected
         if self.stopped:
             return
         if link.connected:
@@ -119,4 +128,4 @@ class Driver(Device):
     @every(0.5)
     def _report_status(self) -> None:
         self._reported_detail = self.detail
-        self._status.send(DeviceStatus(self.ready, self._readings, self._rejected, self.detail))
+        self._status.send(DeviceStatus(self.ready, self._readings, self._rejected, self.detail, self.safe))

@@ -15,8 +15,9 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class ChildProcess:
-    def __init__(self, name: str, descriptors: Iterable[int], group: int) -> None:
-        """Start the process in `group`, or with 0 in a new one. The terminal's signals then miss it."""
+    def __init__(self, name: str, descriptors: Iterable[int]) -> None:
+        """Start the process in a session of its own. The terminal's signals then miss it, and Linux gives it
+        its own share of the processors, however busy the terminal's other programs are."""
         self.name = name
         self.heard: set[type[Note]] = set()
         self.report = Report()
@@ -30,7 +31,7 @@ class ChildProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is kept for the run's own result
                 pass_fds={theirs.fileno(), *descriptors},
-                process_group=group,
+                start_new_session=True,
                 env={**_ENVIRONMENT, **os.environ},
             )
         self.line = Line(ours.detach())
@@ -50,7 +51,10 @@ class ChildProcess:
         self.line.listen(handle)
 
     def kill(self) -> None:
-        self.process.kill()
+        """With anything that it has started."""
+        if self.process.returncode is None:  # until it is waited for, its id cannot be another's
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
 
     def how_it_ended(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):

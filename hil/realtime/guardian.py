@@ -6,13 +6,14 @@ It never reopens a port, since that can leave a board deaf for seconds.
 import asyncio
 import contextlib
 import os
+import select
 import shutil
 import signal
 import sys
 
 from hil.plan import Plan
 from hil.realtime.child import Child
-from hil.realtime.control import Finish, OpenPort
+from hil.realtime.control import Assignment, Finish, Line, OpenPort
 
 # Seconds that the others have to end by themselves, once the launcher is lost.
 EXIT_LIMIT = 5.0
@@ -30,7 +31,15 @@ def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort]) -> dict[str, bytes]
 
 
 class Guardian(Child):
-    """It leads the process group of all the launcher's children, and so can end any that hang."""
+    """If the launcher is lost, it also ends any of the other children that hang."""
+
+    def __init__(self, line: Line, assignment: Assignment) -> None:
+        super().__init__(line, assignment)
+        # Once a process has ended its id may be another's, which only such a descriptor can tell.
+        self._wards: dict[int, int | None] = dict.fromkeys(assignment.wards)
+        for pid in self._wards:
+            with contextlib.suppress(AttributeError, OSError):
+                self._wards[pid] = os.pidfd_open(pid)
 
     def make_safe(self) -> None:
         write_safe_bytes(self.plan, self.assignment.ports)
@@ -56,11 +65,15 @@ class Guardian(Child):
             if os.getppid() == self.assignment.launcher:
                 await asyncio.sleep(0.1)
         self._signal_launcher(signal.SIGKILL)
+        for pid, descriptor in () if others_gone.is_set() else self._wards.items():
+            if descriptor is None or not select.select([descriptor], [], [], 0)[0]:
+                with contextlib.suppress(OSError):
+                    os.killpg(pid, signal.SIGKILL)
         self.make_safe()
         shutil.rmtree(self.assignment.folder, ignore_errors=True)
         with contextlib.suppress(OSError):
             print(f"hil: aborted: {self.orphaned_by}", file=sys.stderr, flush=True)
-        os.killpg(0, signal.SIGKILL)
+        self.done.set()
 
     def _signal_launcher(self, number: signal.Signals) -> None:
         if os.getppid() == self.assignment.launcher:  # otherwise it has died, and its id may be another's

@@ -1,9 +1,7 @@
 """Starts, watches and ends the processes of a realtime run. It hosts the supervisor itself."""
 
 import asyncio
-import contextlib
 import os
-import signal
 import time
 from collections.abc import Callable
 from typing import Any
@@ -88,12 +86,12 @@ class Launcher:
             pipe = company_ends if name == GUARDIAN else company
             descriptors = [self._memory, pipe, *(port.descriptor for port in ports.values())]
             descriptors += [recording] if name == RECORDER and recording is not None else []
-            group = 0 if name == GUARDIAN else self._children[GUARDIAN].process.pid
-            child = self._children[name] = ChildProcess(name, descriptors, group)
+            child = self._children[name] = ChildProcess(name, descriptors)
             child.listen(self._trouble, self._child_ended)
             assignments[name] = Assignment(
                 plan, name, os.getpid(), folder, self._memory, recording, pipe, ports
             )
+        assignments[GUARDIAN].wards = [c.process.pid for n, c in self._children.items() if n != GUARDIAN]
         for name, assignment in assignments.items():
             self._children[name].line.send(assignment)
         for descriptor in (company_ends, company, self._memory):
@@ -201,10 +199,8 @@ class Launcher:
                 recorder.kill()
 
     def _end_children(self) -> None:
-        if GUARDIAN in self._children:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._children[GUARDIAN].process.pid, signal.SIGKILL)
         for child in self._children.values():
+            child.kill()
             child.process.wait()
 
     def _beat(self, count: int) -> None:
@@ -224,6 +220,8 @@ class Launcher:
                 self._give_up_on(child)
         if count % BEATS_PER_JOURNAL == 0:
             self._host.publish_journal()
+            if self._supervisor.abort_reason:  # again and again, since bytes can be lost and drivers broken
+                self._make_safe()
 
     def _give_up_on(self, child: ChildProcess) -> None:
         """Killing it first ensures that it cannot wake and undo the safe bytes."""

@@ -111,13 +111,16 @@ class Supervisor(Watcher):
             return (not starts or self.now % START_GRID < POLL) and self._leave()
         if step.timeout is None or self.now - self._began < nanoseconds(step.timeout):
             return False
-        cause = unmet or ("it has no end" if step.is_endless else f"it was not steady for {step.steady:g} s")
-        problem = f"the step '{step.name}' timed out after {step.timeout:g} s: {cause}"
+        problem = f"the step '{step.name}' timed out after {step.timeout:g} s: {self._cause(unmet)}"
         if step.on_timeout is None:
             self._stop_run(problem)
             return False
         self.warn(f"{problem}; going to '{step.on_timeout}'")
         return self._begin([other.name for other in steps].index(step.on_timeout))
+
+    def _cause(self, unmet: str | None) -> str:
+        step = self._step
+        return unmet or ("it has no end" if step.is_endless else f"it was not steady for {step.steady:g} s")
 
     def _leave(self) -> bool:
         if self._step.move is not None:
@@ -144,7 +147,14 @@ class Supervisor(Watcher):
 
     def _end_experiment(self) -> None:
         if self._end is None:
-            steps = self.params.steps
+            steps, step = self.params.steps, self._step
+            if step.until:
+                cause = self._cause(self.first_unmet(step.until))
+                problem = f"the experiment ended in the step '{step.name}': {cause}"
+                if step.phase == "release":
+                    self._stop_run(problem)
+                    return
+                self.warn(problem)
             self._begin(next((i for i, step in enumerate(steps) if step.phase == "shutdown"), len(steps)))
             self._poll()
 
@@ -194,10 +204,17 @@ class Supervisor(Watcher):
             self._reasons.append(reason)
         if not self._is_over:
             self._end = self.now if self._end is None else self._end
+            self._stopped_at = self.now
             self._publish("stopping")
             self.call_at(self.now + nanoseconds(AFTERMATH_OF_ABORT if reason else AFTERMATH), self._finish)
 
     def _finish(self) -> None:
+        doubtful = [name for name, status in self.statuses.items() if status.ready and status.safe is False]
+        if doubtful and self.now - self._stopped_at < nanoseconds(AFTERMATH_OF_ABORT):
+            self.call_at(self.now + POLL, self._finish)
+            return
+        if doubtful:
+            self._reasons.append(f"the safe state of {', '.join(doubtful)} is NOT confirmed: check the rig")
         self._publish("finished")
 
     def _publish(self, ending: Literal["stopping", "finished"] | None = None) -> None:

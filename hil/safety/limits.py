@@ -35,7 +35,7 @@ class LimitsParams(WatcherParams):
 
 
 class Limits(Watcher):
-    """Stale and invalid messages count from a topic's first; the other limits from t = 0."""
+    """Preparation may have to bring a gimbal or the vehicle within its limits, so those count from t = 0."""
 
     Params = LimitsParams
     params: LimitsParams
@@ -54,11 +54,10 @@ class Limits(Watcher):
             (params.gimbal_travel, self._check_travel),
             (params.valve_open_time, self._check_open_time),
             (params.frozen, self._check_frozen),
-            ({topic for field in params.fields.values() for topic in field.topics}, self._check_fields),
         ]
-        for topics, check in groups:
-            for topic in topics:
-                self._checks[topic].append(check)
+        self._from_start = [(topic, check) for topics, check in groups for topic in topics]
+        for topic in {topic for field in params.fields.values() for topic in field.topics}:
+            self._checks[topic].append(self._check_fields)
         self._oldest = {topic: nanoseconds(limit) for topic, limit in params.stale.items()}
         # Silence is counted in this node's own looks, so that a pause of the whole machine accuses nobody.
         self._silent_looks: dict[str, int] = {}
@@ -69,6 +68,8 @@ class Limits(Watcher):
         self._tripped = False
 
     def start(self) -> None:
+        for topic, check in self._from_start:
+            self._checks[topic].append(check)
         for topic in self.params.required:
             self._silent_looks.setdefault(topic, 0)
 
@@ -83,7 +84,7 @@ class Limits(Watcher):
             self._silent_looks[topic] = 0
         if not _is_finite(astuple(message)):
             self._trip(f"invalid input: {self._source(topic)} is not finite")
-        elif self.running:
+        else:
             for check in self._checks.get(topic, ()):
                 if problem := check(topic, message):
                     self._trip(problem)
@@ -140,7 +141,8 @@ class Limits(Watcher):
 
     def _check_fields(self, topic: str, _message: Message) -> str | None:
         for name, condition in self.params.fields.items():
-            value = self.value(condition) if topic in condition.topics else None
+            applies = self.running or condition.topic.partition("/")[0] in self.params.devices
+            value = self.value(condition) if applies and topic in condition.topics else None
             if value is not None and (problem := condition.breach(value)):
                 return f"{name}: {problem}"
         return None

@@ -50,7 +50,9 @@ def check_the_end(run, rig, code, cause, *, beyond_reach=()):
     if "valves" not in beyond_reach:
         assert not any(writes[writes.index(0, first_air) :]), "a valve opened again after the air was cut"
     if code >= 0:
-        assert re.search(cause, run.finish(code)["reason"])
+        reason = run.finish(code)["reason"]
+        assert re.search(cause, reason)
+        assert all(re.search(f"{device}[^;]* is NOT confirmed", reason) for device in beyond_reach)
     if not beyond_reach:
         assert hil_json("run", *rig.launch, *BRIEFLY, "--name", run.name)["status"] == "passed"
     wait_for(lambda: not run.survivors(), "every process to end", limit=20)

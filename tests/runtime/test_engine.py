@@ -96,7 +96,7 @@ def test_t_zero_follows_the_handshakes():
         assert next(time for time, status in bench.since_start(f"{device}/status") if status.ready) <= 0
     assert bench.since_start("reference")[0][0] == 0
     assert next(time for time, run in bench.since_start("run") if run.state == "running") == 0
-    assert next(time for time, run in bench.since_start("run") if run.state == "shutdown") == 0.5
+    assert next(time for time, run in bench.since_start("run") if run.state == "stopping") == 0.5
 
 
 @pytest.mark.parametrize(
