@@ -33,7 +33,7 @@ PROCESSES = [
     "control",
     "allocation",
 ]
-PROCESSES += ["guardian", "recorder", "launcher"]
+PROCESSES += ["limits", "guardian", "recorder", "launcher"]
 BUTTON = "devices.valves={stop_button: true, driver: {stop_pin: 9}}"
 
 

@@ -9,6 +9,7 @@ Clock = Literal["lockstep", "realtime"]
 
 LAUNCHER = "launcher"  # the process that `hil run` itself is
 WORLD = "world"  # the process of the plant, the models and the emulators
+MONITOR = "monitor"  # that of the limits and the scorer
 RECORDER = "recorder"
 GUARDIAN = "guardian"
 SUPERVISOR = "supervisor"

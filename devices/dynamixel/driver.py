@@ -8,7 +8,7 @@ from hil.hardware.actuators import GimbalActuator
 from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.hardware.kinds import GimbalSettings
 from hil.messages import GimbalState, Message
-from hil.node import every, nanoseconds
+from hil.node import SECOND, every, nanoseconds
 from hil.params import ParamError, param
 
 STARTUP_REPLY_TIME = nanoseconds(0.1)
@@ -26,7 +26,12 @@ LENGTH_TAGS = 12
 class DynamixelParams(DriverParams, table.Installation):
     baud: int = param(57600, "", "the bus's speed; a 10 ms cycle needs 1000000")
     period: float = param(0.01, "s", "time between polls", above=0)
-    reply_time: float = param(0.025, "s", "a poll is given up after this long", above=0)
+    reply_time: float = param(
+        0.025,
+        "s",
+        "a poll is given up after this long, or up to half the watchdog's time if replies are slow",
+        above=0,
+    )
     watchdog: float = param(
         0.2, "s", "a servo stops by itself after this long with no packet", at_least=0.02, at_most=2.54
     )
@@ -104,6 +109,7 @@ class DynamixelDriver(GimbalActuator, Driver):
         self._goals = self._unsent_goals = b""
         self._asked_at = self._length_tag = 0
         self._health_due = 0
+        self._patience = self.params.reply_time
         self._healthy = False
         self._steps = self._startup()
         self._request: startup.Request | None = next(self._steps)
@@ -158,6 +164,8 @@ class DynamixelDriver(GimbalActuator, Driver):
                 self._finish_poll()
         else:
             self.reject(f"a late reply from servo {servo}")
+            # The link is slow, not lossy: waiting no longer than before would make every reply a late one.
+            self._patience = max(self.params.watchdog / 2, self._patience)
 
     def _startup(self) -> startup.Steps:
         if self.passive:
@@ -191,7 +199,7 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     @every("period")
     def _poll(self) -> None:
-        if self._awaited is not None and self.now - self._asked_at >= nanoseconds(self.params.reply_time):
+        if self._awaited is not None and self.now - self._asked_at >= nanoseconds(self._patience):
             silent = [str(servo) for servo in self._mounts if servo not in self._replies]
             self.reject(f"no reply from servo {', '.join(silent)}")
             self._length_tag = (self._length_tag + 1) % LENGTH_TAGS
@@ -207,6 +215,9 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     def _finish_poll(self) -> None:
         block, self._awaited = self._awaited, None
+        self._patience = max(
+            self.params.reply_time, min(self._patience, 2 * (self.now - self._asked_at) / SECOND)
+        )
         if block == HEALTH:
             self._check_health()
         else:

@@ -11,12 +11,13 @@ from hil.config.tree import Entry
 from hil.errors import InputError, Where
 from hil.node import Node
 from hil.params import Params, fields_of
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, MONITOR, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
 
 _RESERVED_NAMES = (
     FAULTS,
     GUARDIAN,
     LIMITS,
+    MONITOR,
     LAUNCHER,
     PLANT,
     RECORDER,

@@ -24,6 +24,7 @@ from hil.params import Params, param
 from hil.plan import (
     LAUNCHER,
     LIMITS,
+    MONITOR,
     PLANT,
     SCORER,
     SUPERVISOR,
@@ -95,7 +96,9 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     parts = [*parts, *faults.read(tree.child("faults")), *procedure.insert_switches(parts)]
     if clock == "lockstep":
         parts = [replace(part, process=LAUNCHER) for part in parts]
-    wiring = Wiring(_runtime_sources(parts, links))
+    # The launcher shares its processor time with the terminal's other programs, so it is given little to do.
+    monitor = LAUNCHER if clock == "lockstep" else MONITOR
+    wiring = Wiring(_runtime_sources([LAUNCHER, monitor, *(part.process for part in parts)], links))
     wiring.add(parts)
 
     observable = wiring.observable()
@@ -111,8 +114,8 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     limits, resolved_limits = read_limits(tree.child("limits"), devices, drivers, parts, observable, timing)
     source: Literal["truth", "estimate"] = "truth" if world else "estimate"
     watchers = [
-        runtime_part(LIMITS, Limits, limits, tree.where),
-        runtime_part(SCORER, Scorer, ScorerParams(source=source), tree.where),
+        runtime_part(LIMITS, Limits, limits, tree.where, monitor),
+        runtime_part(SCORER, Scorer, ScorerParams(source=source), tree.where, monitor),
     ]
     supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable)
     supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
@@ -242,11 +245,11 @@ def resolved_control(part: Part) -> dict[str, Any]:
     }
 
 
-def _runtime_sources(parts: list[Part], links: list[LinkSpec]) -> dict[str, Source]:
+def _runtime_sources(processes: list[str], links: list[LinkSpec]) -> dict[str, Source]:
     ports = [port for link in links for port in (link.driver_end, link.emulator_end) if port]
     return {
         ABORT_TOPIC: Source(Event, LAUNCHER),
-        **{journal_topic(name): Source(Journal, name) for name in (LAUNCHER, *(p.process for p in parts))},
+        **{journal_topic(name): Source(Journal, name) for name in processes},
         **{port.rx: Source(Bytes, port.process) for port in ports},
         **{f"{link.driver_end.device}/link": Source(LinkState, link.driver_end.process) for link in links},
         **{f"{link.driver_end.device}/safe": Source(Bytes, LAUNCHER) for link in links if link.is_actuator},

@@ -98,7 +98,8 @@ class Charts:
                 style: Json = (
                     {"width": 0.8, "dash": "dot"} if is_second and len(self._digests) > 1 else styles[topic]
                 )
-                data.append(self._line(run, x, y, topic, int(is_second), **style))
+                line = self._line(run, x, y, topic, int(is_second), **style)
+                data.append(line | {"name": topic} if topic == "reference" else line)
                 if topic == self._digests[run].flown:
                     marker = {
                         "size": 9,
@@ -160,7 +161,9 @@ class Charts:
         for run, topic, trace in self._each("period"):
             times, periods = trace.series(0)
             node = self._digests[run].loops[topic]
-            panel = panels.setdefault(node, Panel(f"{_text(node)} (ms)", axis={"rangemode": "tozero"}))
+            panel = panels.setdefault(
+                node, Panel(f"{_text(node)} (ms)", axis={"autorangeoptions": {"include": [0, 15]}})
+            )
             panel.traces.append(self._line(run, times, periods * 1e3, width=0.8))
         caption = "The time from each estimate, and each command, to the next."
         if all(digest.recording.plan.clock == "lockstep" for digest in self._digests):
@@ -181,6 +184,7 @@ class Charts:
                             "hovertext": [_text(remark.text[:120]) for remark in remarks],
                             "mode": "markers",
                             "name": level,
+                            "cliponaxis": False,
                             "marker": {
                                 "color": colour,
                                 "size": 10,

@@ -70,7 +70,8 @@ class PlanarLqr(PlanarControl):
         p = self.params
         self.translation = lqr(p.mass, p.max_position_error, p.max_velocity_error, p.max_force)
         self.rotation = lqr(p.inertia, p.max_heading_error, p.max_rate_error, p.max_torque)
-        self.log(f"LQR gains: translation {self.translation}, rotation {self.rotation}")
+        gains = "{:.4g} N/m, {:.4g} N s/m, {:.4g} N m/rad, {:.4g} N m s/rad"
+        self.log(f"LQR gains: {gains.format(*self.translation, *self.rotation)}")
 
 
 class PdParams(PlanarParams):

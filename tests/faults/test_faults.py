@@ -149,6 +149,12 @@ def test_dropped_and_bunched_bytes_are_ridden_out(device, damage):
         assert len(bench.written(f"{device}/rx/faulty")) < len(bench.written(f"{device}/rx"))
 
 
+def test_a_slow_servo_link_is_ridden_out():
+    bench = with_fault("type: bunch-bytes, target: cmg, period: 60 ms", "duration=8", devices="emulated")
+    assert bench.reason is None
+    assert sum(6 < time < 8 for time, _ in bench.since_start("cmg")) > 15
+
+
 @pytest.mark.parametrize("device", ["magnetometer", "nozzles"])
 def test_no_corrupted_frame_with_a_checksum_is_passed_on(device):
     bench = with_fault(f"type: corrupt-bytes, target: {device}, chance: 0.003", devices="emulated")

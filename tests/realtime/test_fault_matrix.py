@@ -18,7 +18,7 @@ pytestmark = pytest.mark.realtime
 
 DRIVERS = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")
 PROCESSES = (*DRIVERS, "guidance", "navigation", "control", "allocation", "plant")
-PROCESSES += ("guardian", "recorder", "launcher")
+PROCESSES += ("limits", "guardian", "recorder", "launcher")
 CAUSES = {
     "SIGKILL": "killed by SIGKILL|died",
     "SIGSTOP": "hung",
