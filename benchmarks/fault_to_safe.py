@@ -1,6 +1,6 @@
 """Time from a fault until its safe bytes reach the floater's valve board and CMG: the worst of 20 each.
 
-This process plays the actuators on pseudo-terminals, so the times include up to a millisecond of its own.
+This process plays the actuators on pseudo-terminals, so the times include a few milliseconds of its own.
 Beside them stands the longest that this machine overslept a 1 ms sleep meanwhile.
 """
 
@@ -50,8 +50,15 @@ FAULTS = {
     "death of each process in turn": (signals(signal.SIGKILL, *PROCESSES), 0.1),
     "Ctrl-C": (signals(signal.SIGINT, "launcher"), 0.1),
     "`hil stop`, from its signal": (signals(STOP_SIGNAL, "launcher"), 0.1),
-    "`hil stop`, from starting the command": (
-        lambda run, rig: subprocess.Popen([HIL, "stop"], stderr=subprocess.DEVNULL),
+    "`hil stop`, from starting it in another terminal": (
+        lambda run, rig: subprocess.Popen([HIL, "stop"], stderr=subprocess.DEVNULL, start_new_session=True),
+        0.1,
+    ),
+    "the same signal from a bare `python -c`": (
+        lambda run, rig: subprocess.Popen(
+            [sys.executable, "-c", f"import os; os.kill({run.process.pid}, {STOP_SIGNAL:d})"],
+            start_new_session=True,
+        ),
         0.1,
     ),
     "the stop button": (lambda run, rig: rig.devices["valves"].press_stop_button(), 0.1),

@@ -1,5 +1,6 @@
 """Programs on the far side of a pseudo-terminal."""
 
+import math
 import os
 import select
 import threading
@@ -11,7 +12,7 @@ from support.graphs import Bench, plan_of
 
 
 class Terminal:
-    """Calls `step` with what the host wrote, about once a millisecond, and writes back what it gives."""
+    """Calls `step` with what the host wrote, or with nothing when idle, and writes back what it gives."""
 
     def __init__(self):
         self._master, self._slave = os.openpty()
@@ -25,9 +26,13 @@ class Terminal:
     def step(self, data):
         return b""
 
+    def idle_time(self):
+        return 0.001
+
     def _serve(self):
         while not self._closing.is_set():
-            data = os.read(self._master, 4096) if select.select([self._master], [], [], 0.001)[0] else b""
+            has_data = select.select([self._master], [], [], self.idle_time())[0]
+            data = os.read(self._master, 4096) if has_data else b""
             self.received += data
             if (reply := self.step(data)) and select.select([], [self._master], [], 0)[1]:
                 os.write(self._master, reply)
@@ -72,6 +77,10 @@ class ServedEmulator(Terminal):
         self.device, self._began = device, time.monotonic()
         self.mute = False
         self._faults = []
+
+    def idle_time(self):
+        due = (self.bench.engine.next_deadline() or math.inf) / 1e9
+        return min(max(self._began + due - time.monotonic(), 0), 0.005)
 
     def restart(self):
         self._faults.append(Fault(0, "restart", self.device))
