@@ -14,7 +14,8 @@ test: .venv/installed-dev
 	$(BIN)/pytest -m "not long and realtime"
 
 test-long: .venv/installed-dev
-	$(BIN)/pytest -m long
+	$(BIN)/pytest -m "long and realtime"
+	$(BIN)/pytest -m "long and not realtime"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

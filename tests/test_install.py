@@ -23,4 +23,9 @@ def test_the_wheel_is_whole_and_flies_from_a_clean_environment(tmp_path):
     assert all(name.startswith("hil/") for name in packed)
     subprocess.run(["clean/bin/pip", "install", "--quiet", wheel], check=True)
     demo = ["clean/bin/hil", "run", "table-hop", "--devices", "emulated", "--clock", "realtime"]
-    assert "PASSED" in subprocess.run(demo, check=True, capture_output=True, text=True).stdout
+    for command, word in (
+        ([*demo, "--out", "a.mcap"], "PASSED"),
+        (["clean/bin/hil", "replay", "a.mcap"], "IDENTICAL"),
+        (["clean/bin/hil", "report", "a.mcap"], "Report"),
+    ):
+        assert word in subprocess.run(command, check=True, capture_output=True, text=True).stdout

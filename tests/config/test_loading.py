@@ -129,4 +129,4 @@ def test_with_real_devices_no_plant_runs():
 
 def test_process_groups():
     plan = plan_of("table-hop", "nodes.control.process=gnc", "nodes.navigation.process=gnc", clock="realtime")
-    assert plan.processes == ["launcher", "world", "guidance", "gnc", "allocation"]
+    assert plan.processes == ["launcher", "world", "guidance", "gnc", "allocation", "monitor"]

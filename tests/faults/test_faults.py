@@ -134,6 +134,7 @@ def test_lost_thrust_shows_in_the_impulse():
     assert bench["truth"][-1].delta_v == pytest.approx(impulse / 26)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("device", ["gyro", "magnetometer", "igps", "nozzles", "cmg", "valves"])
 @pytest.mark.parametrize("damage", ["type: drop-bytes, chance: 0.003", "type: bunch-bytes"])
 def test_dropped_and_bunched_bytes_are_ridden_out(device, damage):

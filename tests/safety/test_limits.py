@@ -68,7 +68,7 @@ def own_nodes():
     write("mine.py", NODES)
 
 
-@pytest.mark.parametrize("devices", ["sim", "emulated"])
+@pytest.mark.parametrize("devices", ["sim", pytest.param("emulated", marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
