@@ -19,7 +19,7 @@ from hil.hardware.kinds import KINDS, ActuatorSettings, GimbalSettings, ValveSet
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, PLANT, RECORDER, Clock, Mode
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, PLANT, RECORDER, Clock, Mode
 
 MOST_FAULTS = 1000
 
@@ -104,7 +104,7 @@ class FaultSetup:
     def _targets(self, site: Site) -> list[str]:
         if site == "node":
             own = (LAUNCHER, GUARDIAN, RECORDER) if self.clock == "realtime" else ()
-            return [*(part.name for part in self.parts), *own]
+            return [*(part.name for part in self.parts), LIMITS, *own]
         if site == "thruster":
             return self.thruster_valves if any(part.name == PLANT for part in self.parts) else []
         if site in ("valve", "gimbal"):
