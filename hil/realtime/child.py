@@ -9,6 +9,7 @@ from hil.messages import Fault
 from hil.plan import LAUNCHER
 from hil.realtime.control import Assignment, Built, Finish, Go, Halt, Line, Note, Ready, Sabotage, Trouble
 from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats
+from hil.realtime.interlock import Interlock
 from hil.realtime.sabotage import sabotage
 
 # Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
@@ -28,6 +29,7 @@ class Child:
         self.orphaned_by: str | None = None
         self.done = asyncio.Event()
         self._heartbeats = Heartbeats(assignment.heartbeats, self.plan, self.name)
+        self.interlock = Interlock(assignment.heartbeats, self.plan)
         self._launcher_beats = False
         self._troubled = False
 

@@ -14,17 +14,19 @@ import sys
 from hil.plan import Plan
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Finish, Line, OpenPort
+from hil.realtime.interlock import Interlock
 
 # Seconds that the others have to end by themselves, once the launcher is lost.
 EXIT_LIMIT = 5.0
 
 
-def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort]) -> dict[str, bytes]:
+def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort], interlock: Interlock) -> dict[str, bytes]:
     """Make these devices safe, and give the bytes that each one's port took."""
     written = {}
     for link in plan.links:
         device = link.driver_end.device
         if link.is_actuator and device in ports:
+            interlock.trip(device)
             with contextlib.suppress(OSError):  # its port has gone, and nothing can be done for it
                 written[device] = link.safe_bytes[: os.write(ports[device].descriptor, link.safe_bytes)]
     return written
@@ -42,10 +44,10 @@ class Guardian(Child):
                 self._wards[pid] = os.pidfd_open(pid)
 
     def make_safe(self) -> None:
-        write_safe_bytes(self.plan, self.assignment.ports)
+        write_safe_bytes(self.plan, self.assignment.ports, self.interlock)
 
     def tick(self, count: int) -> None:
-        # Repeated, because a driver may write once more before it too notices.
+        # Repeated, because bytes can be lost.
         if self.orphaned_by is not None and count % 5 == 0:
             self.make_safe()
             self._signal_launcher(signal.SIGCONT)  # if it was only suspended, it can still report and tidy up

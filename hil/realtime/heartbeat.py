@@ -9,7 +9,7 @@ from hil.plan import GUARDIAN, RECORDER, Plan
 BEAT = 0.02  # s
 SILENCE_LIMIT = 0.2  # s
 
-_SIZE = 4096  # one byte for each process
+MEMORY_SIZE = 8192  # the first half has one byte for each process
 
 
 def create_shared_memory() -> int:
@@ -19,7 +19,7 @@ def create_shared_memory() -> int:
     else:
         with tempfile.TemporaryFile() as file:
             descriptor = os.dup(file.fileno())
-    os.ftruncate(descriptor, _SIZE)
+    os.ftruncate(descriptor, MEMORY_SIZE)
     return descriptor
 
 
@@ -29,7 +29,7 @@ class Heartbeats:
     def __init__(self, memory: int, plan: Plan, process: str) -> None:
         self._slots = {name: slot for slot, name in enumerate([*plan.processes, GUARDIAN, RECORDER])}
         self._own = self._slots[process]
-        self._counters = mmap.mmap(memory, _SIZE)
+        self._counters = mmap.mmap(memory, MEMORY_SIZE)
         self._last_seen: dict[str, tuple[int, int]] = {}
 
     def beat(self) -> None:

@@ -8,13 +8,14 @@ from collections.abc import Callable
 import msgspec
 import zmq
 
-from hil.messages import Message, encode
+from hil.messages import Bytes, Message, encode
 from hil.plan import FAULTS, RECORDER, Plan, journal_topic
 from hil.realtime import bus
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
+from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
-from hil.runtime.engine import Engine
+from hil.runtime.engine import Engine, Tap
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
 STALL = 5_000_000
@@ -32,8 +33,10 @@ class Host:
         *,
         recorded: bool,
         trouble: Callable[[str], None],
+        interlock: Interlock | None = None,
     ) -> None:
         self._plan, self._process, self._trouble = plan, process, trouble
+        self._interlock = interlock
         self.engine = Engine(
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
@@ -125,8 +128,25 @@ class Host:
                 )
                 self.engine.outlet(FAULTS).taps.append(end.follow_fault)
         for port in ends:
-            self.engine.outlet(port.spec.tx).taps.append(port.take)
+            take = self._interlocked(port) if isinstance(port, DriverEnd) else port.take
+            self.engine.outlet(port.spec.tx).taps.append(take)
         return ends
+
+    def _interlocked(self, port: DriverEnd) -> Tap:
+        """Once another process has made a device safe, only a driver that has stopped may write to it."""
+        interlock, device = self._interlock, port.spec.device
+        if interlock is None:
+            return port.take
+        driver = self.engine.nodes[device]
+
+        def take(topic: str, sequence: int, sent: int, message: Bytes) -> None:
+            if interlock.begin_write(device) or driver.stopped:
+                port.take(topic, sequence, sent, message)
+            else:
+                asyncio.get_running_loop().call_soon(self.stop_nodes)
+            interlock.end_write(device)
+
+        return take
 
     def _publish(self, topic: str, sequence: int, sent: int, message: Message) -> None:
         self._publisher.send(topic, sequence, sent, encode(message))

@@ -19,6 +19,7 @@ from hil.realtime.control import Assignment, Built, Close, Finish, Go, Halt, Not
 from hil.realtime.guardian import write_safe_bytes
 from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats, create_shared_memory
 from hil.realtime.host import Host
+from hil.realtime.interlock import Interlock
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
 from hil.recording.repair import seal
@@ -43,6 +44,7 @@ class Launcher:
         self._children: dict[str, ChildProcess] = {}
         self._memory = create_shared_memory()
         self._heartbeats = Heartbeats(self._memory, self._plan, LAUNCHER)
+        self._interlock = Interlock(self._memory, self._plan)
         self._flying = False
         self._first_trouble: tuple[str, float] | None = None
         self._host = Host(
@@ -255,7 +257,7 @@ class Launcher:
     def _make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
         devices = self._ports.held_by.get(process, {}) if process not in (WORLD, GUARDIAN) else {}
-        for device, data in write_safe_bytes(self._plan, devices).items():
+        for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
             self._host.inject(f"{device}/safe", Bytes(data))
 
     def _trouble(self, reason: str) -> None:

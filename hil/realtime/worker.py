@@ -13,7 +13,13 @@ class Worker(Child):
         super().__init__(line, assignment)
         recorded = assignment.recording is not None
         self._host = Host(
-            self.plan, self.name, assignment.folder, assignment.ports, recorded=recorded, trouble=self.trouble
+            self.plan,
+            self.name,
+            assignment.folder,
+            assignment.ports,
+            recorded=recorded,
+            trouble=self.trouble,
+            interlock=self.interlock,
         )
 
     async def wait_for_readers(self) -> None:

@@ -105,6 +105,13 @@ def test_the_launcher_and_the_valve_driver_die_together(runs, rig):
     check_the_end(run, rig, -signal.SIGKILL, "launcher: its process died")
 
 
+def test_a_driver_that_has_not_yet_noticed_cannot_undo_the_guardians_bytes(runs, rig):
+    run = fly_hard(runs, rig)
+    os.kill(run.pids["launcher"], signal.SIGSTOP)  # so no driver hears of the trouble for 0.2 s
+    os.kill(run.pids["guardian"], signal.SIGTERM)
+    check_the_end(run, rig, 3, "guardian: its process was sent SIGTERM|launcher: its process hung")
+
+
 @pytest.mark.parametrize(
     ("number", "times", "cause"),
     [
