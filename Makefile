@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-long lint figures bench-safety bench-recordings clean
+.PHONY: demo test test-long test-basilisk lint figures bench-safety bench-recordings clean
 
 demo: .venv/installed
 	$(BIN)/hil run table-hop --devices emulated --clock realtime --out $(DEMO).mcap
@@ -10,12 +10,15 @@ demo: .venv/installed
 	$(BIN)/hil report $(DEMO).mcap --out $(DEMO).html
 
 test: .venv/installed-dev
-	$(BIN)/pytest -m "not long and not realtime" --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest -m "not long and not realtime and not basilisk" --numprocesses auto --maxprocesses 4
 	$(BIN)/pytest -m "not long and realtime"
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m "long and realtime"
 	$(BIN)/pytest -m "long and not realtime"
+
+test-basilisk: .venv/installed-dev .venv-basilisk/installed
+	$(BIN)/pytest -m basilisk -s
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -34,7 +37,7 @@ bench-recordings: .venv/installed
 	$(BIN)/python benchmarks/long_recording.py
 
 clean:
-	rm -rf .venv dist .*_cache .hypothesis
+	rm -rf .venv .venv-basilisk dist .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hil needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -47,3 +50,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
+
+.venv-basilisk/installed:
+	$(PYTHON) -m venv .venv-basilisk
+	.venv-basilisk/bin/pip install --quiet bsk==2.12.1
+	touch $@

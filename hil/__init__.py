@@ -5,6 +5,7 @@ import importlib
 TYPE_CHECKING = False  # not even `typing` is imported before `hil stop` has sent its signal
 if TYPE_CHECKING:
     from hil import messages
+    from hil.analysis.lie import controllability
     from hil.messages import Message
     from hil.node import Metric, Node, Output, every, on
     from hil.params import ParamError, Params, param
@@ -18,6 +19,7 @@ __all__ = [
     "ParamError",
     "Params",
     "Recording",
+    "controllability",
     "every",
     "messages",
     "on",
@@ -27,6 +29,7 @@ __all__ = [
 _HOMES = {
     "Message": "messages",
     "Recording": "recording.arrays",
+    "controllability": "analysis.lie",
     **dict.fromkeys(("Metric", "Node", "Output", "every", "on"), "node"),
     **dict.fromkeys(("ParamError", "Params", "param"), "params"),
 }

@@ -13,16 +13,17 @@ Matrix3 = tuple[Vector3, Vector3, Vector3]
 # Parameter types for which a launch file may use a shorter form.
 Point = Annotated[Vector3, "point"]  # [x, y] means z = 0
 Direction = Annotated[Vector3, "direction"]  # scaled to unit length
-Rotation = Annotated[Quaternion, "rotation"]  # or {roll, pitch, yaw}
+Rotation = Annotated[Quaternion, "rotation"]  # or {roll, pitch, yaw}, {axis, angle}, or one angle of yaw
 Tensor = Annotated[Matrix3, "tensor"]  # three numbers are a diagonal
 
 ZERO: Vector3 = (0.0, 0.0, 0.0)
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
+AXES: Matrix3 = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
-def add(a: Vector3, b: Vector3, times: float = 1.0) -> Vector3:
-    """a + times * b."""
-    return (a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2])
+def add(a: Vector3, b: Vector3, factor: float = 1.0) -> Vector3:
+    """a + factor * b."""
+    return (a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2])
 
 
 def scale(a: Vector3, factor: float) -> Vector3:
@@ -31,6 +32,29 @@ def scale(a: Vector3, factor: float) -> Vector3:
 
 def dot(a: Vector3, b: Vector3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vector3, b: Vector3) -> Vector3:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def length(a: Vector3) -> float:
+    return math.sqrt(dot(a, a))
+
+
+def unit(a: Vector3) -> Vector3:
+    return scale(a, 1 / length(a))
+
+
+def times(matrix: Matrix3, v: Vector3) -> Vector3:
+    return (dot(matrix[0], v), dot(matrix[1], v), dot(matrix[2], v))
+
+
+def solve(matrix: Matrix3, v: Vector3) -> Vector3:
+    """The inverse of the matrix, times `v`."""
+    a, b, c = matrix
+    first = cross(b, c)
+    return scale(add(add(scale(first, v[0]), cross(c, a), v[1]), cross(a, b), v[2]), 1 / dot(a, first))
 
 
 def rotate(q: Quaternion, v: Vector3) -> Vector3:
@@ -42,6 +66,16 @@ def rotate(q: Quaternion, v: Vector3) -> Vector3:
         v[1] + w * ty + z * tx - x * tz,
         v[2] + w * tz + x * ty - y * tx,
     )
+
+
+def unrotate(q: Quaternion, v: Vector3) -> Vector3:
+    """The world-axis vector `v` in body axes."""
+    return rotate((q[0], q[1], q[2], -q[3]), v)
+
+
+def normalised(q: Quaternion) -> Quaternion:
+    factor = 1 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
+    return (q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor)
 
 
 def inverse(q: Quaternion) -> Quaternion:
@@ -74,6 +108,30 @@ def turn_between(start: Quaternion, end: Quaternion) -> Vector3:
     return (x * factor, y * factor, z * factor)
 
 
+def from_axes(x: Vector3, y: Vector3) -> Quaternion:
+    """The attitude whose x and y axes are these perpendicular unit vectors (Shepperd 1978)."""
+    z = cross(x, y)
+    trace = x[0] + y[1] + z[2]
+    if trace >= max(x[0], y[1], z[2]):
+        return normalised((y[2] - z[1], z[0] - x[2], x[1] - y[0], 1 + trace))
+    if x[0] >= max(y[1], z[2]):
+        return normalised((1 + 2 * x[0] - trace, x[1] + y[0], x[2] + z[0], y[2] - z[1]))
+    if y[1] >= z[2]:
+        return normalised((x[1] + y[0], 1 + 2 * y[1] - trace, y[2] + z[1], z[0] - x[2]))
+    return normalised((x[2] + z[0], y[2] + z[1], 1 + 2 * z[2] - trace, x[1] - y[0]))
+
+
+def orbital_frame(position: Vector3, velocity: Vector3) -> Quaternion:
+    """The local orbital frame: x along the velocity, y along the orbit's normal, and z roughly up."""
+    return from_axes(unit(velocity), unit(cross(position, velocity)))
+
+
+def turn_about(v: Vector3, axis: Vector3, angle: float) -> Vector3:
+    """`v`, turned right-handedly about a unit vector."""
+    sideways = cross(axis, v)
+    return add(add(v, sideways, math.sin(angle)), cross(axis, sideways), 1 - math.cos(angle))
+
+
 def from_heading(angle: float) -> Quaternion:
     return (0.0, 0.0, math.sin(angle / 2), math.cos(angle / 2))
 
@@ -102,3 +160,10 @@ def wrap(angle: float) -> float:
 
 def clamp(value: float, limit: float) -> float:
     return limit if value > limit else -limit if value < -limit else value
+
+
+def to_euler(q: Quaternion) -> Vector3:
+    """The roll, pitch and yaw that `from_euler` takes."""
+    x, y, z, w = q
+    roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    return (roll, math.asin(clamp(2 * (w * y - z * x), 1.0)), heading(q))

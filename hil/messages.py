@@ -13,7 +13,7 @@ class Message(msgspec.Struct, frozen=True):
 
 
 class State(Message, frozen=True):
-    """A vehicle's motion in the world frame, with `rate` in body axes."""
+    """A vehicle's motion relative to the world frame, with `rate` in body axes."""
 
     position: Vector3 = ZERO
     velocity: Vector3 = ZERO
@@ -29,6 +29,30 @@ class Truth(State, frozen=True):
     """The simulated plant's state. `delta_v` is the total impulse so far over the mass."""
 
     delta_v: float = 0.0
+
+
+class OrbitTruth(State, frozen=True):
+    """The plant's state in the Earth-centred inertial frame, with its surroundings in those axes.
+
+    `sun` is a unit vector, and `sunlight` the share of the Sun's disc that the Earth leaves in view.
+    """
+
+    field: Vector3 = ZERO
+    sun: Vector3 = ZERO
+    sunlight: float = 1.0
+
+
+class Loads(Message, frozen=True):
+    """What acts on the plant, and the angular momentum that it carries.
+
+    `specific_force` is the mean since the last message, and `disturbance` the torque that no actuator gives.
+    Those and the rotors' `stored` momentum are in body axes; the total `momentum` is in inertial axes.
+    """
+
+    specific_force: Vector3
+    disturbance: Vector3
+    momentum: Vector3
+    stored: Vector3
 
 
 class Estimate(State, frozen=True):
@@ -78,6 +102,50 @@ class PositionFix(Message, frozen=True):
 
     position: Vector3
     source_time: float | None = None
+
+
+class MotionFix(Message, frozen=True):
+    """A position and a velocity, as from a GNSS receiver."""
+
+    position: Vector3
+    velocity: Vector3
+
+
+class AttitudeFix(Message, frozen=True):
+    """A measured attitude, as from a star tracker."""
+
+    attitude: Quaternion
+
+
+class Acceleration(Message, frozen=True):
+    """An accelerometer's specific force in body axes: at rest on the ground, it points up."""
+
+    acceleration: Vector3
+
+
+class Throttles(Message, frozen=True):
+    """The share of its full thrust, from 0 to 1, for each thruster of a device."""
+
+    level: tuple[float, ...]
+
+
+class Dipoles(Message, frozen=True):
+    """The magnetic moment of each torquer of a device, in A m²."""
+
+    moment: tuple[float, ...]
+
+
+class WheelCommand(Message, frozen=True):
+    """Each motor's torque on its wheel. The vehicle feels the opposite."""
+
+    torque: tuple[float, ...]
+
+
+class WheelState(Message, frozen=True):
+    """Each wheel's speed relative to the vehicle, and its motor's torque."""
+
+    speed: tuple[float, ...]
+    torque: tuple[float, ...]
 
 
 class GimbalCommand(Message, frozen=True):

@@ -30,6 +30,8 @@ class Output(Generic[M]):
     def __init__(self, message_type: type[M], topic: str | None = None, *, when: str | None = None) -> None:
         self.message_type, self.topic, self.when = message_type, topic, when
 
+    is_read = False  # whether a node in the same process handles it
+
     def send(self, message: M) -> None:
         """Publish a message."""
         # In a run, each live output is shadowed on the node by the runtime's own outlet.
@@ -204,6 +206,11 @@ class Node:
             for name, member in _members(cls).items()
             if isinstance(member, Output) and (member.when is None or getattr(params, member.when))
         }
+
+    @classmethod
+    def _unavailable_metrics(cls, params: Any) -> dict[str, str]:
+        """Those that it cannot measure under these parameters, each with what to do about it."""
+        return {}
 
 
 def periods_of(node: type[Node], params: object) -> dict[str, float]:

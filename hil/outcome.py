@@ -23,6 +23,10 @@ class Outcome(Struct):
     rejected_frames: dict[str, int]
 
 
+def is_unsettled(metric: str, metrics: dict[str, float]) -> bool:
+    return metric == "settling_time" and metric not in metrics
+
+
 def breach(value: float | None, bound: Bound) -> str | None:
     """How a metric misses its bound, if it does."""
     if value is None or not math.isfinite(value):
@@ -37,7 +41,9 @@ def breach(value: float | None, bound: Bound) -> str | None:
 def failed_expectations(plan: Plan, metrics: dict[str, float]) -> list[str]:
     breaches = {name: breach(metrics.get(name), bound) for name, bound in plan.expect.items()}
     return [
-        f"{name} {text} {plan.metric_units[name] if name in metrics else ''}".strip()
+        "the run did not settle"
+        if is_unsettled(name, metrics)
+        else f"{name} {text} {plan.metric_units[name] if name in metrics else ''}".strip()
         for name, text in breaches.items()
         if text
     ]

@@ -1,6 +1,6 @@
 """Compares states that were published at slightly different times."""
 
-from hil.geometry import Vector3, add, clamp, turn_between
+from hil.geometry import Vector3, add, clamp, rotate, turn_between, unrotate
 from hil.messages import State
 from hil.node import SECOND
 
@@ -14,3 +14,8 @@ def tracking_error(
     age = clamp((actual_time - wanted_time) / SECOND, LONGEST_EXTRAPOLATION)
     move = add(add(wanted.position, wanted.velocity, age), actual.position, -1.0)
     return move, add(turn_between(actual.attitude, wanted.attitude), wanted.rate, age)
+
+
+def rate_error(actual: State, wanted: State) -> Vector3:
+    """The wanted rate less the actual one, in the actual body's axes."""
+    return add(unrotate(actual.attitude, rotate(wanted.attitude, wanted.rate)), actual.rate, -1.0)

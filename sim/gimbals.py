@@ -10,6 +10,9 @@ from hil.node import SECOND, Output, every, on
 from hil.params import ParamError, param
 from hil.sim.imperfections import Model, SampledParams, quantise
 
+SLICES_PER_LAG = 5
+SETTLED_GAP = 1e-6  # rad or rad/s
+
 
 class GimbalParams(SampledParams):
     initial: tuple[float, ...] | None = param(
@@ -18,6 +21,7 @@ class GimbalParams(SampledParams):
     noise: float = param(0.0, "rad", "standard deviation of the encoders' error", at_least=0)
     bias: float = param(0.0, "rad", "the encoders' offset")
     resolution: float = param(0.0, "rad", "the encoders' step", at_least=0)
+    lag: float = param(0.0, "s", "time constant with which a servo follows its angle or rate", at_least=0)
 
 
 class GimbalElectronics(GimbalActuator):
@@ -81,11 +85,52 @@ class GimbalModel(Model):
         self._goals = self.params.initial or (0.0,) * self.settings.count
         self._speeds = (0.0,) * self.settings.count
         self._state, self._since = GimbalState(self._goals, self._speeds), 0
+        self._asked, self._asked_at = GimbalCommand(rate=self._speeds), 0
+        self._lagging, self._lagging_at, self._slice = self._speeds, 0, 0.0
         self.actual.send(self._state)
 
     @on("~/drive")
     def _driven(self, drive: GimbalCommand) -> None:
-        self.after(self.params.latency, self._obey, drive)
+        self.after(self.params.latency, self._ask if self.params.lag else self._obey, drive)
+
+    def _ask(self, drive: GimbalCommand) -> None:
+        self._relax()
+        self._slice = min(self.params.lag / SLICES_PER_LAG, max((self.now - self._asked_at) / SECOND, 1e-4))
+        self._asked, self._asked_at = drive, self.now
+        self._follow_with_lag()
+
+    def _relax(self) -> None:
+        """Bring the lagging rates up to date."""
+        if self._asked.angle is None:
+            kept = math.exp((self._lagging_at - self.now) / SECOND / self.params.lag)
+            pairs = zip(self._lagging, self._asked.rate or (), strict=True)
+            self._lagging = tuple([goal + (rate - goal) * kept for rate, goal in pairs])
+        self._lagging_at = self.now
+
+    def _follow_with_lag(self) -> None:
+        """Take the exponential in straight slices, each at its mean rate."""
+        self._relax()
+        asked, lag, span = self._asked, self.params.lag, self._slice
+        closed = -math.expm1(-span / lag)
+        if asked.angle is None:
+            gaps = [goal - rate for rate, goal in zip(self._lagging, asked.rate or (), strict=True)]
+            rates = [
+                goal - gap * closed * lag / span for goal, gap in zip(asked.rate or (), gaps, strict=True)
+            ]
+        else:
+            self._move_on()
+            travel, limits = self.settings.travel, asked.rate or (math.inf,) * len(asked.angle)
+            gaps = [clamp(goal, travel) - at for goal, at in zip(asked.angle, self._state.angle, strict=True)]
+            rates = [
+                min(abs(gap) * closed / span, abs(limit)) for gap, limit in zip(gaps, limits, strict=True)
+            ]
+        if max(map(abs, gaps)) < SETTLED_GAP:
+            self._obey(asked)
+            return
+        self._obey(GimbalCommand(asked.angle, tuple(rates)))
+        # A little late, so that the next of a steady stream of commands comes first.
+        self.call_at(self.now + int(span * SECOND) + 1000, self._follow_with_lag)
+        self._slice = lag / SLICES_PER_LAG
 
     def _obey(self, drive: GimbalCommand) -> None:
         travel, fastest = self.settings.travel, self.settings.max_rate

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hil.errors import printable
-from hil.outcome import Outcome, breach
+from hil.outcome import Outcome, breach, is_unsettled
 from hil.plan import Plan
 from hil.wording import bound_text, quantity
 
@@ -50,7 +50,8 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
     rows = []
     for name, unit in plan.metric_units.items():
         value, bound = outcome.metrics.get(name), plan.expect.get(name)
-        if value is None and bound is None:
+        absent = "did not settle" if is_unsettled(name, outcome.metrics) else "not measured"
+        if value is None and bound is None and absent == "not measured":
             continue
         judged = bound is not None and outcome.status != "aborted"
         verdict = (
@@ -63,7 +64,7 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
         rows.append(
             (
                 name,
-                "not measured" if value is None else quantity(value, unit),
+                absent if value is None else quantity(value, unit),
                 bound_text(bound, unit) if bound else "",
                 verdict,
             )

@@ -15,6 +15,7 @@ from hil.cli.options import (
     launch_options,
     name_option,
     overwrite_option,
+    set_option,
 )
 
 commands = click.Group()
@@ -55,6 +56,26 @@ def check(as_json: bool, **request: Any) -> None:
     from hil.config.planner import Request
 
     check_command(Request(**request), as_json)
+
+
+@commands.group()
+def analyze() -> None:
+    """Study a rig without flying it."""
+
+
+@analyze.command()
+@click.argument("launch")
+@click.option(
+    "--fail", "failed", multiple=True, metavar="NAME", help="An actuator, a device or DEVICE.CHANNEL."
+)
+@set_option
+@json_option
+def controllability(failed: tuple[str, ...], as_json: bool, **request: Any) -> None:
+    """Give a rig's Lie-algebra rank, and test its small-time local controllability."""
+    from hil.cli.analysing import controllability_command
+    from hil.config.planner import Request
+
+    controllability_command(Request(**request), failed, as_json)
 
 
 @commands.command("list")

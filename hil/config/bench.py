@@ -102,7 +102,7 @@ def _plan_alone(
     request: Request, tree: Entry, device: DeviceSetup, name: str, changes: dict[str, object]
 ) -> Plan:
     """Beside a device that is not real, the others stay, simulated and idle, because the plant needs them."""
-    removed = ["nodes", "procedure", "limits", "faults", "expect"]
+    removed = ["nodes", "procedure", "limits", "faults", "metrics", "expect"]
     if request.devices == "real":
         others = tree.child("devices").mapping("devices").keys() - {device.name}
         removed += ["plant", *(f"devices.{other}" for other in others)]

@@ -9,7 +9,7 @@ from hil.config.expectations import read_bound
 from hil.config.tree import Entry
 from hil.config.wiring import Source
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import GimbalSettings, ValveSettings
+from hil.hardware.kinds import CountedSettings, ValveSettings
 from hil.params import ANY_UNIT
 from hil.safety.conditions import ERROR, ERROR_TOPICS, ERROR_UNITS, Condition
 
@@ -23,6 +23,9 @@ _UNITS = {
     "delta_v": "m/s",
     "acceleration": "m/s^2",
     "disturbance": "m/s^2",
+    "speed": "rad/s",
+    "torque": "N*m",
+    "moment": "A*m^2",
 }
 _AXES = "xyzw"
 _NUMBERS = (inspect.FloatType, inspect.IntType, inspect.BoolType)
@@ -93,7 +96,7 @@ def _channels(topic: str, settings: object) -> tuple[str, ...] | None:
     """The keys or indices that a device's reading has."""
     if isinstance(settings, ValveSettings):
         return settings.gauges if topic.endswith("/gauges") else settings.channels
-    return settings.channel_names if isinstance(settings, GimbalSettings) else None
+    return settings.channel_names if isinstance(settings, CountedSettings) else None
 
 
 def _plain(kind: inspect.Type) -> inspect.Type:

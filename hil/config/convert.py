@@ -12,11 +12,16 @@ from hil import geometry
 from hil.config.tree import Entry, dotted
 from hil.config.units import to_si
 from hil.errors import InputError, Where, describe_exception, suggest
-from hil.params import ParamError, ParamInfo, Params, default_of, fields_of, info_of
+from hil.params import ParamError, ParamInfo, Params, default_of, fields_of, info_of, param
 
 P = TypeVar("P", bound=Params)
 
 PLAIN = ParamInfo()
+
+
+class _Turn(Params):
+    axis: geometry.Direction = param(doc="such as [1, 1, 1]")
+    angle: float = param(unit="rad", doc="right-handed")
 
 
 @dataclass(frozen=True)
@@ -125,10 +130,8 @@ class Converter:
         if form == "tensor" and items and not isinstance(items[0].value, list):
             x, y, z = self._value(geometry.Vector3, entry, key, info)
             return ((x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z))
-        if form == "rotation" and isinstance(entry.value, dict):
-            entry.mapping(key, ("roll", "pitch", "yaw"))
-            angles = self._value(dict[str, float], entry, key, ParamInfo("rad"))
-            return geometry.from_euler(*(angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")))
+        if form == "rotation" and isinstance(entry.value, dict | str):
+            return self._rotation(entry, key)
         value = self._value(full, entry, key, info)
         if form not in ("direction", "rotation"):
             return value
@@ -140,6 +143,16 @@ class Converter:
             raise InputError("a direction cannot be zero", "For example: [0, 0, 1].")
         # Leaving a unit vector alone lets a resolved launch file repeat its run to the last bit.
         return value if abs(length - 1) < 1e-14 else tuple(part / length for part in value)
+
+    def _rotation(self, entry: Entry, key: str) -> geometry.Quaternion:
+        if isinstance(entry.value, str):
+            return geometry.from_heading(self._value(float, entry, key, ParamInfo("rad")))
+        if {"axis", "angle"} & entry.mapping(key).keys():
+            turn = self.params(_Turn, entry, key)
+            return geometry.from_rotation_vector(geometry.scale(turn.axis, turn.angle))
+        entry.mapping(key, ("roll", "pitch", "yaw"))
+        angles = self._value(dict[str, float], entry, key, ParamInfo("rad"))
+        return geometry.from_euler(*(angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")))
 
 
 def placed(error: ParamError, entry: Entry, key: str) -> InputError:

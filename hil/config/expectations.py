@@ -15,8 +15,12 @@ from hil.plan import Bound
 CONDITIONS = ("emulated", "realtime")
 
 
-def metric_units(parts: list[Part]) -> dict[str, str]:
+def metric_units(parts: list[Part]) -> tuple[dict[str, str], dict[str, str]]:
+    """Each metric's unit, and a hint for each one that this run cannot measure."""
     units: dict[str, str] = {}
+    unavailable = {
+        k: hint for part in parts for k, hint in part.node._unavailable_metrics(part.params).items()
+    }
     for part in sorted(parts, key=lambda part: part.is_control):
         for name, metric in metrics_of(part.node).items():
             if name in units:
@@ -24,11 +28,11 @@ def metric_units(parts: list[Part]) -> dict[str, str]:
                     f"another node already reports the metric '{name}'", "Rename it.", part.where, part.key
                 )
             units[name] = metric.unit
-    return units
+    return {name: unit for name, unit in units.items() if name not in unavailable}, unavailable
 
 
 def read_expectations(
-    section: Entry, units: dict[str, str], conditions: list[str]
+    section: Entry, units: dict[str, str], unavailable: dict[str, str], conditions: list[str]
 ) -> tuple[dict[str, Bound], dict[str, Any]]:
     """The bounds in force under these conditions, and the whole section in SI."""
     in_force, resolved = {}, {}
@@ -37,7 +41,8 @@ def read_expectations(
         if entry.value is None:
             continue
         if metric not in units:
-            raise InputError("no node reports this metric", suggest(metric, units), entry.where, key)
+            hint = unavailable.get(metric) or suggest(metric, units)
+            raise InputError("no node reports this metric", hint, entry.where, key)
         if not isinstance(entry.value, dict):
             raise InputError(
                 f"{entry.describe()} is not a bound",

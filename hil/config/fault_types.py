@@ -29,7 +29,7 @@ class Latency(Lasting):
 
 
 class LostThrust(Lasting):
-    remaining: float = param(0.0, "", "the share of the thrust that is left", at_least=0, at_most=1)
+    remaining: float = param(0.0, "", "the share that is left", at_least=0, at_most=1)
 
 
 class Damage(Lasting):
@@ -43,10 +43,20 @@ class Bunching(Lasting):
     )
 
 
-# What a fault acts on: any reading, its numbers, a valve, a thruster's valve, a gimbal, a device's bytes, its
-# cable, its emulator, a valve board, or a node or process.
+# What a fault acts on: any reading, its numbers, a valve, a thruster, a wheel or torquer, a gimbal, a
+# device's bytes, its cable, its emulator, a valve board, or a node or process.
 Site = Literal[
-    "reading", "numbers", "valve", "thruster", "gimbal", "bytes", "cable", "emulator", "board", "node"
+    "reading",
+    "numbers",
+    "valve",
+    "thruster",
+    "motor",
+    "gimbal",
+    "bytes",
+    "cable",
+    "emulator",
+    "board",
+    "node",
 ]
 
 
@@ -67,6 +77,7 @@ FAULT_TYPES = {
     "stuck-open": FaultType("valve", Lasting),
     "stuck-shut": FaultType("valve", Lasting),
     "lost-thrust": FaultType("thruster", LostThrust),
+    "lost-torque": FaultType("motor", LostThrust),
     "jam": FaultType("gimbal", Lasting),
     "corrupt-bytes": FaultType("bytes", Damage),
     "drop-bytes": FaultType("bytes", Damage),

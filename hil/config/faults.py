@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.config.convert import Converter
+from hil.config.convert import ChannelUse, Converter
 from hil.config.devices import DeviceSetup
 from hil.config.fault_types import FAULT_TYPES, Site
 from hil.config.parts import Part, plain, runtime_part
@@ -15,7 +15,7 @@ from hil.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckVa
 from hil.faults.readings import ReadingFaults, ReadingParams
 from hil.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
 from hil.faults.wire import TO_DEVICE, WireFaults, WireParams
-from hil.hardware.kinds import KINDS, ActuatorSettings, GimbalSettings, ValveSettings
+from hil.hardware.kinds import KINDS, ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
@@ -24,11 +24,15 @@ from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, PLANT, RECORDER, Clock,
 MOST_FAULTS = 1000
 
 _MODES: dict[Site, tuple[Mode, ...]] = {
-    **dict.fromkeys(("valve", "gimbal", "board"), ("sim", "emulated")),
+    **dict.fromkeys(("valve", "gimbal", "board", "motor"), ("sim", "emulated")),
     **dict.fromkeys(("cable", "emulator"), ("emulated",)),
     "bytes": ("emulated", "real"),
 }
-_SIZE_UNITS = {"gyro": "rad/s", "magnetometer": "T", "position": "m", "gimbals": "rad"}
+# For a fault that weakens something on the plant: the kinds of channel that work such things.
+_WEAKENED: dict[Site, tuple[str, ...]] = {
+    "thruster": ("valves", "throttles"),
+    "motor": ("wheels", "torquers"),
+}
 
 
 @dataclass
@@ -37,7 +41,7 @@ class FaultSetup:
     modes: Mapping[str, Mode]
     clock: Clock
     parts: list[Part]
-    thruster_valves: list[str]
+    channel_uses: list[ChannelUse]
     timed: list[TimedFault] = field(default_factory=list)
     resolved: list[dict[str, Any]] = field(default_factory=list)
 
@@ -105,8 +109,14 @@ class FaultSetup:
         if site == "node":
             own = (LAUNCHER, GUARDIAN, RECORDER) if self.clock == "realtime" else ()
             return [*(part.name for part in self.parts), LIMITS, *own]
-        if site == "thruster":
-            return self.thruster_valves if any(part.name == PLANT for part in self.parts) else []
+        if site in _WEAKENED:
+            mounted = (
+                use
+                for use in self.channel_uses
+                if use.key.startswith("plant.") and use.kind in _WEAKENED[site]
+            )
+            channels = [use.text for use in mounted if not use.key.endswith(".air_valve")]
+            return channels if any(part.name == PLANT for part in self.parts) else []
         if site in ("valve", "gimbal"):
             return [
                 f"{name}.{channel}"
@@ -133,11 +143,12 @@ class FaultSetup:
             injectors.append(
                 self._insert(device, "~", ReadingFaults, ReadingParams(indices=own, kind=device.kind))
             )
-            for (
-                part
-            ) in self.parts:  # a real actuator's telemetry moves the plant, which no such fault touches
-                if part.name == PLANT and part.topics.get(f"{device.name}/actual") == device.name:
-                    part.rename(f"{device.name}/actual", f"{device.name}/intact")
+            # A real actuator's telemetry moves the plant, which no such fault touches.
+            for plant in (part for part in self.parts if part.name == PLANT):
+                for declared in (
+                    declared for declared, topic in plant.topics.items() if topic == device.name
+                ):
+                    plant.rename(declared, f"{device.name}/intact")
         if (own := indices("valve")) and isinstance(settings, ValveSettings):
             stuck = StuckParams(indices=own, channels=settings.channels)
             injectors.append(self._insert(device, "~/drive", StuckValves, stuck))
@@ -161,8 +172,8 @@ class FaultSetup:
 
 def _read_size(entry: Entry, key: str, device: DeviceSetup) -> tuple[float, ...]:
     """One number is for every part of the reading."""
-    count = device.settings.count if isinstance(device.settings, GimbalSettings) else 3
-    info = ParamInfo(_SIZE_UNITS[device.kind])
+    count = device.settings.count if isinstance(device.settings, CountedSettings) else 3
+    info = ParamInfo(KINDS[device.kind].unit)
     if isinstance(entry.value, str):
         return (Converter().value(float, entry, key, info),) * count
     size: tuple[float, ...] = Converter().value(tuple[float, ...], entry, key, info) if entry.value else ()

@@ -6,19 +6,21 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.config import conditions, sources
-from hil.config.convert import ChannelUse, Converter
+from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.expectations import metric_units, read_expectations
 from hil.config.faults import FaultSetup
 from hil.config.limits import read_limits
 from hil.config.modes import choose_clock, choose_modes, links_of
+from hil.config.mounting import check_mounting
 from hil.config.parts import Part, load_type, named_entries, plain, process_of, runtime_part, type_name
 from hil.config.procedure import Procedure
-from hil.config.timing import Timing
+from hil.config.scoring import read_scoring
+from hil.config.timing import Timing, start_grid
 from hil.config.tree import Entry
 from hil.config.wiring import Source, Wiring
-from hil.errors import InputError, suggest
-from hil.hardware.kinds import ActuatorSettings, Device
+from hil.errors import InputError
+from hil.hardware.kinds import Device
 from hil.messages import Bytes, Event, LinkState
 from hil.params import Params, param
 from hil.plan import (
@@ -36,12 +38,23 @@ from hil.plan import (
     journal_topic,
 )
 from hil.runtime.engine import Journal
-from hil.runtime.scorer import Scorer, ScorerParams
-from hil.runtime.supervisor import ABORT_TOPIC, Supervisor, SupervisorParams
+from hil.runtime.scorer import Scorer
+from hil.runtime.supervisor import ABORT_TOPIC, START_GRID, Supervisor, SupervisorParams
 from hil.safety.limits import Limits
 from hil.safety.steps import Step
 
-_SECTIONS = ("version", "include", "plant", "devices", "nodes", "procedure", "limits", "faults", "expect")
+SECTIONS = (
+    "version",
+    "include",
+    "plant",
+    "devices",
+    "nodes",
+    "procedure",
+    "limits",
+    "faults",
+    "metrics",
+    "expect",
+)
 _NODE_KEYS = ("type", "process", "topics")
 
 
@@ -77,8 +90,8 @@ def make_plan(request: Request) -> Plan:
 
 def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     converter = Converter()
-    scenario = converter.params(Scenario, tree, "", beside=_SECTIONS)
-    devices, plant, controls = _read_members(tree, converter)
+    scenario = converter.params(Scenario, tree, "", beside=SECTIONS)
+    devices, plant, controls = read_members(tree, converter)
     modes = choose_modes(devices, request.devices, request.device_modes)
     clock = choose_clock(request.clock, modes)
     links = links_of(devices, modes, clock)
@@ -90,8 +103,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         *controls,
     ]
 
-    thrusters = [use for use in converter.channel_uses if use.key.startswith("plant.thrusters.")]
-    faults = FaultSetup(devices, modes, clock, parts, [use.text for use in thrusters if use.kind == "valves"])
+    faults = FaultSetup(devices, modes, clock, parts, converter.channel_uses)
     procedure = Procedure(tree.child("procedure"))
     parts = [*parts, *faults.read(tree.child("faults")), *procedure.insert_switches(parts)]
     if clock == "lockstep":
@@ -113,18 +125,19 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
     limits, resolved_limits = read_limits(tree.child("limits"), devices, drivers, parts, observable, timing)
     source: Literal["truth", "estimate"] = "truth" if world else "estimate"
+    scoring, resolved_metrics = read_scoring(tree.child("metrics"), source, devices, plant)
     watchers = [
         runtime_part(LIMITS, Limits, limits, tree.where, monitor),
-        runtime_part(SCORER, Scorer, ScorerParams(source=source), tree.where, monitor),
+        runtime_part(SCORER, Scorer, scoring, tree.where, monitor),
     ]
-    supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable)
+    supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable, clock)
     supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
     wiring.add([supervisor, *watchers])
     parts = [supervisor, *parts, *watchers]
 
-    units = metric_units(parts)
+    units, unavailable = metric_units(parts)
     in_force = [*["emulated"] * bool(drivers), *["realtime"] * (clock == "realtime")]
-    expect, resolved_expect = read_expectations(tree.child("expect"), units, in_force)
+    expect, resolved_expect = read_expectations(tree.child("expect"), units, unavailable, in_force)
     return Plan(
         name=name,
         seed=request.seed,
@@ -148,6 +161,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
             "procedure": resolved_procedure,
             "limits": resolved_limits,
             "faults": faults.resolved,
+            "metrics": resolved_metrics,
             "expect": resolved_expect,
         },
         notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration)],
@@ -155,9 +169,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     )
 
 
-def _read_members(
-    tree: Entry, converter: Converter
-) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
+def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
     """The devices, the plant and the control nodes."""
     devices = {
         name: DeviceSetup(name, entry, converter)
@@ -171,8 +183,7 @@ def _read_members(
     for part in controls:
         if part.name in devices:
             raise InputError("a device has this name too", "Rename one of them.", part.where, part.key)
-    for use in converter.channel_uses:
-        _check_channel(use, devices)
+    check_mounting(converter.channel_uses, devices, plant)
     return devices, plant, controls
 
 
@@ -185,9 +196,13 @@ def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part
             hint = "Add `plant:`, or include a rig."
             raise InputError("simulated devices need a plant", hint, tree.where, "plant")
         return []
-    used = {wanted.topic for wanted in plant.node._inputs(plant.params)}
     # A real actuator moves the plant by its telemetry.
-    plant.topics = {f"{n}/actual": n for n, mode in modes.items() if mode == "real" and f"{n}/actual" in used}
+    used = (wanted.topic.partition("/") for wanted in plant.node._inputs(plant.params))
+    plant.topics = {
+        f"{name}/{role}": name
+        for name, _, role in used
+        if role in ("actual", "telemetry") and modes.get(name) == "real"
+    }
     return [plant]
 
 
@@ -197,6 +212,7 @@ def _supervision(
     drivers: tuple[str, ...],
     parts: list[Part],
     observable: dict[str, Source],
+    clock: Clock,
 ) -> SupervisorParams:
     watched = [topic for step in steps for condition in step.until for topic in condition.topics]
     watched += [device for step in steps if step.move for device in step.move.angles]
@@ -205,6 +221,8 @@ def _supervision(
         duration=scenario.duration,
         steps=steps,
         drivers=drivers,
+        # Waiting costs nothing in lockstep, so there even slow sensors give a sample at t = 0.
+        start_grid=start_grid(parts) if clock == "lockstep" else START_GRID,
         nodes=(SUPERVISOR, *(part.name for part in parts)),
     )
 
@@ -254,15 +272,3 @@ def _runtime_sources(processes: list[str], links: list[LinkSpec]) -> dict[str, S
         **{f"{link.driver_end.device}/link": Source(LinkState, link.driver_end.process) for link in links},
         **{f"{link.driver_end.device}/safe": Source(Bytes, LAUNCHER) for link in links if link.is_actuator},
     }
-
-
-def _check_channel(use: ChannelUse, devices: dict[str, DeviceSetup]) -> None:
-    channels = [
-        f"{name}.{channel}"
-        for name, device in devices.items()
-        if device.kind == use.kind and isinstance(device.settings, ActuatorSettings)
-        for channel in device.settings.channel_names
-    ]
-    if use.text not in channels:
-        hint = suggest(use.text, channels) if channels else f"Add a device of the kind {use.kind}."
-        raise InputError(f"no device has the channel '{use.text}'", hint, use.where, use.key)

@@ -4,13 +4,12 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-import hil
 from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
 from hil.errors import InputError, Where, suggest
 
 FORMAT_VERSION = 1
 MOST_INCLUDES = 100
-BUNDLED = Path(hil.__file__).parent / "launch"
+BUNDLED = Path(__file__).parents[1] / "launch"
 
 _SUFFIXES = ("", ".yaml", ".yml")
 

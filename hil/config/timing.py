@@ -2,17 +2,21 @@
 
 import dataclasses
 import inspect
+import math
 from collections.abc import Mapping
 
 from hil.config.parts import Part
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError
-from hil.node import Node, periods_of
+from hil.node import SECOND, Node, nanoseconds, periods_of
+from hil.plan import PLANT
+from hil.runtime.supervisor import START_GRID
 from hil.safety.switch import SwitchParams
 
 LEAST_PATIENCE = 0.2  # s
 PERIODS_OF_PATIENCE = 2.5
+LONGEST_GRID = 100.0  # s
 
 
 @dataclasses.dataclass
@@ -79,3 +83,14 @@ def _may_use(node: type[Node], method: str, attribute: str) -> bool:
             pending += set(code.co_names) - names
             names.update(code.co_names)
     return attribute in names
+
+
+def start_grid(parts: list[Part]) -> float:
+    """A time at whose multiples the plant, the sensors and the control nodes all fire, within limits."""
+    grid = nanoseconds(START_GRID)
+    for part in parts:
+        if part.is_control or part.name == PLANT or "truth" in (wanted.topic for wanted in inputs_of(part)):
+            for period in periods_of(part.node, part.params).values():
+                common = math.lcm(grid, nanoseconds(period))
+                grid = common if period > START_GRID and common <= LONGEST_GRID * SECOND else grid
+    return grid / SECOND

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from hil.faults.injector import Injector, InjectorParams
+from hil.geometry import compose, from_rotation_vector
 from hil.hardware.kinds import KINDS
 from hil.messages import Fault, Message
 from hil.node import Input, Output
@@ -53,4 +54,7 @@ class ReadingFaults(Injector):
         field = KINDS[self.params.kind].measured or ""
         values = getattr(reading, field)
         size = fault.size or (math.nan,) * len(values)
+        if field == "attitude" and fault.size:  # a turn about the body's axes
+            turn = from_rotation_vector((size[0], size[1], size[2]))
+            return msgspec.structs.replace(reading, attitude=compose(values, turn))
         return msgspec.structs.replace(reading, **{field: tuple(map(sum, zip(values, size, strict=True)))})

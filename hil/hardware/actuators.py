@@ -113,13 +113,51 @@ class ValveActuator(Actuator):
         self.reading.send(ValveState(self.valves))
 
 
-class GimbalActuator(Actuator):
+class ContinuousActuator(Actuator):
+    """Follows its last demand, within limits, until that expires."""
+
+    WHEN_EXPIRED = "switched off"
+
+    _demand: tuple[float, ...] | None = None
+    _commanded_at = 0
+
+    def stop(self) -> None:
+        self.halt()
+
+    def _shut_down(self) -> None:
+        if self.running:
+            self.halt()
+        super()._shut_down()
+
+    def _drive_within_limits(self) -> None:
+        raise NotImplementedError
+
+    def _follow(self, demand: tuple[float, ...]) -> None:
+        idle = self._demand is None
+        self._demand, self._commanded_at = demand, self._runtime.sent
+        self._drive_within_limits()
+        if idle:
+            self._expire()
+
+    def _expire(self) -> None:
+        deadline = self._commanded_at + nanoseconds(self.settings.expiry)
+        if self._demand is None:
+            return
+        if self.now < deadline:
+            self.call_at(deadline, self._expire)
+        else:
+            self.halt()
+            self.warn(f"no command for {self.settings.expiry:g} s: {self.WHEN_EXPIRED}")
+
+
+class GimbalActuator(ContinuousActuator):
     """Limits and expires gimbal commands. Subclasses implement `drive` and call `report`."""
 
     kind = "gimbals"
     settings: GimbalSettings
     reading = Output(GimbalState, "~")
 
+    WHEN_EXPIRED = "holding still"
     # A gimbal under rate control is slowed so that it would take this long, in seconds, to reach its stop.
     STOPPING_TIME = 0.03
     # And in a move of the procedure's, its rate would close the remaining angle in this long.
@@ -134,9 +172,7 @@ class GimbalActuator(Actuator):
     def setup(self) -> None:
         super().setup()
         self.angles: tuple[float, ...] | None = None
-        self._demand: tuple[float, ...] | None = None
         self._targets: tuple[float, ...] | None = None
-        self._commanded_at = 0
         # Under rate control: where the gimbals should be by now, should their readings have stopped.
         self._reckoned: tuple[float, ...] = ()
         self._reckoned_at = 0
@@ -144,14 +180,6 @@ class GimbalActuator(Actuator):
     def start(self) -> None:
         if self._demand is not None:
             self.halt()
-
-    def stop(self) -> None:
-        self.halt()
-
-    def _shut_down(self) -> None:
-        if self.running:
-            self.halt()
-        super()._shut_down()
 
     def halt(self) -> None:
         self._demand = self._targets = None
@@ -195,23 +223,6 @@ class GimbalActuator(Actuator):
             step = move.speed * min((self.sent - self._commanded_at) / SECOND, self.LONGEST_MOVE_STEP)
             pairs = zip(move.angle, self._demand or self.angles, strict=True)
             self._follow(tuple([at + clamp(goal - at, step) for goal, at in pairs]))
-
-    def _follow(self, demand: tuple[float, ...]) -> None:
-        idle = self._demand is None
-        self._demand, self._commanded_at = demand, self.sent
-        self._drive_within_limits()
-        if idle:
-            self._expire()
-
-    def _expire(self) -> None:
-        deadline = self._commanded_at + nanoseconds(self.settings.expiry)
-        if self._demand is None:
-            return
-        if self.now < deadline:
-            self.call_at(deadline, self._expire)
-        else:
-            self.halt()
-            self.warn(f"no command for {self.settings.expiry:g} s: holding still")
 
     @every(0.02)
     def _mind_the_stops(self) -> None:

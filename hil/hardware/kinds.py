@@ -5,15 +5,25 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+from hil.geometry import Vector3
 from hil.messages import (
+    Acceleration,
     AngularRate,
+    AttitudeFix,
+    Dipoles,
+    Force,
     GimbalCommand,
     GimbalState,
     MagneticField,
     Message,
+    MotionFix,
     PositionFix,
+    Throttles,
+    Torque,
     ValveCommand,
     ValveState,
+    WheelCommand,
+    WheelState,
 )
 from hil.node import Node
 from hil.params import NoParams, ParamError, Params, param
@@ -29,16 +39,19 @@ class ActuatorSettings(Params):
         raise NotImplementedError
 
 
-class GimbalSettings(ActuatorSettings):
-    count: int = param(1, "", "number of gimbals", at_least=1, at_most=32)
-    control: Literal["angle", "rate"] = param("angle", "", "what a command gives")
-    travel: float = param(math.pi / 2, "rad", "stops at plus and minus this angle", above=0, at_most=1e6)
-    max_rate: float = param(unit="rad/s", doc="fastest slew", above=0)
-    safe: Literal["hold", "limp"] = param("hold", "", "in the safe state: stopped, or with torque off")
+class CountedSettings(ActuatorSettings):
+    count: int = param(1, "", "number of channels", at_least=1, at_most=32)
 
     @property
     def channel_names(self) -> tuple[str, ...]:
         return tuple(str(index) for index in range(self.count))
+
+
+class GimbalSettings(CountedSettings):
+    control: Literal["angle", "rate"] = param("angle", "", "what a command gives")
+    travel: float = param(math.pi / 2, "rad", "stops at plus and minus this angle", above=0, at_most=1e6)
+    max_rate: float = param(unit="rad/s", doc="fastest slew", above=0)
+    safe: Literal["hold", "limp"] = param("hold", "", "in the safe state: stopped, or with torque off")
 
 
 class ValveSettings(ActuatorSettings):
@@ -77,20 +90,72 @@ class ValveSettings(ActuatorSettings):
         return self.channels
 
 
+class ThrottleSettings(CountedSettings):
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return ((0.0, 1.0),) * self.count
+
+
+class TorquerSettings(CountedSettings):
+    max_dipole: float = param(unit="A*m^2", doc="of each torquer", above=0)
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return ((-self.max_dipole, self.max_dipole),) * self.count
+
+
+class WheelSettings(CountedSettings):
+    max_torque: float = param(unit="N*m", doc="of each motor", above=0)
+    max_speed: float = param(unit="rad/s", doc="at which a motor stops speeding its wheel up", above=0)
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return ((-self.max_torque, self.max_torque),) * self.count
+
+
+class IdealSettings(ActuatorSettings):
+    limit: Vector3
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return tuple((-limit, limit) for limit in self.limit)
+
+
+class TorqueSettings(IdealSettings):
+    limit: Vector3 = param((1e9, 1e9, 1e9), "N*m", "about each body axis; 0 where it has none", at_least=0)
+
+
+class ForceSettings(IdealSettings):
+    limit: Vector3 = param((1e9, 1e9, 1e9), "N", "along each world axis; 0 where it has none", at_least=0)
+
+
 @dataclass(frozen=True)
 class Kind:
     reading: type[Message]
     measured: str | None  # the reading's field that holds its numbers
+    unit: str = ""  # of those
     command: type[Message] | None = None
     settings: type[Params] = NoParams
 
 
 KINDS = {
-    "gyro": Kind(AngularRate, "rate"),
-    "magnetometer": Kind(MagneticField, "field"),
-    "position": Kind(PositionFix, "position"),
-    "gimbals": Kind(GimbalState, "angle", GimbalCommand, GimbalSettings),
-    "valves": Kind(ValveState, None, ValveCommand, ValveSettings),
+    "gyro": Kind(AngularRate, "rate", "rad/s"),
+    "accelerometer": Kind(Acceleration, "acceleration", "m/s^2"),
+    "magnetometer": Kind(MagneticField, "field", "T"),
+    "position": Kind(PositionFix, "position", "m"),
+    "gnss": Kind(MotionFix, "position", "m"),
+    "attitude": Kind(AttitudeFix, "attitude", "rad"),
+    "gimbals": Kind(GimbalState, "angle", "rad", GimbalCommand, GimbalSettings),
+    "valves": Kind(ValveState, None, "", ValveCommand, ValveSettings),
+    "wheels": Kind(WheelState, "speed", "rad/s", WheelCommand, WheelSettings),
+    "throttles": Kind(Throttles, "level", "", Throttles, ThrottleSettings),
+    "torquers": Kind(Dipoles, "moment", "A*m^2", Dipoles, TorquerSettings),
+    "torque": Kind(Torque, None, "", Torque, TorqueSettings),
+    "force": Kind(Force, None, "", Force, ForceSettings),
 }
 
 
@@ -110,6 +175,10 @@ class Device(Node):
     @classmethod
     def check(cls, params: Any, settings: Any) -> None:
         """Raise `ParamError` if the parameters do not suit the device's settings."""
+
+    @classmethod
+    def check_plant(cls, params: Any, plant: Any) -> None:
+        """For a model: raise `ParamError` if the plant, by its parameters, has nothing for it to sense."""
 
     def _shut_down(self) -> None:
         self.running = False

@@ -10,13 +10,18 @@ import msgspec
 
 from hil import messages as m
 from hil.errors import InputError
+from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, unit
 from hil.node import SECOND
+from hil.plan import SCORER
 from hil.recording.reader import Recorded, RecordingReader
 from hil.report.trace import Trace
 from hil.tracking import tracking_error
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
 MOST_CHANNELS = 32  # of one device
+EARTH_RADIUS = 6378137.0
+LEAST_TILT = 1e-3  # of a quaternion
+_LEVELS = (m.Throttles, m.Dipoles, m.Torque, m.Force)
 _STATES = ("truth", "estimate", "reference")
 
 
@@ -48,7 +53,14 @@ class Digest:
         types = {name: topic.message_type for name, topic in recording.plan.topics.items()}
         self.flown = "truth" if "truth" in types else "estimate"
         self.traces: dict[tuple[str, str], Trace] = {}  # by what it shows, and of which topic
-        self.valves: dict[str, list[str]] = {}  # each device's channels, as its trace of open time has them
+        self.channels: dict[str, list[str]] = {}  # of valves and gauges, in the order of their traces
+        plant = recording.plan.launch.get("plant") or {}
+        scoring = next((node.params for node in recording.plan.nodes if node.name == SCORER), {})
+        self.is_three_axis = plant.get("support", "table") != "table"  # or else once it is seen to tilt
+        self.is_beside_target = "truth/orbit" in types and bool((plant.get("orbit") or {}).get("relative"))
+        self.has_position = bool(scoring.get("has_position", True))
+        self._has_track = self.has_position and (self.is_beside_target or "truth/orbit" not in types)
+        self._orbit_plane: tuple[Vector3, Vector3] | None = None
         self.timing: dict[str, TopicTiming] = {}
         self.remarks_left_out = 0
         self._remarks: list[Remark] = []
@@ -91,6 +103,14 @@ class Digest:
             (kind == "PositionFix" and "/" not in topic, m.PositionFix, self._note_fix),
             (kind == "ValveState" and is_actuator, m.ValveState, self._note_valves),
             (kind == "GimbalState" and "/" not in topic, m.GimbalState, self._note_gimbals),
+            (kind == "WheelState" and "/" not in topic, m.WheelState, self._note_wheels),
+            *(
+                (kind == t.__name__ and topic in self.recording.plan.modes, t, self._note_levels)
+                for t in _LEVELS
+            ),
+            (kind == "Gauges" and not topic.endswith("/model"), m.Gauges, self._note_gauges),
+            (kind == "OrbitTruth", m.OrbitTruth, self._note_orbit),
+            (kind == "Loads", m.Loads, self._note_loads),
             (kind == "Event", m.Event, self._note_event),
             (topic == "run", m.RunState, self._note_run),
         ]
@@ -116,11 +136,19 @@ class Digest:
     def _note_state(self, topic: str, time: int, state: _Spent) -> None:
         latest = self._latest
         latest[topic] = (state, time)
-        self._add("track", topic, time, state.position[:2])
+        if self._has_track:
+            self._add("track", topic, time, state.position[:2])
+        if topic in (self.flown, "reference"):
+            self.is_three_axis = self.is_three_axis or math.hypot(*state.attitude[:2]) > LEAST_TILT
+            if self.is_three_axis:
+                self._add("attitude", topic, time, to_euler(state.attitude))
+                self._add("rate", topic, time, state.rate)
         if topic == self.flown and state.delta_v is not None:
             self._add("delta_v", topic, time, (state.delta_v,))
         if topic == self.flown and "reference" in latest and self._run.state == "running":
-            self._add("error", topic, time, _less(latest[topic], latest["reference"]))
+            self._add("error", topic, time, error := _less(latest[topic], latest["reference"]))
+            if self.is_three_axis:
+                self._add("angle", topic, time, (math.hypot(*error[3:]),))
         if topic == "estimate" and "truth" in latest:
             self._add("navigation", topic, time, _less(latest[topic], latest["truth"]))
 
@@ -129,7 +157,7 @@ class Digest:
 
     def _note_valves(self, topic: str, time: int, state: m.ValveState) -> None:
         device = topic.removesuffix("/actual")
-        names = self.valves.setdefault(device, list(state.open)[:MOST_CHANNELS])
+        names = self.channels.setdefault(device, list(state.open)[:MOST_CHANNELS])
         before, since = self._latest.get(topic, (state, time))
         totals = self._open_times.setdefault(device, [0.0] * len(names))
         for index, name in enumerate(names):
@@ -139,6 +167,29 @@ class Digest:
 
     def _note_gimbals(self, topic: str, time: int, state: m.GimbalState) -> None:
         self._add("gimbals", topic, time, state.angle[:MOST_CHANNELS])
+
+    def _note_wheels(self, topic: str, time: int, state: m.WheelState) -> None:
+        self._add("WheelState", topic, time, state.speed[:MOST_CHANNELS])
+        self._add("WheelTorque", topic, time, state.torque[:MOST_CHANNELS])
+
+    def _note_levels(self, topic: str, time: int, state: m.Message) -> None:
+        fields = msgspec.structs.astuple(state)
+        self._add(type(state).__name__, topic, time, fields if len(fields) > 1 else fields[0][:MOST_CHANNELS])
+
+    def _note_gauges(self, topic: str, time: int, gauges: m.Gauges) -> None:
+        names = self.channels.setdefault(topic, list(gauges.value)[:MOST_CHANNELS])
+        self._add("gauges", topic, time, [gauges.value.get(name, math.nan) for name in names])
+
+    def _note_orbit(self, topic: str, time: int, orbit: m.OrbitTruth) -> None:
+        position = orbit.position
+        if self._orbit_plane is None and length(onward := cross(cross(position, orbit.velocity), position)):
+            self._orbit_plane = (unit(position), unit(onward))
+        x, y = (dot(position, axis) for axis in self._orbit_plane or (ZERO, ZERO))
+        self._add("orbit", topic, time, (x, y, math.hypot(*position) - EARTH_RADIUS, orbit.sunlight))
+
+    def _note_loads(self, topic: str, time: int, loads: m.Loads) -> None:
+        self._add("momentum", topic, time, loads.momentum)
+        self._add("stored", topic, time, loads.stored)
 
     def _note_event(self, topic: str, time: int, event: m.Event) -> None:
         self._remark(time, topic.removesuffix("/events"), event.level, event.text)

@@ -9,8 +9,9 @@ from plotly.offline import get_plotlyjs
 
 from hil.errors import printable
 from hil.node import SECOND
-from hil.outcome import breach
-from hil.report.charts import COLOURS, Chart, Charts
+from hil.outcome import breach, is_unsettled
+from hil.report.canvas import COLOURS, Chart
+from hil.report.charts import Charts
 from hil.report.digest import Digest
 from hil.wording import bound_text, devices_text, quantity
 
@@ -102,10 +103,13 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]:
             value = outcome.metrics.get(name) if outcome else None
             expected = bound_text(bound, unit) if bound and (bound.min, bound.max) != (None, None) else ""
             mark = "failed" if bound and breach(value, bound) else "passed"
+            unsettled = bool(
+                outcome and name in recording.plan.metric_units and is_unsettled(name, outcome.metrics)
+            )
             judged = bound and outcome and outcome.status != "aborted"
             verdict = _tag("span", {"failed": " ✗", "passed": " ✓"}[mark], class_=mark) if judged else ""
             cells += [
-                "" if value is None else quantity(value, unit),
+                quantity(value, unit) if value is not None else "did not settle" * unsettled,
                 _tag("span", expected, verdict) if expected else "",
             ]
         rows += [[name, *cells]] if any(cells) else []

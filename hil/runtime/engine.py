@@ -50,6 +50,10 @@ class Outlet:
         self.readers: list[tuple[Node, str, Callable[[Any], None]]] = []
         self.taps: list[Tap] = []
 
+    @property
+    def is_read(self) -> bool:
+        return bool(self.readers)
+
     def send(self, message: Message) -> None:
         if not isinstance(message, self.message_type):
             raise TypeError(

@@ -3,17 +3,36 @@
 import math
 
 from hil.messages import Estimate, State, Truth
-from hil.node import Input, Metric, Node, every, on
-from hil.params import Params
-from hil.tracking import tracking_error
+from hil.node import SECOND, Input, Metric, Node, every, on
+from hil.params import Params, param
+from hil.safety.conditions import show
+from hil.tracking import rate_error, tracking_error
+
+SHORTEST_PERIOD = 0.01  # s
+_QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
+
+
+class Tolerances(Params):
+    position: float | None = param(None, "m", "from the reference", above=0)
+    attitude: float | None = param(None, "rad", "from the reference", above=0)
+    rate: float | None = param(None, "rad/s", "from the reference", above=0)
+
+
+class Scoring(Params):
+    after: float = param(0.0, "s", "means and maxima count from this time", at_least=0, at_most=1e8)
+    settled: Tolerances = Tolerances()
+    position: bool | None = param(None, "", "whether to score it; by default, if a device measures it")
 
 
 class ScorerParams(Params):
     source: str
+    period: float = SHORTEST_PERIOD
+    scoring: Scoring = Scoring()
+    has_position: bool = True
 
 
 class Scorer(Node):
-    """Samples the error at 100 Hz from release to the end: of the truth, or with no plant of the estimate."""
+    """Samples the error from release to the end: of the truth, or with no plant of the estimate."""
 
     Params = ScorerParams
     params: ScorerParams
@@ -21,51 +40,110 @@ class Scorer(Node):
     position_error_mean = Metric("m", "mean distance from the reference")
     position_error_x_mean = Metric("m", "mean absolute error along world x")
     position_error_y_mean = Metric("m", "mean absolute error along world y")
+    position_error_z_mean = Metric("m", "mean absolute error along world z")
     position_error_max = Metric("m", "greatest distance from the reference")
+    position_error_final = Metric("m", "last distance from the reference")
     attitude_error_mean = Metric("rad", "mean angle from the reference attitude")
     attitude_error_max = Metric("rad", "greatest angle from the reference attitude")
+    attitude_error_final = Metric("rad", "last angle from the reference attitude")
+    rate_max = Metric("rad/s", "greatest rate")
+    rate_error_final = Metric("rad/s", "last difference from the reference's rate")
+    settling_time = Metric("s", "from which the errors stay within `metrics.settled`")
     delta_v = Metric("m/s", "total impulse over mass")
-
-    def setup(self) -> None:
-        self._actual: tuple[Truth | Estimate, int] | None = None
-        self._wanted: tuple[State, int] | None = None
-        self._samples = 0
-        self._distance = self._x = self._y = self._angle = self._worst_distance = self._worst_angle = 0.0
 
     @classmethod
     def _inputs(cls, params: ScorerParams) -> list[Input]:
         message_type = Truth if params.source == "truth" else Estimate
         return [*super()._inputs(params), Input(params.source, message_type, "_note_actual", optional=True)]
 
+    @classmethod
+    def _unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
+        of_position = [name for name in vars(cls) if name.startswith("position_") and not params.has_position]
+        hints = dict.fromkeys(of_position, "No device measures the position. Set `metrics.position: true`.")
+        if params.scoring.settled == Tolerances():
+            hints["settling_time"] = (
+                "Say what settled means, such as `metrics: {settled: {attitude: 1 deg}}`."
+            )
+        return hints
+
+    def setup(self) -> None:
+        self._actual: tuple[Truth | Estimate, int] | None = None
+        self._wanted: tuple[State, int] | None = None
+        self._samples = 0
+        self._distance = self._x = self._y = self._z = self._angle = 0.0
+        self._worst_distance = self._worst_angle = self._worst_rate = 0.0
+        self._last: tuple[float, float, State, State] | None = None
+        self._tolerances = [getattr(self.params.scoring.settled, name) or math.inf for name in _QUANTITIES]
+        self._settled_at: float | None = None
+
     def _note_actual(self, state: Truth | Estimate) -> None:
-        self._actual = (state, self.sent)
+        self._actual = (state, self._runtime.sent)
 
     @on("reference", optional=True)
     def _note_wanted(self, reference: State) -> None:
-        self._wanted = (reference, self.sent)
+        self._wanted = (reference, self._runtime.sent)
 
-    @every(0.01)
+    @every("period")
     def _sample(self) -> None:
         if self._actual is None or self._wanted is None or not self.released:
             return
         move, turn = tracking_error(*self._actual, *self._wanted)
-        distance, angle = math.hypot(*move), math.hypot(*turn)
+        distance, angle, actual, wanted = (
+            math.hypot(*move),
+            math.hypot(*turn),
+            self._actual[0],
+            self._wanted[0],
+        )
+        self._last, time = (
+            (distance, angle, actual, wanted),
+            (self._runtime.now - (self.start_time or 0)) / SECOND,
+        )
+        position, attitude, rate = self._tolerances
+        if not (
+            distance <= position
+            and angle <= attitude
+            and (rate == math.inf or math.hypot(*rate_error(actual, wanted)) <= rate)
+        ):
+            self._settled_at = None
+        elif self._settled_at is None:
+            self._settled_at = time
+        if time < self.params.scoring.after:
+            return
         self._samples += 1
         self._distance += distance
         self._x += abs(move[0])
         self._y += abs(move[1])
+        self._z += abs(move[2])
         self._angle += angle
-        self._worst_distance = max(self._worst_distance, distance)
-        self._worst_angle = max(self._worst_angle, angle)
+        if distance > self._worst_distance:
+            self._worst_distance = distance
+        if angle > self._worst_angle:
+            self._worst_angle = angle
+        if (turning := math.hypot(*actual.rate)) > self._worst_rate:
+            self._worst_rate = turning
 
     def stop(self) -> None:
         if self._actual is not None and (delta_v := self._actual[0].delta_v) is not None:
             self.delta_v = delta_v
+        if self._last is not None:
+            self._score_end(*self._last)
         if self._samples:
             self.position_error_mean = self._distance / self._samples
             self.position_error_x_mean = self._x / self._samples
             self.position_error_y_mean = self._y / self._samples
+            self.position_error_z_mean = self._z / self._samples
             self.attitude_error_mean = self._angle / self._samples
-            # max() passes over a NaN, which the sums keep.
+            # A comparison passes over a NaN, which the sums keep.
             self.position_error_max = math.nan if math.isnan(self._distance) else self._worst_distance
             self.attitude_error_max = math.nan if math.isnan(self._angle) else self._worst_angle
+            self.rate_max = math.nan if math.isnan(self._angle) else self._worst_rate
+
+    def _score_end(self, distance: float, angle: float, actual: State, wanted: State) -> None:
+        errors = (distance, angle, math.hypot(*rate_error(actual, wanted)))
+        self.position_error_final, self.attitude_error_final, self.rate_error_final = errors
+        if self._settled_at is not None:
+            self.settling_time = self._settled_at
+        for (name, unit), error, tolerance in zip(_QUANTITIES.items(), errors, self._tolerances, strict=True):
+            if tolerance < math.inf and not error <= tolerance:
+                ending = f"its {name} error ended at {show(error, unit)}, above {show(tolerance, unit)}"
+                self.warn(f"the run did not settle: {ending}")

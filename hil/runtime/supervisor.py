@@ -17,7 +17,7 @@ MOST_REASONS = 3
 
 POLL = nanoseconds(0.01)
 # t = 0 falls on a multiple of this, so that timers of round periods fire at round times.
-START_GRID = nanoseconds(0.1)
+START_GRID = 0.1  # s
 
 
 class SupervisorParams(WatcherParams):
@@ -25,6 +25,7 @@ class SupervisorParams(WatcherParams):
     steps: tuple[Step, ...]
     drivers: tuple[str, ...]
     nodes: tuple[str, ...]
+    start_grid: float = START_GRID
 
 
 class Supervisor(Watcher):
@@ -108,7 +109,7 @@ class Supervisor(Watcher):
         steady = self._met_since is not None and self.now - self._met_since >= nanoseconds(step.steady)
         if steady and not step.is_endless:
             starts = self._start is None and steps[self._index + 1].state == "running"
-            return (not starts or self.now % START_GRID < POLL) and self._leave()
+            return (not starts or self.now % nanoseconds(self.params.start_grid) < POLL) and self._leave()
         if step.timeout is None or self.now - self._began < nanoseconds(step.timeout):
             return False
         problem = f"the step '{step.name}' timed out after {step.timeout:g} s: {self._cause(unmet)}"

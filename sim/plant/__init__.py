@@ -1,1 +1,1 @@
-"""The 6-DoF rigid body with its thrusters and control moment gyros."""
+"""The 6-DoF rigid body, its actuators and its surroundings."""

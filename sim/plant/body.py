@@ -1,91 +1,135 @@
 """The vehicle's true state, moved by the compiled dynamics."""
 
+import functools
 import math
 
 import numpy as np
 
-from hil.geometry import ZERO, Vector3
-from hil.messages import Truth
-from hil.sim.plant import dynamics as d
+from hil.geometry import ZERO, Vector3, add, compose, cross, dot, orbital_frame, rotate, scale, unrotate
+from hil.messages import Loads, OrbitTruth, Truth, WheelState
+from hil.sim.plant import layout as at
+from hil.sim.plant.assembly import effectors_of, plates_of, records, vehicle_of
+from hil.sim.plant.compiler import entry_point
+from hil.sim.plant.dynamics import Advance, integrator
+from hil.sim.plant.geomagnetism import gauss_coefficients
+from hil.sim.plant.layout import put, three
+from hil.sim.plant.orbit import world_frame
 from hil.sim.plant.params import PlantParams
 
 
+@functools.cache
+def _compiled(in_orbit: bool) -> Advance:
+    vector, matrix = np.zeros(1), np.zeros((1, 1))
+    tables = (np.zeros(1, dtype) for dtype in (at.VEHICLE, at.EFFECTOR, at.PLATE))
+    return entry_point(integrator(in_orbit), vector, *tables, matrix, matrix, vector, 0.0, 0.0)
+
+
 class RigidBody:
-    """Effectors are numbered: the thrusters in their order, then the CMGs. Times are in seconds."""
+    """Times are in seconds on the run's clock. An effector goes by its index in `effectors`."""
 
     def __init__(self, params: PlantParams) -> None:
         self.time = 0.0
         self.held = True
-        self._step = params.step
-        self._thrusts = [thruster.thrust for thruster in params.thrusters.values()]
-        self._strengths, self._open = [1.0] * len(self._thrusts), [False] * len(self._thrusts)
-        self._offsets = [t.misalignment for t in params.thrusters.values()] + [0.0] * len(params.cmgs)
-        self._state = np.zeros(d.STATE_SIZE)
-        self._state[d.POSITION : d.POSITION + 3] = params.initial.position
-        self._state[d.ATTITUDE : d.ATTITUDE + 4] = params.initial.attitude
-        self._work = np.zeros((5, d.STATE_SIZE))
-        self._constants = _constants(params)
-        self._effectors = _effectors(params)
-        self._effectors[:, d.ANGLE] = self._offsets
-        # Compile now, not in the first step of a run.
-        d.advance(self._state.copy(), self._constants, self._effectors, self._work, 0.0, 0.0, 1)
-        self.clamp()
+        self.effectors = effectors_of(params)
+        self._initial, self._orbit = params.initial, params.flown_orbit
+        self._rows = records(at.EFFECTOR, [effector.fields for effector in self.effectors])
+        self._columns = {name: self._rows[name] for name in self._rows.dtype.names}
+        self.targets = self._columns["target"]
+        vehicles = vehicle_of(params, self.effectors)
+        self._vehicle, self._rotors = vehicles[0], int(vehicles[0]["rotors"])
+        self._state, self._seen = np.zeros(at.SPINS + self._rotors), np.zeros(at.WHEELS + 2 * self._rotors)
+        self._sensed_until = 0.0
+        put(self._state, at.POSITION, params.initial.position + ZERO + params.initial.attitude)
+        harmonics = np.zeros((1, 1))
+        if (orbit := self._orbit) is not None:
+            position, velocity = orbit.motion()
+            put(self._state, at.TARGET_POSITION if orbit.relative else at.POSITION, position + velocity)
+            harmonics = gauss_coefficients(orbit.year) if orbit.magnetic_degree else harmonics
+        self._work = np.zeros((5, len(self._state)))
+        arrays = (self._state, vehicles, self._rows, plates_of(params), harmonics, self._work, self._seen)
+        self._advance = functools.partial(_compiled(orbit is not None), *arrays)
+        self._set_motion(ZERO, ZERO)
+
+    def start(self) -> None:
+        """This is t = 0."""
+        self._vehicle["start"], self._vehicle["stage"] = self.time, at.HELD
 
     def advance_to(self, time: float) -> None:
-        span = time - self.time
-        if span <= 0:
-            return
-        if self.held:
-            d.hold(self._state, self._constants, self._effectors, self.time, span)
-        else:
-            steps = math.ceil(span / self._step - 1e-6) or 1
-            d.advance(self._state, self._constants, self._effectors, self._work, self.time, span, steps)
-        self.time = time
+        if time > self.time:
+            self._advance(self.time, time - self.time)
+            self.time = time
+            if self.held and self._orbit is not None:
+                self._set_motion(ZERO, ZERO)
 
     def clamp(self) -> None:
+        self.held, self._vehicle["stage"] = True, at.HELD
         self._set_motion(ZERO, ZERO)
-        self.held = True
 
     def release(self, velocity: Vector3, rate: Vector3) -> None:
         self._set_motion(velocity, rate)
-        self.held = False
+        self.held, self._vehicle["stage"] = False, at.RELEASED
 
-    def set_valve(self, thruster: int, is_open: bool) -> None:
-        self._open[thruster] = is_open
-        self._effectors[thruster, d.SIZE] = self._thrusts[thruster] * self._strengths[thruster] * is_open
+    def set_strength(self, effector: int, share: float) -> None:
+        self._columns["gain"][effector] = self.effectors[effector].fields["gain"] * share
 
-    def set_strength(self, thruster: int, share: float) -> None:
-        self._strengths[thruster] = share
-        self.set_valve(thruster, self._open[thruster])
+    def set_origin(self, effector: int) -> None:
+        """A sinusoid's phase counts from now."""
+        self._columns["origin"][effector] = self.time
 
-    def set_gimbal(self, effector: int, angle: float, rate: float, time: float) -> None:
-        self._effectors[effector, d.ANGLE :] = (angle + self._offsets[effector], rate, time)
+    def set_gimbal(self, effector: int, joint: str, angle: float, rate: float, time: float) -> None:
+        """`joint` is "angle" or "swivel"."""
+        columns = self._columns
+        columns[joint][effector], columns[f"{joint}_rate"][effector] = angle, rate
+        columns[f"{joint}_time"][effector] = time
+
+    def set_speed(self, rotor: int, speed: float) -> None:
+        """From now on the rotor follows these measurements, and no model of its motor."""
+        columns = self._columns
+        columns["driven"][rotor], columns["speed"][rotor] = False, speed
+        columns["momentum"][rotor] = columns["inertia"][rotor] * speed
 
     def truth(self) -> Truth:
-        x, y, z, vx, vy, vz, qx, qy, qz, qw, _, _, _, delta_v, wx, wy, wz = self._state.tolist()
+        x, y, z, vx, vy, vz, qx, qy, qz, qw, wx, wy, wz, delta_v = self._seen[: at.ORBIT].tolist()
         return Truth((x, y, z), (vx, vy, vz), (qx, qy, qz, qw), (wx, wy, wz), delta_v)
 
+    def orbit(self) -> OrbitTruth:
+        s = self._seen[at.ORBIT : at.DISTURBANCE].tolist()
+        return OrbitTruth(
+            three(s), three(s, 3), at.four(s, 6), three(s, 10), three(s, 13), three(s, 16), s[19]
+        )
+
+    def wheels(self, first: int, end: int) -> WheelState:
+        """Of the rotors in this range."""
+        seen, rotors = self._seen[at.WHEELS :].tolist(), self._rotors
+        return WheelState(tuple(seen[first:end]), tuple(seen[rotors + first : rotors + end]))
+
+    def loads(self) -> Loads:
+        """Its specific force is the mean since this was last called."""
+        state, seen, span = self._state.tolist(), self._seen.tolist(), self.time - self._sensed_until
+        sensed = (
+            scale(three(state, at.SENSED), 1 / span) if span else three(self._work[3].tolist(), at.SENSED)
+        )
+        self._state[at.SENSED : at.SENSED + 3], self._sensed_until = 0.0, self.time
+        return Loads(sensed, three(seen, at.DISTURBANCE), three(state, at.MOMENTUM), three(seen, at.STORED))
+
     def _set_motion(self, velocity: Vector3, rate: Vector3) -> None:
-        self._state[d.VELOCITY : d.VELOCITY + 3] = velocity
-        self._state[d.RATE :] = rate
-        d.hold(self._state, self._constants, self._effectors, self.time, 0.0)
-
-
-def _constants(params: PlantParams) -> d.Array:
-    on_table, inertia = params.support == "table", np.array(params.inertia)
-    inverse = np.diag([0, 0, 1 / inertia[2, 2]]) if on_table else np.linalg.inv(inertia)
-    constants = np.zeros(d.CONSTANTS_SIZE)
-    constants[d.MASS], constants[d.ON_TABLE] = params.mass, on_table
-    constants[d.SLOPE : d.SLOPE + 2] = params.table.slope[:2]
-    constants[d.RIPPLE], constants[d.RIPPLE_LENGTH] = params.table.ripple, params.table.ripple_length
-    constants[d.INERTIA : d.INERTIA + 9] = inertia.ravel()
-    constants[d.INVERSE_INERTIA : d.INVERSE_INERTIA + 9] = inverse.ravel()
-    return constants
-
-
-def _effectors(params: PlantParams) -> d.Array:
-    rows = [(False, 0.0, *t.direction, *t.gimbal_axis, *t.position) for t in params.thrusters.values()]
-    rows += [(True, cmg.momentum, *cmg.spin_axis, *cmg.gimbal_axis, *ZERO) for cmg in params.cmgs.values()]
-    effectors = np.zeros((len(rows), d.EFFECTOR_SIZE))
-    effectors[:, : d.ANGLE] = np.reshape(rows, (len(rows), d.ANGLE))
-    return effectors
+        """Of a held body, relative to whatever holds it. In orbit that keeps it in its first pose."""
+        state, initial, orbit = self._state, self._initial, self._orbit
+        if orbit is None:
+            put(state, at.VELOCITY, velocity)
+        else:
+            frame, spin = world_frame(state, self._vehicle, self.time)
+            offset = add(initial.position, orbit.target_position, -1.0)
+            if orbit.relative == "linear":
+                put(state, at.POSITION, offset + velocity)
+            elif orbit.relative:
+                velocity = add(velocity, cross(spin, offset))
+                put(state, at.POSITION, rotate(frame, offset) + rotate(frame, velocity))
+            elif initial.relative_to == "orbital-frame":
+                position, motion = three(state, at.POSITION), three(state, at.VELOCITY)
+                frame = orbital_frame(position, motion)
+                spin = (0.0, math.hypot(*cross(position, motion)) / dot(position, position), 0.0)
+            put(state, at.ATTITUDE, compose(frame, initial.attitude))
+            rate = add(rate, unrotate(initial.attitude, spin))
+        self._vehicle["rate"] = rate
+        self._advance(self.time, 0.0)

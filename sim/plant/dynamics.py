@@ -1,159 +1,202 @@
-"""The compiled equations of motion.
+"""The equations of motion, and their compiled integrator.
 
-The state carries the total angular momentum, not the body rate. A gimbal's motion then trades
-momentum with the body exactly, even where telemetry makes its angle jump.
+The state carries the total angular momentum, not the body rate. A gimbal or a wheel then trades
+momentum with the body exactly, even where telemetry makes its angle or its speed jump.
 """
 
 import math
 from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
-import numpy as np
-from numpy.typing import NDArray
-
-from hil.geometry import Vector3
-
-Array = NDArray[np.float64]
-Function = TypeVar("Function", bound=Callable[..., object])
-
-# Offsets in the state: position and velocity (world), attitude, momentum (body), impulse over mass, and last
-# the body rate, which is derived from the rest and not integrated.
-POSITION, VELOCITY, ATTITUDE, MOMENTUM, DELTA_V, RATE, STATE_SIZE = 0, 3, 6, 10, 13, 14, 17
-# Offsets in the constants. The two matrices are row by row; a table's inverse has only its zz entry.
-MASS, ON_TABLE, SLOPE, RIPPLE, RIPPLE_LENGTH, INERTIA, INVERSE_INERTIA, CONSTANTS_SIZE = (
-    0,
-    1,
-    2,
-    4,
-    5,
-    6,
-    15,
-    24,
+from hil.geometry import (
+    ZERO,
+    Matrix3,
+    Quaternion,
+    Vector3,
+    add,
+    compose,
+    cross,
+    dot,
+    inverse,
+    normalised,
+    rotate,
+    scale,
+    solve,
+    times,
+    unrotate,
 )
-# Columns of an effector, which is a vector that a gimbal turns: a thruster's force or a rotor's momentum.
-# Its angle at time t is ANGLE + ANGLE_RATE * (t - ANGLE_TIME).
-IS_ROTOR, SIZE, DIRECTION, AXIS, ARM, ANGLE, ANGLE_RATE, ANGLE_TIME, EFFECTOR_SIZE = (
-    0,
-    1,
-    2,
-    5,
-    8,
-    11,
-    12,
-    13,
-    14,
+from hil.sim.plant import layout as at
+from hil.sim.plant import orbit
+from hil.sim.plant.bearings import floor_pull, sphere_torque
+from hil.sim.plant.compiler import inner, source_stamp
+from hil.sim.plant.constants import STANDARD_GRAVITY
+from hil.sim.plant.effectors import (
+    applied_loads,
+    direction_of,
+    gyrostat,
+    level_of,
+    relative_speed,
+    spin_torque,
 )
+from hil.sim.plant.layout import Array, Record, Records, four, put, three
+
+# state, vehicle (one record), effectors, plates, harmonics, scratch (five rows), observations, time, span
+Advance = Callable[[Array, Records, Records, Records, Array, Array, Array, float, float], None]
 
 
-def _compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True)(function))
-    except RuntimeError:  # there is nowhere to keep the cache
-        return cast(Function, numba.njit(function))
+@inner
+def _body_rate(
+    state: Array, vehicle: Record, attitude: Quaternion, inertia: Matrix3, stored: Vector3
+) -> Vector3:
+    if vehicle["stage"] != at.RELEASED:
+        return three(vehicle["rate"])
+    own = add(add(unrotate(attitude, three(state, at.MOMENTUM)), stored, -1.0), three(state, at.DAMPER), -1.0)
+    # The floor takes the tipping torques.
+    return (0.0, 0.0, own[2] / inertia[2][2]) if vehicle["support"] == at.TABLE else solve(inertia, own)
 
 
-@_compiled
-def _three(values: Array, offset: int) -> Vector3:
-    return (values[offset], values[offset + 1], values[offset + 2])
-
-
-@_compiled
-def _add(a: Vector3, b: Vector3, times: float) -> Vector3:
-    return (a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2])
-
-
-@_compiled
-def _dot(a: Vector3, b: Vector3) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@_compiled
-def _cross(a: Vector3, b: Vector3) -> Vector3:
-    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
-
-
-@_compiled
-def _times_matrix(constants: Array, offset: int, v: Vector3) -> Vector3:
-    rows = _three(constants, offset), _three(constants, offset + 3), _three(constants, offset + 6)
-    return (_dot(rows[0], v), _dot(rows[1], v), _dot(rows[2], v))
-
-
-@_compiled
-def _effects(effectors: Array, time: float) -> tuple[Vector3, Vector3, Vector3, float]:
-    """The force, torque and rotor momentum in body axes, and the sum of the thrusts."""
-    force = torque = rotors = (0.0, 0.0, 0.0)
-    thrust = 0.0
-    for index in range(effectors.shape[0]):
-        row = effectors[index]
-        size = row[SIZE]
-        if size == 0:
-            continue
-        direction, axis = _three(row, DIRECTION), _three(row, AXIS)
-        angle = row[ANGLE] + row[ANGLE_RATE] * (time - row[ANGLE_TIME])
-        sideways = _cross(axis, direction)
-        turned = _add(_add(direction, sideways, math.sin(angle)), _cross(axis, sideways), 1 - math.cos(angle))
-        if row[IS_ROTOR]:
-            rotors = _add(rotors, turned, size)
-        else:
-            force = _add(force, turned, size)
-            torque = _add(torque, _cross(_three(row, ARM), turned), size)
-            thrust += size
-    return force, torque, rotors, thrust
-
-
-@_compiled
-def _derivative(state: Array, constants: Array, effectors: Array, time: float, out: Array) -> None:
-    force, torque, rotors, thrust = _effects(effectors, time)
-    momentum, vector, scalar = _three(state, MOMENTUM), _three(state, ATTITUDE), state[ATTITUDE + 3]
-    rate = _times_matrix(constants, INVERSE_INERTIA, _add(momentum, rotors, -1.0))
-    half = _cross(vector, force)
-    world_force = _add(_add(force, half, 2 * scalar), _cross(vector, half), 2.0)
-    spin, momentum_rate = _cross(vector, rate), _add(torque, _cross(rate, momentum), -1.0)
-    for axis in range(3):
-        out[POSITION + axis] = state[VELOCITY + axis]
-        out[VELOCITY + axis] = world_force[axis] / constants[MASS]
-        out[ATTITUDE + axis] = (scalar * rate[axis] + spin[axis]) / 2
-        out[MOMENTUM + axis] = momentum_rate[axis]
-    out[ATTITUDE + 3] = -_dot(vector, rate) / 2
-    out[DELTA_V] = thrust / constants[MASS]
-    if constants[ON_TABLE]:  # the floor takes the vertical force and the tipping torques
-        out[VELOCITY + 2] = 0.0
-        for axis in range(2):
-            ripple = constants[RIPPLE] * math.sin(
-                2 * math.pi * state[POSITION + axis] / constants[RIPPLE_LENGTH]
-            )
-            out[VELOCITY + axis] += constants[SLOPE + axis] + ripple
-            out[MOMENTUM + axis] = 0.0
-
-
-@_compiled
-def advance(
-    state: Array, constants: Array, effectors: Array, work: Array, time: float, span: float, steps: int
+@inner
+def _rotate(
+    state: Array,
+    vehicle: Record,
+    effectors: Records,
+    attitude: Quaternion,
+    rate: Vector3,
+    torque: Vector3,
+    time: float,
+    since: float,
+    out: Array,
 ) -> None:
-    """Integrate over `span` seconds from `time` by classical Runge-Kutta. `work` is 5 rows of scratch."""
-    step, trial = span / steps, work[4]
-    for _ in range(steps):
-        for stage in range(4):
-            ahead = 0.0 if stage == 0 else step if stage == 3 else step / 2
-            for i in range(RATE):
-                trial[i] = state[i] + ahead * work[stage - 1, i] if stage else state[i]
-            _derivative(trial, constants, effectors, time + ahead, work[stage])
-        for i in range(RATE):
-            state[i] += step / 6 * (work[0, i] + 2 * work[1, i] + 2 * work[2, i] + work[3, i])
-        vector = _three(state, ATTITUDE)
-        length = math.sqrt(_dot(vector, vector) + state[ATTITUDE + 3] ** 2)
-        for i in range(ATTITUDE, ATTITUDE + 4):
-            state[i] /= length
-        time += step
-    body_momentum = _add(_three(state, MOMENTUM), _effects(effectors, time)[2], -1.0)
-    state[RATE], state[RATE + 1], state[RATE + 2] = _times_matrix(constants, INVERSE_INERTIA, body_momentum)
+    """The rates of the attitude, and of each angular momentum."""
+    for index in range(vehicle["rotors"]):
+        row = effectors[index]
+        if row["driven"]:
+            speed = relative_speed(row, state[at.SPINS + index], rate, time)
+            out[at.SPINS + index] = spin_torque(row, speed, since, vehicle["step"])
+    if vehicle["stage"] != at.RELEASED:
+        return
+    put(out, at.ATTITUDE, compose(four(state, at.ATTITUDE), (rate[0] / 2, rate[1] / 2, rate[2] / 2, 0.0)))
+    put(out, at.MOMENTUM, rotate(attitude, torque))
+    if vehicle["damper_inertia"]:
+        momentum = three(state, at.DAMPER)
+        slip = add(rate, momentum, -1 / vehicle["damper_inertia"])
+        put(out, at.DAMPER, add(cross(momentum, rate), slip, vehicle["damper_friction"]))
 
 
-@_compiled
-def hold(state: Array, constants: Array, effectors: Array, time: float, span: float) -> None:
-    """Keep the body's velocity and rate as they are for `span` seconds; only propellant is spent."""
-    _, _, rotors, thrust = _effects(effectors, time + span)
-    state[DELTA_V] += thrust / constants[MASS] * span
-    momentum = _add(_times_matrix(constants, INERTIA, _three(state, RATE)), rotors, 1.0)
-    state[MOMENTUM], state[MOMENTUM + 1], state[MOMENTUM + 2] = momentum
+@inner
+def _translate_in_lab(state: Array, vehicle: Record, pushed: Vector3, out: Array) -> Vector3:
+    """Gives the specific force. That and `pushed` are in world axes."""
+    support, free = vehicle["support"], vehicle["stage"] == at.RELEASED
+    pull = floor_pull(vehicle, three(state, at.POSITION)) if support == at.TABLE else ZERO
+    acceleration = ZERO
+    if free and support != at.SPHERE:
+        acceleration = add((pushed[0], pushed[1], 0.0), pull, 1.0) if support == at.TABLE else pushed
+        put(out, at.POSITION, three(state, at.VELOCITY))
+        put(out, at.VELOCITY, acceleration)
+    weight = 0.0 if support == at.FREE else STANDARD_GRAVITY
+    return add(acceleration, (pull[0], pull[1], -weight), -1.0)
+
+
+@inner
+def _impose_rate(state: Array, vehicle: Record, effectors: Records, time: float) -> None:
+    """Whatever holds the body sets its rate, and leaves the rotors' speeds as they are."""
+    rate = three(vehicle["rate"])
+    for index in range(vehicle["rotors"]):
+        row = effectors[index]
+        state[at.SPINS + index] = row["inertia"] * (row["speed"] + dot(rate, direction_of(row, time)))
+    put(state, at.DAMPER, scale(rate, vehicle["damper_inertia"]))
+
+
+@inner
+def _observe(
+    state: Array, vehicle: Record, effectors: Records, time: float, span: float, seen: Array
+) -> None:
+    attitude = four(state, at.ATTITUDE)
+    inertia, stored = gyrostat(state, vehicle, effectors, time, False)
+    rate = _body_rate(state, vehicle, attitude, inertia, stored)
+    put(vehicle["rate"], 0, rate)
+    if vehicle["stage"] != at.RELEASED or vehicle["support"] == at.TABLE:
+        total = add(add(times(inertia, rate), stored, 1.0), three(state, at.DAMPER), 1.0)
+        put(state, at.MOMENTUM, rotate(attitude, total))
+    for index in range(at.MOMENTUM):
+        seen[at.TRUTH + index] = state[index]
+    put(seen, at.TRUTH + at.MOMENTUM, rate)
+    seen[at.TRUTH + at.DELTA_V] = state[at.DELTA_V]
+    put(seen, at.STORED, stored)
+    for index in range(len(effectors)):
+        row = effectors[index]
+        row["level"] = level_of(row, span)
+        if index < vehicle["rotors"]:
+            row["speed"] = seen[at.WHEELS + index] = relative_speed(row, state[at.SPINS + index], rate, time)
+            seen[at.WHEELS + vehicle["rotors"] + index] = row["gain"] * row["level"]
+
+
+def integrator(in_orbit: bool) -> Advance:
+    """Ready to compile. Without an orbit none of its models is compiled, which saves most of the time."""
+    stamp = source_stamp()
+
+    def advance(
+        state: Array,
+        vehicles: Records,
+        effectors: Records,
+        plates: Records,
+        harmonics: Array,
+        work: Array,
+        seen: Array,
+        begun: float,
+        span: float,
+    ) -> None:
+        """Integrate by classical Runge-Kutta, and observe the result."""
+        vehicle, trial, size = vehicles[0], work[4], len(state)
+        if vehicle["stage"] != at.RELEASED and stamp:
+            _impose_rate(state, vehicle, effectors, begun)
+        steps = max(math.ceil(span / vehicle["step"] - 1e-6), 1)
+        step = span / steps
+        for count in range(steps):
+            for stage in range(4):
+                ahead = 0.0 if stage == 0 else step if stage == 3 else step / 2
+                out, since = work[stage], count * step + ahead
+                for i in range(size):
+                    trial[i] = state[i] + ahead * work[stage - 1, i] if stage else state[i]
+                    out[i] = 0.0
+                time, attitude = begun + since, normalised(four(trial, at.ATTITUDE))
+                inertia, stored = gyrostat(trial, vehicle, effectors, time, False)
+                rate, in_world = _body_rate(trial, vehicle, attitude, inertia, stored), attitude
+                if in_orbit:
+                    frame, spin = orbit.world_frame(trial, vehicle, time)
+                    in_world = compose(inverse(frame), attitude)
+                force, torque, disturbance, dipole, thrust = applied_loads(
+                    vehicle, effectors, in_world, time, since
+                )
+                if in_orbit:
+                    position, velocity = orbit.inertial_motion(trial, vehicle, frame, spin)
+                    locked = gyrostat(trial, vehicle, effectors, time, True)[0]
+                    push, twist = orbit.environment_loads(
+                        vehicle, plates, position, velocity, attitude, locked, time
+                    )
+                    sensed, disturbance = (
+                        scale(add(force, push, 1.0), 1 / vehicle["mass"]),
+                        add(disturbance, twist, 1.0),
+                    )
+                    if dipole != ZERO:
+                        field = unrotate(attitude, orbit.field_at(position, vehicle, harmonics, time))
+                        torque = add(torque, cross(dipole, field), 1.0)
+                    orbit.translate(trial, vehicle, frame, rotate(attitude, sensed), time, out)
+                else:
+                    pushed = scale(rotate(attitude, force), 1 / vehicle["mass"])
+                    sensed = unrotate(attitude, _translate_in_lab(trial, vehicle, pushed, out))
+                    if vehicle["support"] == at.SPHERE:
+                        disturbance = add(disturbance, sphere_torque(vehicle, attitude, rate, inertia), 1.0)
+                _rotate(
+                    trial, vehicle, effectors, attitude, rate, add(torque, disturbance, 1.0), time, since, out
+                )
+                put(out, at.SENSED, sensed)
+                out[at.DELTA_V] = thrust / vehicle["mass"]
+                put(seen, at.DISTURBANCE, disturbance)
+            for i in range(size):
+                state[i] += step / 6 * (work[0, i] + 2 * work[1, i] + 2 * work[2, i] + work[3, i])
+            put(state, at.ATTITUDE, normalised(four(state, at.ATTITUDE)))
+        _observe(state, vehicle, effectors, begun + span, span, seen)
+        if in_orbit:
+            orbit.observe_orbit(state, vehicle, harmonics, begun + span, seen)
+
+    return advance

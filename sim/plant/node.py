@@ -1,40 +1,128 @@
 """The plant as a node. It moves by its actuators' true state, never by a command."""
 
 import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from hil.geometry import ZERO
-from hil.messages import Fault, GimbalState, Truth, ValveState
-from hil.node import SECOND, Input, Node, Output, every, on
+from hil.messages import (
+    Dipoles,
+    Fault,
+    Force,
+    GimbalState,
+    Loads,
+    OrbitTruth,
+    Throttles,
+    Torque,
+    Truth,
+    ValveState,
+    WheelCommand,
+    WheelState,
+)
+from hil.node import SECOND, Input, Node, Output, every, nanoseconds, on
+from hil.sim.plant.constants import EARTH_RADIUS
 from hil.sim.plant.params import PlantParams
+
+if TYPE_CHECKING:
+    from hil.analysis.rigs import RigModel
+
+UNREAD_LOADS_PERIOD = SECOND // 10  # enough for a report
 
 
 class Plant(Node):
-    """A rigid body with on/off thrusters and CMGs, on a planar air bearing or free."""
+    """A rigid body with thrusters, wheels, CMGs and torquers: on an air bearing, in orbit or free."""
 
     Params = PlantParams
     params: PlantParams
     truth = Output(Truth)
+    orbit = Output(OrbitTruth, "truth/orbit", when="flown_orbit")
+    loads = Output(Loads, "truth/loads")
 
     @classmethod
     def _inputs(cls, params: PlantParams) -> list[Input]:
-        valves = {_device(channel) for channel in (*_valves(params), _air_valve(params)) if channel}
-        gimbals = {_device(channel) for channel in _gimbals(params) if channel}
-        return [
-            *super()._inputs(params),
-            *(Input(f"{device}/actual", ValveState, "_valves_switched") for device in sorted(valves)),
-            *(Input(f"{device}/actual", GimbalState, "_gimbals_moved") for device in sorted(gimbals)),
+        thrusters, torque, force = params.thrusters.values(), params.ideal_torque, params.ideal_force
+        gimbals = [channel for t in thrusters for channel in (t.gimbal, t.swivel)]
+        wanted: list[tuple[list[str | None], type[Any], str]] = [
+            ([*(t.valve for t in thrusters), params.air_valve], ValveState, "_valves_switched"),
+            ([*gimbals, *(cmg.gimbal for cmg in params.cmgs.values())], GimbalState, "_gimbals_moved"),
+            ([t.throttle for t in thrusters], Throttles, "_throttled"),
+            ([torquer.coil for torquer in params.torquers.values()], Dipoles, "_magnetised"),
+            ([torque.device if torque else None], Torque, "_pushed"),
+            ([force.device if force else None], Force, "_pushed"),
         ]
+        inputs = [
+            Input(f"{d}/actual", kind, handler) for names, kind, handler in wanted for d in _devices(names)
+        ]
+        for device in _wheel_devices(params):  # a model gives the first, and real wheels the second
+            inputs += [
+                Input(f"{device}/motor", WheelCommand, "_motors_driven", optional=True),
+                Input(f"{device}/telemetry", WheelState, "_wheels_measured", optional=True),
+            ]
+        return [*super()._inputs(params), *inputs]
+
+    @classmethod
+    def _outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
+        return {
+            **super()._outputs(params),
+            **{f"{d}/actual": Output(WheelState) for d in _wheel_devices(params)},
+        }
+
+    @classmethod
+    def rig_model(
+        cls, params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]
+    ) -> "RigModel":
+        """For `hil analyze`. `devices` gives each one's settings."""
+        from hil.sim.plant.analysis import rig_model
+
+        return rig_model(params, devices, failed)
 
     def setup(self) -> None:
         from hil.sim.plant.body import RigidBody  # only a running plant needs the compiler
 
         self._body = RigidBody(self.params)
-        self._thrusters = _by_device(_valves(self.params))
-        self._gimballed = _by_device(_gimbals(self.params))
-        self._air_valve = _air_valve(self.params)
-        self._on_air = self._air_valve is None
-        self._let_go = self._has_moved = False
-        self._thrust_losses: dict[int, Fault] = {}
+        # By device: the effectors that it works, each with its channel.
+        self._worked: dict[str, list[tuple[int, Any]]] = defaultdict(list)
+        self._turned: dict[str, list[tuple[int, str, int]]] = defaultdict(list)
+        for index, effector in enumerate(self._body.effectors):
+            device, _, channel = (effector.source or "").partition(".")
+            self._worked[device].append((index, channel))
+            for joint, gimbal in (("angle", effector.gimbal), ("swivel", effector.swivel)):
+                if gimbal is not None:
+                    device, _, channel = gimbal.partition(".")
+                    self._turned[device].append((index, joint, int(channel)))
+        self._wheels = [
+            (getattr(self, f"{device}/actual"), self._worked[device][0][0], self._worked[device][-1][0] + 1)
+            for device in _wheel_devices(self.params)
+        ]
+        self._on_air = self.params.air_valve is None
+        self._in_orbit = self.params.flown_orbit is not None
+        self._let_go = self._has_moved = self._has_crashed = False
+        self._losses: dict[int, Fault] = {}
+        self._loads_due = 0
+
+    def start(self) -> None:
+        self._body.advance_to(self.now / SECOND)
+        self._body.start()
+        edges = [(d.at, name, 1.0) for name, d in self.params.disturbances.items()]
+        edges += [
+            (d.at + d.duration, name, 0.0) for name, d in self.params.disturbances.items() if d.duration
+        ]
+        self._edges = sorted(
+            ((self.start_time or 0) + nanoseconds(t), name, level) for t, name, level in edges
+        )
+        self._switch_disturbances()
+
+    def _switch_disturbances(self) -> None:
+        while self._edges and self._edges[0][0] <= self.now:
+            time, name, level = self._edges.pop(0)
+            self._body.advance_to(time / SECOND)
+            for index, effector in enumerate(self._body.effectors):
+                if effector.source == f"/{name}":
+                    self._body.targets[index] = level
+                    self._body.set_origin(index)
+        if self._edges:
+            self.call_at(self._edges[0][0], self._switch_disturbances)
 
     def _release(self) -> None:
         self._body.advance_to(self.now / SECOND)
@@ -43,37 +131,76 @@ class Plant(Node):
 
     @every("step")
     def _step(self) -> None:
-        self._body.advance_to(self.now / SECOND)
-        self.truth.send(self._body.truth())
+        body, now = self._body, self._runtime.now
+        body.advance_to(now / SECOND)
+        if self._in_orbit:
+            self._report_orbit(body.orbit())
+        if now >= self._loads_due:
+            self._loads_due = 0 if self.loads.is_read else now + UNREAD_LOADS_PERIOD
+            self.loads.send(body.loads())
+        for output, first, end in self._wheels:
+            output.send(body.wheels(first, end))
+        self.truth.send(body.truth())
+
+    def _report_orbit(self, orbit: OrbitTruth) -> None:
+        self.orbit.send(orbit)
+        if not self._has_crashed and not math.hypot(*orbit.position) > EARTH_RADIUS:
+            self._has_crashed = True
+            self.abort("the vehicle has come down, or its orbit has diverged")
 
     def _valves_switched(self, state: ValveState) -> None:
         device = self._catch_up()
-        for thruster, valve in self._thrusters.get(device, ()):
-            self._body.set_valve(thruster, state.open[valve])
-        if self._air_valve is not None and _device(self._air_valve) == device:
-            self._on_air = state.open[self._air_valve.partition(".")[2]]
+        for thruster, valve in self._worked[device]:
+            self._body.targets[thruster] = state.open[valve]
+        air_device, _, air_valve = (self.params.air_valve or "").partition(".")
+        if air_device == device:
+            self._on_air = state.open[air_valve]
             self._follow_support()
 
     def _gimbals_moved(self, state: GimbalState) -> None:
-        for effector, gimbal in self._gimballed[self._catch_up()]:
+        for effector, joint, gimbal in self._turned[self._catch_up()]:
             self._body.set_gimbal(
-                effector, state.angle[int(gimbal)], state.rate[int(gimbal)], self.sent / SECOND
+                effector, joint, state.angle[gimbal], state.rate[gimbal], self.sent / SECOND
             )
+
+    def _throttled(self, state: Throttles) -> None:
+        self._set_levels(state.level)
+
+    def _magnetised(self, state: Dipoles) -> None:
+        self._set_levels(state.moment)
+
+    def _pushed(self, state: Force | Torque) -> None:
+        self._set_levels((state.x, state.y, state.z))
+
+    def _motors_driven(self, motors: WheelCommand) -> None:
+        self._set_levels(motors.torque)
+
+    def _wheels_measured(self, state: WheelState) -> None:
+        for rotor, channel in self._worked[self._catch_up()]:
+            self._body.set_speed(rotor, state.speed[int(channel)])
+            self._body.targets[rotor] = state.torque[int(channel)]
+
+    def _set_levels(self, levels: tuple[float, ...]) -> None:
+        targets = self._body.targets
+        for effector, channel in self._worked[self._catch_up()]:
+            targets[effector] = levels[int(channel)]
 
     @on("faults", optional=True)
     def _follow_fault(self, fault: Fault) -> None:
-        if fault.type != "lost-thrust":
+        if fault.type not in ("lost-thrust", "lost-torque"):
             return
         self._body.advance_to(self.sent / SECOND)
-        self._thrust_losses[fault.index] = fault
-        for thruster, valve in enumerate(_valves(self.params)):
-            losses = [loss for loss in self._thrust_losses.values() if loss.active and loss.target == valve]
-            self._body.set_strength(thruster, math.prod(loss.remaining for loss in losses))
+        self._losses[fault.index] = fault
+        for index, effector in enumerate(self._body.effectors):
+            losses = [
+                loss for loss in self._losses.values() if loss.active and loss.target == effector.source
+            ]
+            self._body.set_strength(index, math.prod(loss.remaining for loss in losses))
 
     def _catch_up(self) -> str:
         """Advance to the moment of the message being handled, and give its device."""
-        self._body.advance_to(self.sent / SECOND)
-        return self._runtime.topic.removesuffix("/actual")
+        self._body.advance_to(self._runtime.sent / SECOND)
+        return self._runtime.topic.partition("/")[0]
 
     def _follow_support(self) -> None:
         free = self._let_go and self._on_air
@@ -85,29 +212,11 @@ class Plant(Node):
             self._body.clamp()
 
 
-def _valves(params: PlantParams) -> list[str | None]:
-    return [thruster.valve for thruster in params.thrusters.values()]
+def _devices(channels: Iterable[str | None]) -> list[str]:
+    return sorted({channel.partition(".")[0] for channel in channels if channel})
 
 
-def _gimbals(params: PlantParams) -> list[str | None]:
-    return [thruster.gimbal for thruster in params.thrusters.values()] + [
-        cmg.gimbal for cmg in params.cmgs.values()
-    ]
-
-
-def _air_valve(params: PlantParams) -> str | None:
-    return params.table.air_valve if params.support == "table" else None
-
-
-def _device(channel: str) -> str:
-    return channel.partition(".")[0]
-
-
-def _by_device(channels: list[str | None]) -> dict[str, list[tuple[int, str]]]:
-    """For each device, the effectors that it works, each with its channel."""
-    groups: dict[str, list[tuple[int, str]]] = {}
-    for effector, channel in enumerate(channels):
-        if channel is not None:
-            device, _, name = channel.partition(".")
-            groups.setdefault(device, []).append((effector, name))
-    return groups
+def _wheel_devices(params: PlantParams) -> list[str]:
+    return _devices(
+        [*(wheel.motor for wheel in params.wheels.values()), *(cmg.motor for cmg in params.cmgs.values())]
+    )

@@ -1,9 +1,12 @@
 """The `plant:` section of a launch file: what is true of the vehicle."""
 
+import math
 from typing import Literal
 
-from hil.geometry import IDENTITY, ZERO, Direction, Matrix3, Point, Rotation, Tensor, Vector3
+from hil.geometry import IDENTITY, ZERO, Matrix3, Point, Rotation, Tensor, Vector3
 from hil.params import ParamError, Params, param
+from hil.sim.plant.mounts import Cmg, Damper, Disturbance, IdealForce, IdealTorque, Thruster, Torquer, Wheel
+from hil.sim.plant.orbit_params import Orbit, Plate
 
 
 class InitialState(Params):
@@ -11,49 +14,66 @@ class InitialState(Params):
     velocity: Point = param(ZERO, "m/s", "world frame, from release")
     attitude: Rotation = param(IDENTITY, "", "body to world")
     rate: Vector3 = param(ZERO, "rad/s", "body axes, from release")
+    relative_to: Literal["world", "orbital-frame"] = param("world", "", "for the attitude and the rate")
 
 
-class Table(Params):
-    slope: Point = param(ZERO, "m/s^2", "the floor's uniform pull, in world x and y")
-    ripple: float = param(0.0, "m/s^2", "amplitude of a further pull, sinusoidal along each axis")
-    ripple_length: float = param(1.0, "m", "its wavelength", above=0)
+class Bearing(Params):
     air_valve: str | None = param(None, "", "the vehicle is clamped while this is shut", channel_of="valves")
 
 
-class Thruster(Params):
-    position: Point = param(unit="m", doc="from the centre of mass, in body axes")
-    direction: Direction = param(doc="of the force on the vehicle, at gimbal angle zero")
-    thrust: float = param(unit="N", doc="with the valve open", at_least=0)
-    valve: str = param(doc="DEVICE.CHANNEL", channel_of="valves")
-    gimbal: str | None = param(None, "", "DEVICE.INDEX of the gimbal that turns it", channel_of="gimbals")
-    gimbal_axis: Direction = param((0.0, 0.0, 1.0), "", "body axes")
-    misalignment: float = param(0.0, "rad", "added to the gimbal's angle")
+class Table(Bearing):
+    slope: Point = param(ZERO, "m/s^2", "the floor's uniform pull, in world x and y")
+    ripple: float = param(0.0, "m/s^2", "amplitude of a further pull, sinusoidal along each axis")
+    ripple_length: float = param(1.0, "m", "its wavelength", above=0)
 
 
-class Cmg(Params):
-    momentum: float = param(unit="N*m*s", doc="of the rotor", above=0)
-    spin_axis: Direction = param(doc="body axes, at gimbal angle zero")
-    gimbal_axis: Direction = param(doc="body axes")
-    gimbal: str = param(doc="DEVICE.INDEX", channel_of="gimbals")
+class Sphere(Bearing):
+    imbalance: Vector3 = param(ZERO, "N*m", "the weight times the centre of mass's offset, in body axes")
+    friction: float = param(0.0, "N*m*s/rad", "of the air film", at_least=0)
+    tilt_limit: float = param(math.pi, "rad", "where the table meets its pedestal", above=0, at_most=math.pi)
 
 
 class PlantParams(Params):
-    support: Literal["table", "free"] = param(doc="a planar air bearing, or none")
+    support: Literal["table", "sphere", "orbit", "free"] = param(
+        doc="a planar or spherical air bearing, or none"
+    )
     mass: float = param(unit="kg", doc="of the whole vehicle", above=0)
-    inertia: Tensor = param(unit="kg*m^2", doc="about the centre of mass: a diagonal, or 3x3")
+    inertia: Tensor = param(unit="kg*m^2", doc="a diagonal or 3x3, less the rotors' about their spin axes")
     allow_unphysical: bool = param(False, "", "admit an inertia that breaks the triangle inequality")
     step: float = param(
         0.005, "s", "longest integration step, and the period of `truth`", at_least=1e-4, at_most=100
     )
     initial: InitialState = InitialState()
     table: Table = Table()
+    sphere: Sphere = Sphere()
+    orbit: Orbit | None = None
     thrusters: dict[str, Thruster] = param({})
+    wheels: dict[str, Wheel] = param({})
     cmgs: dict[str, Cmg] = param({})
+    torquers: dict[str, Torquer] = param({})
+    ideal_torque: IdealTorque | None = None
+    ideal_force: IdealForce | None = None
+    damper: Damper | None = None
+    plates: dict[str, Plate] = param({})
+    disturbances: dict[str, Disturbance] = param({})
 
     def __post_init__(self) -> None:
         _check_inertia(self.inertia, self.allow_unphysical)
-        if self.support != "table":
-            return
+        if self.support == "table":
+            self._check_table()
+        if self.support == "sphere" and any(self.initial.velocity):
+            raise ParamError("initial.velocity", "a spherical bearing only turns", "Remove it.")
+        self._check_orbit()
+
+    @property
+    def flown_orbit(self) -> Orbit | None:
+        return self.orbit if self.support == "orbit" else None
+
+    @property
+    def air_valve(self) -> str | None:
+        return {"table": self.table.air_valve, "sphere": self.sphere.air_valve}.get(self.support)
+
+    def _check_table(self) -> None:
         for key, out_of_plane in (
             ("initial.attitude", self.initial.attitude[:2]),
             ("initial.rate", self.initial.rate[:2]),
@@ -64,6 +84,28 @@ class PlantParams(Params):
                 raise ParamError(
                     key, "this leaves the table's plane", "A floater moves in x and y and turns about z."
                 )
+
+    def _check_orbit(self) -> None:
+        orbit, initial = self.flown_orbit, self.initial
+        if self.support == "orbit" and orbit is None:
+            raise ParamError("orbit", "a value is required", "Add `orbit: {elements: {altitude: 500 km}}`.")
+        if self.torquers and not (orbit and orbit.magnetic_degree):
+            hint = "Set `support: orbit` and `orbit.magnetic_degree: 13`."
+            raise ParamError("torquers", "there is no magnetic field to push against", hint)
+        if initial.relative_to != "world" and (orbit is None or orbit.relative):
+            hint = "Remove it. It is for an orbit with no target."
+            raise ParamError("initial.relative_to", "there is no such frame here", hint)
+        if orbit is None:
+            return
+        if (orbit.drag or orbit.solar_pressure) and not self.plates:
+            hint = "Add `plates:`, such as {front: {area: 1 m^2, normal: [1, 0, 0]}}."
+            raise ParamError(
+                "orbit.drag" if orbit.drag else "orbit.solar_pressure", "it has nothing to act on", hint
+            )
+        for key in ("position", "velocity"):
+            if orbit.relative is None and any(getattr(initial, key)):
+                hint = "Set it to zero, or make it a place beside a target with `orbit.relative: two-body`."
+                raise ParamError(f"initial.{key}", "the orbit gives this already", hint)
 
 
 def _check_inertia(inertia: Matrix3, allow_unphysical: bool) -> None:

@@ -2,16 +2,14 @@
 
 import itertools
 import math
-import multiprocessing
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 from hil.config.sources import bundled_files
 from hil.outcome import failed_expectations
-from support.graphs import Bench, fly, metrics_of_flight, plan_of
+from support.graphs import Bench, flown_in_parallel, fly, plan_of
 
 MM, DEG = 1e-3, math.pi / 180
 THRUSTERS = "nodes.allocation.use_cmg=false"
@@ -84,8 +82,7 @@ def test_a_heavier_plant_is_a_model_error():
 def test_means_over_ten_seeds(case):
     launch, settings, devices, axis, attitude, delta_v = CASES[case]
     plans = [plan_of(launch, *settings, devices=devices, seed=seed) for seed in range(1, 11)]
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        results = list(pool.map(metrics_of_flight, plans))
+    results = flown_in_parallel(plans)
     mean = {name: statistics.fmean(result[name] for result in results) for name in results[0]}
     assert max(mean["position_error_x_mean"], mean["position_error_y_mean"]) <= axis
     assert attitude[0] <= mean["attitude_error_mean"] / DEG <= attitude[1]

@@ -1,7 +1,9 @@
 """Runs graphs, or parts of them, in virtual time within the test's own process."""
 
 import collections
+import multiprocessing
 import textwrap
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -124,3 +126,8 @@ def metrics_of_flight(plan):
     bench = Bench(plan, logged=False).fly()
     assert bench.supervisor.abort_reason is None
     return bench.engine.metrics()
+
+
+def flown_in_parallel(plans):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(metrics_of_flight, plans))

@@ -1,0 +1,56 @@
+"""Checks that the plant and the devices fit each other."""
+
+from collections.abc import Mapping
+
+from hil.config.convert import ChannelUse, placed
+from hil.config.devices import DeviceSetup
+from hil.config.parts import Part
+from hil.errors import InputError, suggest
+from hil.hardware.kinds import ActuatorSettings, Device
+from hil.params import ParamError
+
+# Kinds with a channel for each thing on the plant, and which do nothing else.
+_MOUNTED_KINDS = ("wheels", "throttles", "torquers", "torque", "force")
+
+
+def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], plant: Part | None) -> None:
+    for use in uses:
+        channels = [channel for d in devices.values() if d.kind == use.kind for channel in _channels(d)]
+        if use.text not in channels:
+            hint = suggest(use.text, channels) if channels else f"Add a device of the kind {use.kind}."
+            raise InputError(f"no device has the channel '{use.text}'", hint, use.where, use.key)
+    if plant is None:
+        return
+    for device in devices.values():
+        model = device.sections["model"]
+        assert issubclass(model.node, Device)
+        try:
+            model.node.check_plant(model.params, plant.params)
+        except ParamError as error:
+            raise placed(error, device.entry.child("model"), model.key) from None
+        if device.kind in _MOUNTED_KINDS:
+            _check_mounted(device, [use for use in uses if use.key.startswith("plant.")])
+
+
+def _check_mounted(device: DeviceSetup, uses: list[ChannelUse]) -> None:
+    for channel in _channels(device):
+        own = [use for use in uses if use.text == channel]
+        if not own:
+            hint = "Mount it under `plant:`, which `hil list rigid-body` describes."
+            raise InputError(
+                f"nothing on the plant is worked by '{channel}'", hint, device.entry.where, device.key
+            )
+        if len(own) > 1 and device.kind == "wheels":
+            raise InputError(
+                f"{own[0].key} has '{channel}' too",
+                "Give each wheel its own motor.",
+                own[1].where,
+                own[1].key,
+            )
+
+
+def _channels(device: DeviceSetup) -> list[str]:
+    """An actuator that has no channels goes by its name."""
+    if not isinstance(device.settings, ActuatorSettings):
+        return []
+    return [f"{device.name}.{channel}" for channel in device.settings.channel_names] or [device.name]

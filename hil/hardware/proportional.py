@@ -1,0 +1,72 @@
+"""The rules of actuators whose output is in proportion to their command, and zero when safe."""
+
+from typing import Any
+
+from msgspec.structs import astuple
+
+from hil.hardware.actuators import ContinuousActuator
+from hil.hardware.kinds import KINDS, WheelSettings
+from hil.messages import Message, WheelState
+from hil.node import Input, Output
+
+
+class ProportionalActuator(ContinuousActuator):
+    """Clips each channel by itself. Subclasses give `kind` and implement `drive`."""
+
+    settings: Any
+    reading: Output[Any]
+
+    def drive(self, levels: tuple[float, ...]) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def _inputs(cls, params: Any) -> list[Input]:
+        command = KINDS[cls.kind].command
+        assert command is not None
+        return [*super()._inputs(params), Input("~/command", command, "_command", optional=True)]
+
+    @classmethod
+    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {**super()._outputs(params), "reading": Output(KINDS[cls.kind].reading, "~")}
+
+    def setup(self) -> None:
+        super().setup()
+        self._bounds: tuple[tuple[float, float], ...] = self.settings.bounds
+        self._in_one_field = KINDS[self.kind].measured is not None
+
+    def halt(self) -> None:
+        self._demand = None
+        self.drive((0.0,) * len(self._bounds))
+
+    def _command(self, command: Message) -> None:
+        demand = astuple(command)[0] if self._in_one_field else astuple(command)[:3]
+        if len(demand) != len(self._bounds):
+            self.halt()
+            self.abort(f"a command must have {len(self._bounds)} values, not {command}")
+        elif self.running and self._accepts(demand):
+            self._follow(tuple(demand))
+
+    def _drive_within_limits(self) -> None:
+        pairs = zip(self._demand or (), self._bounds, strict=True)
+        self.drive(tuple([high if v > high else low if v < low else v for v, (low, high) in pairs]))
+
+
+class WheelActuator(ProportionalActuator):
+    """A wheel at its top speed gets no torque that would speed it up. Subclasses call `report`."""
+
+    kind = "wheels"
+    settings: WheelSettings
+
+    WHEN_EXPIRED = "coasting"
+
+    def report(self, state: WheelState) -> None:
+        """Publish a measurement of the wheels."""
+        self.reading.send(state)
+        top, torque = self.settings.max_speed, self.settings.max_torque
+        bounds = tuple(
+            [(-torque if speed > -top else 0.0, torque if speed < top else 0.0) for speed in state.speed]
+        )
+        if bounds != self._bounds:
+            self._bounds = bounds
+            if self._demand is not None:
+                self._drive_within_limits()

@@ -1,0 +1,74 @@
+"""What the three-axis controllers share: they answer each estimate, against the reference at its time."""
+
+from hil.geometry import (
+    ZERO,
+    Quaternion,
+    Vector3,
+    add,
+    compose,
+    from_rotation_vector,
+    inverse,
+    scale,
+    unrotate,
+)
+from hil.messages import Estimate, Reference
+from hil.node import SECOND, Node, on
+
+
+class Feedback(Node):
+    """Subclasses implement `steer`, which is called from release."""
+
+    _wanted: tuple[Reference, int] | None = None
+    _unanswered: tuple[Estimate, int] | None = None
+
+    def steer(self, estimate: Estimate, reference: Reference) -> None:
+        raise NotImplementedError
+
+    @on("reference")
+    def _note_reference(self, reference: Reference) -> None:
+        self._wanted = (reference, self._runtime.sent)
+        if self._unanswered is not None:  # the very first can follow the estimate of the same instant
+            self._answer_first()
+
+    def _answer_first(self) -> None:
+        unanswered, self._unanswered = self._unanswered, None
+        if (
+            unanswered is not None
+            and self._wanted is not None
+            and self.released
+            and unanswered[1] >= self._wanted[1]
+        ):
+            self.steer(unanswered[0], self._wanted[0])
+
+    @on("estimate")
+    def _answer(self, estimate: Estimate) -> None:
+        sent = self._runtime.sent
+        if self._wanted is None:
+            self._unanswered = (estimate, sent)
+        elif self.running and self.release_time is not None:
+            reference, since = self._wanted
+            self.steer(estimate, extrapolate(reference, (sent - since) / SECOND))
+
+
+def extrapolate(reference: Reference, seconds: float) -> Reference:
+    r = reference
+    if not seconds or r.velocity == r.rate == r.acceleration == r.angular_acceleration == ZERO:
+        return r
+    turn = scale(add(r.rate, r.angular_acceleration, seconds / 2), seconds)
+    return Reference(
+        add(r.position, add(r.velocity, r.acceleration, seconds / 2), seconds),
+        add(r.velocity, r.acceleration, seconds),
+        compose(r.attitude, from_rotation_vector(turn)),
+        add(r.rate, r.angular_acceleration, seconds),
+        r.acceleration,
+        r.angular_acceleration,
+    )
+
+
+def attitude_error(estimate: Estimate, reference: Reference) -> tuple[Quaternion, Vector3]:
+    """The body's attitude in the reference's axes, the short way round, and its rate less the reference's."""
+    x, y, z, w = compose(inverse(reference.attitude), estimate.attitude)
+    error = (x, y, z, w) if w >= 0 else (-x, -y, -z, -w)
+    if reference.rate == ZERO:
+        return error, estimate.rate
+    return error, add(estimate.rate, unrotate(error, reference.rate), -1.0)

@@ -1,0 +1,55 @@
+"""Compiles the plant's inner loop. Its parts stay plain Python functions too."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from hil import geometry
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def inner(function: Function) -> Function:
+    """Lets compiled code call this function, which must allocate nothing."""
+    return register_jitable(_nrt=False, error_model="numpy")(function)
+
+
+def entry_point(function: Function, *example: Any) -> Function:
+    """Compile a function for arguments of these very types, which no call then checks."""
+    signature = tuple(map(numba.typeof, example))
+    try:
+        compiled: Any = numba.njit(signature, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # there is nowhere to keep the cache
+        compiled = numba.njit(signature, error_model="numpy")(function)
+    return cast(Function, compiled.get_overload(signature))
+
+
+def source_stamp() -> int:
+    """Numba's cache watches one file, and what a function closes over. This stands for the other files."""
+    sources = [Path(geometry.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    return int.from_bytes(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()[:7])
+
+
+for _function in (
+    geometry.add,
+    geometry.clamp,
+    geometry.compose,
+    geometry.cross,
+    geometry.dot,
+    geometry.from_axes,
+    geometry.inverse,
+    geometry.length,
+    geometry.normalised,
+    geometry.rotate,
+    geometry.scale,
+    geometry.solve,
+    geometry.times,
+    geometry.turn_about,
+    geometry.unit,
+    geometry.unrotate,
+):
+    inner(_function)

@@ -1,0 +1,1 @@
+"""Models of the sensors. Each samples the plant's latest state."""

@@ -1,0 +1,68 @@
+"""The model of a set of wheel motors and their encoders. The wheels themselves are the plant's."""
+
+from hil.hardware.kinds import WheelSettings
+from hil.hardware.proportional import WheelActuator
+from hil.messages import WheelCommand, WheelState
+from hil.node import Output, every, on
+from hil.params import ParamError, param
+from hil.sim.imperfections import Model, SampledParams, quantise
+
+
+class WheelParams(SampledParams):
+    noise: float = param(0.0, "rad/s", "standard deviation of the encoders' error", at_least=0)
+    bias: tuple[float, ...] | None = param(None, "rad/s", "each encoder's offset")
+    resolution: float = param(0.0, "rad/s", "the encoders' step", at_least=0)
+
+
+class WheelElectronics(WheelActuator):
+    """Stands where the driver and the motor controllers would."""
+
+    Params = WheelParams
+    params: WheelParams
+    _drive = Output(WheelCommand, "~/drive")
+
+    def drive(self, levels: tuple[float, ...]) -> None:
+        self._drive.send(WheelCommand(levels))
+
+    @on("~/model")
+    def _read_encoders(self, state: WheelState) -> None:
+        self.report(state)
+
+
+class WheelModel(Model):
+    """Wheel motors that give the torque asked of them, with speed encoders."""
+
+    kind = "wheels"
+    electronics = WheelElectronics
+    Params = WheelParams
+    params: WheelParams
+    settings: WheelSettings
+    motor = Output(WheelCommand, "~/motor")
+    _encoders = Output(WheelState, "~/model")
+    _actual: WheelState | None = None
+
+    @classmethod
+    def check(cls, params: WheelParams, settings: WheelSettings) -> None:
+        if params.bias is not None and len(params.bias) != settings.count:
+            raise ParamError("bias", "it does not fit the device", f"Give {settings.count} speeds.")
+
+    @on("~/drive")
+    def _driven(self, drive: WheelCommand) -> None:
+        self.after(self.params.latency, self.motor.send, drive)
+
+    @on("~/actual")
+    def _note_actual(self, state: WheelState) -> None:
+        self._actual = state
+
+    @every("period")
+    def _sample(self) -> None:
+        if (state := self._actual) is None:
+            return
+        p = self.params
+        if p.noise or p.bias or p.resolution:
+            pairs = zip(state.speed, p.bias or (0.0,) * len(state.speed), strict=True)
+            speeds = [
+                quantise(self.random.gauss(speed + bias, p.noise), p.resolution) for speed, bias in pairs
+            ]
+            state = WheelState(tuple(speeds), state.torque)
+        self._encoders.send(state)
