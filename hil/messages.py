@@ -104,6 +104,22 @@ class PositionFix(Message, frozen=True):
     source_time: float | None = None
 
 
+class PoseFix(PositionFix, frozen=True):
+    """A fix from motion capture, which also has the attitude of the rigid body with this id."""
+
+    attitude: Quaternion = IDENTITY
+    body: int = 0
+
+
+class ImuReading(Message, frozen=True):
+    """An IMU's three vectors in body axes, and its own attitude if it has one."""
+
+    rate: Vector3
+    acceleration: Vector3
+    field: Vector3
+    attitude: Quaternion | None = None
+
+
 class MotionFix(Message, frozen=True):
     """A position and a velocity, as from a GNSS receiver."""
 
@@ -139,6 +155,12 @@ class WheelCommand(Message, frozen=True):
     """Each motor's torque on its wheel. The vehicle feels the opposite."""
 
     torque: tuple[float, ...]
+
+
+class WheelSpin(Message, frozen=True):
+    """The procedure's order to bring each wheel to a speed, and keep it there until it is commanded."""
+
+    speed: tuple[float, ...]
 
 
 class WheelState(Message, frozen=True):
@@ -186,7 +208,7 @@ class ValveState(Message, frozen=True):
 
 
 class Gauges(Message, frozen=True):
-    """A valve board's analogue readings by name, such as a battery's voltage or a tank's pressure."""
+    """Figures by name: a valve board's analogue readings, or what a node wants a report to show."""
 
     value: dict[str, float]
 

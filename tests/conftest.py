@@ -1,3 +1,4 @@
+import gc
 import tempfile
 
 import pytest
@@ -30,3 +31,12 @@ def recorded(tmp_path_factory):
     path = tmp_path_factory.mktemp("recorded") / "hop.mcap"
     flight = ("table-hop", *sets("duration=4", "expect=null"), "--devices", "emulated", "--seed", 7)
     return path, hil_json("run", *flight, "--out", path)
+
+
+@pytest.fixture(autouse=True)
+def no_collection_on_the_wall_clock(request):
+    """This process plays devices, and a full collection of its heap can stall them for longer than 0.2 s."""
+    if request.node.get_closest_marker("realtime"):
+        gc.disable()
+    yield
+    gc.enable()

@@ -1,15 +1,14 @@
 """Emulator of a bus of Dynamixel servos."""
 
-import math
 import struct
 from typing import Literal
 
 from hil.devices.dynamixel import codec, table
 from hil.devices.dynamixel.servo import Servo
-from hil.hardware.emulator import Emulator, EmulatorParams
+from hil.hardware.emulator import EmulatorParams
 from hil.hardware.kinds import GimbalSettings
-from hil.messages import GimbalCommand, GimbalState
-from hil.node import SECOND, Output, every, on
+from hil.hardware.servos import ServoEmulator
+from hil.node import SECOND, every
 from hil.params import ParamError, param
 
 
@@ -21,37 +20,23 @@ class DynamixelEmulatorParams(EmulatorParams, table.Installation):
         self.check_servos()
 
 
-class DynamixelEmulator(Emulator):
+class DynamixelEmulator(ServoEmulator):
     """Answers ping, read, write, reboot, sync read and sync write. Its motors drive the gimbal model."""
 
-    kind = "gimbals"
     Params = DynamixelEmulatorParams
     params: DynamixelEmulatorParams
-    settings: GimbalSettings
-    _drive = Output(GimbalCommand, "~/drive")
 
     @classmethod
     def check(cls, params: DynamixelEmulatorParams, settings: GimbalSettings) -> None:
         if len(params.ids) != settings.count:
             raise ParamError("ids", f"the device has {settings.count} gimbals", "Give one id for each.")
 
-    def setup(self) -> None:
-        at_rest = (0.0,) * self.settings.count
-        self._shafts = (GimbalState(at_rest, at_rest), 0)
-        self._driven: GimbalCommand | None = None
-        super().setup()
-
     def power_on(self) -> None:
         p = self.params
         self._parser, self._mounts = codec.Parser(), p.mounts()
         self._servos = {servo: Servo(servo, p.model, p.firmware, p.baud) for servo in p.ids}
         self._fed_at = dict.fromkeys(p.ids, 0)
-        if self._driven is not None:
-            self._drive_motors()
-
-    @on("~/actual")
-    def _follow_shafts(self, state: GimbalState) -> None:
-        self._shafts = (state, self.sent)
+        self._drive_motors()
 
     def receive(self, data: bytes) -> None:
         for packet in self._parser.feed(data):
@@ -103,10 +88,8 @@ class DynamixelEmulator(Emulator):
         self.transmit(codec.Packet(servo, codec.STATUS, bytes([error]) + data).encode(), delay)
 
     def _sense(self) -> None:
-        state, since = self._shafts
-        for servo, angle, rate in zip(
-            self._servos, state.angles_after((self.now - since) / SECOND), state.rate, strict=True
-        ):
+        shafts = self.shafts()
+        for servo, angle, rate in zip(self._servos, shafts.angle, shafts.rate, strict=True):
             self._servos[servo][table.POSITION] = self._mounts[servo].count(angle)
             self._servos[servo][table.VELOCITY] = self._mounts[servo].velocity(rate)
             self._servos[servo][table.TICK] = self.now // 1_000_000 % 2**15
@@ -120,13 +103,8 @@ class DynamixelEmulator(Emulator):
                 self._drive_motors()
 
     def _drive_motors(self) -> None:
-        goals, speeds = [], []
-        for servo_id, servo in self._servos.items():
-            mount, (count, velocity) = self._mounts[servo_id], servo.motion()
-            rate = mount.rate(velocity)
-            goals.append(math.copysign(self.settings.travel, rate) if count is None else mount.angle(count))
-            speeds.append(abs(rate))
-        drive = GimbalCommand(tuple(goals), tuple(speeds))
-        if drive != self._driven:
-            self._driven = drive
-            self._drive.send(drive)
+        motions = [(self._mounts[servo_id], *servo.motion()) for servo_id, servo in self._servos.items()]
+        self.turn_shafts(
+            [None if count is None else mount.angle(count) for mount, count, _ in motions],
+            [mount.rate(velocity) for mount, _, velocity in motions],
+        )

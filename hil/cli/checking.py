@@ -88,7 +88,7 @@ def _condition(condition: Condition) -> str:
 def _steps(supervision: SupervisorParams) -> Iterator[tuple[str, str, str]]:
     for step in supervision.steps:
         ends = ["drivers ready"] if step.phase == "checks" and supervision.drivers else []
-        ends += [f"{', '.join(step.move.angles)} in place"] if step.move else []
+        ends += [f"{', '.join(step.move.devices)} as asked"] if step.move else []
         ends += map(_condition, step.until)
         ends += [f"{'for' if ends else 'after'} {step.steady:g} s"] if step.steady else []
         text = "; ".join(ends) or (f"at t = {supervision.duration:g} s" if step.is_endless else "at once")

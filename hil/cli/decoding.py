@@ -23,7 +23,9 @@ def decode_command(name: str, capture: BinaryIO, settings: Sequence[str]) -> Non
     driver = registry.load(registry.find("drivers", name, Path()))
     if not issubclass(driver, Driver):
         raise InputError(f"{name} is not a driver", "See hil list.")
-    params = Converter().params(driver.Params, apply_settings(Entry({}, Where("--set")), settings), "")
+    params = Converter().params(
+        driver.Params, apply_settings(Entry({}, Where("--set")), settings, fixed=()), ""
+    )
     decoded, rejected, first_cause = 0, 0, ""
     for item in driver.decode(params, iter(functools.partial(capture.read, READ_SIZE), b"")):
         if isinstance(item, Rejected):

@@ -138,3 +138,26 @@ def decode(driver: str, file: Any, settings: tuple[str, ...]) -> None:
     from hil.cli.decoding import decode_command
 
     decode_command(driver, file, settings)
+
+
+@commands.command()
+@click.argument("what", type=click.Choice(["magnetometer", "gyro", "imbalance", "floater"]))
+@click.argument("recording", type=PATH, metavar="REC")
+@click.option("--device", help="Which sensor, if several fit.")
+@click.option(
+    "--from",
+    "begin",
+    type=Finite(-1e9, 1e9),
+    default=-1e9,
+    metavar="T",
+    help="Use only from this time, in s.",
+)
+@click.option("--to", "end", type=Finite(-1e9, 1e9), default=1e9, metavar="T", help="And until this one.")
+@click.option("--out", type=PATH, metavar="FILE", help="The launch file to include.  [default: beside REC]")
+@overwrite_option
+@json_option
+def calibrate(what: str, recording: Path, begin: float, end: float, **options: Any) -> int:
+    """Find a sensor's errors, or a rig's imbalance, thrust and slope, from a recording."""
+    from hil.cli.calibrating import calibrate_command
+
+    return calibrate_command(what, recording, span=(begin, end), **options)

@@ -92,8 +92,10 @@ def _flight_software(plan: Plan) -> set[str]:
 
 
 def _with_injectors(plan: Plan, names: set[str]) -> set[str]:
-    """A driver's faults are replayed with it, so that its topics are whole."""
-    injectors = {f"{name}.{role}-faults" for name in names for role in ("reading", "tx")}
+    """A driver's faults and calibration are replayed with it, so that its topics are whole."""
+    injectors = {
+        f"{name}.{role}" for name in names for role in ("reading-faults", "tx-faults", "calibration")
+    }
     return {node.name for node in plan.nodes if node.name in names or node.name in injectors}
 
 

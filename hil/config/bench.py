@@ -15,13 +15,14 @@ from hil.config.sources import apply_settings
 from hil.config.tree import Entry
 from hil.errors import InputError, Where, suggest
 from hil.hardware.driver import Driver
-from hil.hardware.kinds import ActuatorSettings, GimbalSettings, ValveSettings
-from hil.hardware.pulse import LEAD, Pulse
+from hil.hardware.kinds import ActuatorSettings, GimbalSettings, ValveSettings, WheelSettings
+from hil.hardware.pulse import LEAD, Pulse, Push
 from hil.params import ParamInfo
 from hil.plan import LAUNCHER, LIMITS, SCORER, SUPERVISOR, Plan
 
 DEFAULT_TURN, LARGEST_TURN, TURN_SPEED = math.radians(5), math.radians(15), math.radians(20)
 DEFAULT_PULSE, LONGEST_PULSE = 0.1, 0.5  # s
+PUSH_SHARE = 0.1
 
 
 def probe_plan(request: Request, name: str) -> Plan:
@@ -52,6 +53,10 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
     settings = device.settings
     if not isinstance(settings, ActuatorSettings):
         raise InputError(f"{name} is a sensor", f"To see its readings: hil probe {name}")
+    if not isinstance(settings, GimbalSettings | ValveSettings | WheelSettings):
+        raise InputError(
+            f"a device of the kind {device.kind} cannot be jogged", "Only gimbals, valves and wheels can."
+        )
     channels = list(settings.channel_names)
     if isinstance(settings, ValveSettings):
         channels = [*settings.pulsed, *(n for n in [settings.bearing] if n and not settings.safe_state[n])]
@@ -74,6 +79,10 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
         return _plan_alone(
             request, tree, device, f"jog-{name}", {"duration": 0.01, "procedure.prepare": step}
         )
+    if isinstance(settings, WheelSettings):
+        return _plan_alone(
+            request, tree, device, f"jog-{name}", _wheel_jog(settings, name, int(channel), amount)
+        )
     length = _amount(amount, DEFAULT_PULSE, ParamInfo("s", above=0, at_most=LONGEST_PULSE))
     pulse = {"type": registry.reference_to(Pulse), "valve": channel, "length": length}
     changes = {
@@ -82,6 +91,14 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
         "nodes.jog": {**pulse, "topics": {"command": f"{name}/command"}},
     }
     return _plan_alone(request, tree, device, f"jog-{name}", changes)
+
+
+def _wheel_jog(settings: WheelSettings, name: str, wheel: int, amount: str | None) -> dict[str, object]:
+    """A short push of a tenth of the motor's torque, after which the wheel coasts."""
+    length = _amount(amount, LONGEST_PULSE, ParamInfo("s", above=0, at_most=LONGEST_PULSE))
+    torque = [settings.max_torque * PUSH_SHARE * (index == wheel) for index in range(settings.count)]
+    push = {"type": registry.reference_to(Push), "torque": torque, "topics": {"command": f"{name}/command"}}
+    return {"duration": LEAD + length + 0.1, f"devices.{name}.expiry": length, "nodes.jog": push}
 
 
 def _amount(text: str | None, default: float, info: ParamInfo) -> float:

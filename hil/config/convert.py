@@ -24,6 +24,10 @@ class _Turn(Params):
     angle: float = param(unit="rad", doc="right-handed")
 
 
+class _Rodrigues(Params):
+    mrp: geometry.Vector3 = param(at_least=-1e6, at_most=1e6)
+
+
 @dataclass(frozen=True)
 class ChannelUse:
     """A parameter's reference to `DEVICE.CHANNEL`, to be checked once the devices are known."""
@@ -150,6 +154,9 @@ class Converter:
         if {"axis", "angle"} & entry.mapping(key).keys():
             turn = self.params(_Turn, entry, key)
             return geometry.from_rotation_vector(geometry.scale(turn.axis, turn.angle))
+        if "mrp" in entry.mapping(key):
+            x, y, z = self.params(_Rodrigues, entry, key).mrp
+            return geometry.normalised((2 * x, 2 * y, 2 * z, 1 - x * x - y * y - z * z))
         entry.mapping(key, ("roll", "pitch", "yaw"))
         angles = self._value(dict[str, float], entry, key, ParamInfo("rad"))
         return geometry.from_euler(*(angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")))

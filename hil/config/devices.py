@@ -6,18 +6,19 @@ from typing import Any
 
 from hil import registry
 from hil.config.convert import Converter, placed
-from hil.config.parts import Part, load_type, plain, process_of, type_name
+from hil.config.parts import Part, load_type, plain, process_of, runtime_part, type_name
 from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
 from hil.hardware.actuators import REPORT_PERIOD
+from hil.hardware.correction import CORRECTED, Correction, CorrectionParams
 from hil.hardware.driver import Driver, DriverParams
 from hil.hardware.kinds import KINDS, ActuatorSettings, Device
 from hil.node import Node
 from hil.params import ParamError, Params
 from hil.plan import WORLD, Clock, LinkSpec, Mode, PortSpec
 
-_SECTIONS = ("kind", "model", "driver", "emulator", "process")
+_SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process")
 
 
 @dataclass
@@ -38,6 +39,7 @@ class DeviceSetup:
         self.process = process_of(self.entry, self.key, self.name)
         self.resolved: dict[str, Any] = {"kind": self.kind, "process": self.process, **plain(self.settings)}
         self._read_section("model", "models", self.kind)
+        self._correction = self._read_calibration()
         emulator = self.entry.child("emulator")
         if self.entry.child("driver").value is not None:
             driver = plain(self._read_section("driver", "drivers", None))
@@ -69,6 +71,14 @@ class DeviceSetup:
         return "sim" if missing else asked
 
     def parts(self, mode: Mode, clock: Clock) -> list[Part]:
+        parts = self._uncorrected_parts(mode, clock)
+        if self._correction is None:
+            return parts
+        parts[-1].rename("~", "~/raw")
+        name = f"{self.name}.calibration"
+        return [*parts, runtime_part(name, Correction, self._correction, self.entry.where, parts[-1].process)]
+
+    def _uncorrected_parts(self, mode: Mode, clock: Clock) -> list[Part]:
         model = self.sections["model"]
         if mode == "sim":
             return [model, self._electronics(model)] if self.is_actuator else [_renamed(model, self.name)]
@@ -122,7 +132,7 @@ class DeviceSetup:
                 "a real device needs a port", f"For example: --set {key}=/dev/ttyUSB0", where, key
             )
         return LinkSpec(
-            address=driver.params.port or "",
+            address=driver.node.address(driver.params),
             baud=driver.params.baud,
             origin=f"{where}: {key}",
             is_actuator=self.is_actuator,
@@ -143,6 +153,19 @@ class DeviceSetup:
         if (kind := written.text(key)) not in KINDS:
             raise InputError(f"unknown kind '{kind}'", suggest(kind, KINDS), written.where, key)
         return kind
+
+    def _read_calibration(self) -> CorrectionParams | None:
+        entry, key = self.entry.child("calibration"), f"{self.key}.calibration"
+        if not entry.value:
+            return None
+        if self.kind not in CORRECTED:
+            raise InputError(
+                "this kind takes no calibration", f"These do: {', '.join(CORRECTED)}.", entry.where, key
+            )
+        entry.mapping(key, CORRECTED[self.kind])
+        params = self.converter.params(CorrectionParams, entry, key, inherited={"kind": self.kind})
+        self.resolved["calibration"] = {name: plain(params)[name] for name in CORRECTED[self.kind]}
+        return params
 
     def _read_section(
         self,

@@ -98,13 +98,18 @@ def _motion_topics(
     motion: MotionLimits, section: Entry, devices: Mapping[str, DeviceSetup], sources: Mapping[str, Source]
 ) -> tuple[str, ...]:
     """The estimate if there is one, and otherwise a device that measures what each limit bounds."""
-    wanted = {"edge": "position", "speed": "position", "rate": "gyro", "tilt": None}
+    wanted = {
+        "edge": ("position",),
+        "speed": ("position",),
+        "rate": ("gyro", "imu"),
+        "tilt": ("imu", "attitude"),
+    }
     wanted = {name: kind for name, kind in wanted.items() if getattr(motion, name) is not None}
     if wanted and "estimate" in sources and issubclass(sources["estimate"].message_type, State):
         return ("estimate",)
     topics = []
-    for name, kind in wanted.items():
-        topics += [device.name for device in devices.values() if device.kind == kind][:1] or [""]
+    for name, kinds in wanted.items():
+        topics += [device.name for device in devices.values() if device.kind in kinds][:1] or [""]
         if not topics[-1]:
             hint = "Add a node that publishes `estimate`, or set this limit to null."
             raise InputError("nothing measures this", hint, section.child(name).where, f"limits.{name}")

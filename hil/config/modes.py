@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from hil.config.devices import DeviceSetup
 from hil.errors import InputError, Where, suggest
+from hil.hardware.address import parse_address
 from hil.plan import Clock, LinkSpec, Mode
 
 
@@ -35,7 +36,8 @@ def links_of(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], cloc
     users: dict[str, str] = {}
     for link in links:
         device = link.driver_end.device
-        if link.emulator_end is None and (other := users.setdefault(link.address, device)) != device:
+        is_exclusive = link.emulator_end is None and not parse_address(link.address).is_peer
+        if is_exclusive and (other := users.setdefault(link.address, device)) != device:
             hint = "Give each device a port of its own."
             raise InputError(f"{link.origin}: {other} uses {link.address} too", hint)
     return links

@@ -215,7 +215,7 @@ def _supervision(
     clock: Clock,
 ) -> SupervisorParams:
     watched = [topic for step in steps for condition in step.until for topic in condition.topics]
-    watched += [device for step in steps if step.move for device in step.move.angles]
+    watched += [device for step in steps if step.move for device in step.move.devices]
     return SupervisorParams(
         watched=conditions.message_references(watched, observable),
         duration=scenario.duration,

@@ -11,7 +11,7 @@ from hil.config.parts import Part, check_name, plain, runtime_part
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import GimbalSettings
+from hil.hardware.kinds import GimbalSettings, WheelSettings
 from hil.params import ParamError, Params, param
 from hil.plan import LAUNCHER
 from hil.safety.conditions import Condition
@@ -43,6 +43,8 @@ class Motion(Wait):
     relative: bool = param(False, "", "the angles are changes from where the gimbals are")
     speed: float = param(math.radians(90), "rad/s", "of the move", above=0)
     tolerance: float = param(math.radians(1), "rad", "the move has arrived within this", above=0)
+    spin: dict[str, tuple[float, ...]] = param({}, "rad/s", "each wheel's speed, by device, after any move")
+    spin_tolerance: float = param(math.tau, "rad/s", "the wheels are up to speed within this", above=0)
 
 
 class Mode(Wait):
@@ -198,7 +200,7 @@ def _read_until(
 
 def _read_move(step: _Written, devices: Mapping[str, Any]) -> Move | None:
     params = step.params
-    if not isinstance(params, Motion) or not params.move:
+    if not isinstance(params, Motion) or not (params.move or params.spin):
         return None
     gimbals = {name: settings for name, settings in devices.items() if isinstance(settings, GimbalSettings)}
     for name, angles in params.move.items():
@@ -209,4 +211,24 @@ def _read_move(step: _Written, devices: Mapping[str, Any]) -> Move | None:
         if len(angles) != gimbals[name].count or max(map(abs, angles)) > gimbals[name].travel:
             hint = f"Give {gimbals[name].count} angles within `travel`."
             raise InputError("these angles do not fit the device", hint, where, key)
-    return Move(angles=params.move, relative=params.relative, speed=params.speed, tolerance=params.tolerance)
+    wheels = {name: settings for name, settings in devices.items() if isinstance(settings, WheelSettings)}
+    for name, speeds in params.spin.items():
+        where, key = step.entry.child("spin").child(name).where, f"{step.key}.spin.{name}"
+        if name not in wheels:
+            hint = f"{suggest(name, wheels)} To drop an included spin, set it to null."
+            raise InputError("there is no such device of the kind wheels", hint, where, key)
+        if len(speeds) != wheels[name].count or max(map(abs, speeds)) > wheels[name].max_speed:
+            hint = f"Give {wheels[name].count} speeds within `max_speed`. A bare number is in rad/s."
+            raise InputError("these speeds do not fit the device", hint, where, key)
+        if wheels[name].inertia is None:
+            raise InputError(
+                "holding a speed needs the wheels' inertia", f"Add devices.{name}.inertia.", where, key
+            )
+    return Move(
+        angles=params.move,
+        relative=params.relative,
+        speed=params.speed,
+        tolerance=params.tolerance,
+        spins=params.spin,
+        spin_tolerance=params.spin_tolerance,
+    )

@@ -1,7 +1,7 @@
 """Gathers a launch file, its includes and the `--set` overrides into one tree."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
@@ -11,6 +11,7 @@ FORMAT_VERSION = 1
 MOST_INCLUDES = 100
 BUNDLED = Path(__file__).parents[1] / "launch"
 
+_ROTATION_FORMS = ({"roll", "pitch", "yaw"}, {"axis", "angle"}, {"mrp"})
 _SUFFIXES = ("", ".yaml", ".yml")
 
 
@@ -72,19 +73,25 @@ def _check_version(version: Entry | None) -> None:
 
 
 def merge(base: Entry, override: Entry) -> Entry:
-    """Mappings merge key by key, unless the override gives a new `type` or `kind`. All else is replaced."""
+    """Mappings merge key by key, unless the override has a new `type`, `kind` or form of rotation."""
     if not (isinstance(base.value, dict) and isinstance(override.value, dict)):
         return override
     for key in ("type", "kind"):
         if key in base.value and key in override.value and base.value[key].value != override.value[key].value:
             return override
+    if (forms := [form for form in _ROTATION_FORMS if base.value.keys() <= form]) and any(
+        override.value and override.value.keys() <= form for form in _ROTATION_FORMS if form not in forms
+    ):
+        return override
     merged = dict(base.value)
     for key, entry in override.value.items():
         merged[key] = merge(merged[key], entry) if key in merged else entry
     return Entry(merged, base.where)
 
 
-def apply_settings(tree: Entry, settings: Iterable[str]) -> Entry:
+def apply_settings(
+    tree: Entry, settings: Iterable[str], fixed: Collection[str] = ("include", "version")
+) -> Entry:
     """Apply each `KEY=VALUE`. New types go first, so that they discard only what the files gave."""
     for setting in sorted(settings, key=lambda s: not s.partition("=")[0].endswith((".type", ".kind"))):
         where = Where(f"--set {setting[:100]}")
@@ -92,7 +99,7 @@ def apply_settings(tree: Entry, settings: Iterable[str]) -> Entry:
         path = key.strip().split(".")
         if not equals or not all(path) or len(path) > DEEPEST_NESTING:
             raise InputError("expected KEY=VALUE", "For example: --set plant.mass=32", where)
-        if path[0] in ("include", "version"):
+        if path[0] in fixed:
             raise InputError(f"`{path[0]}` cannot be set here", "Write it in the launch file.", where)
         tree = _set(tree, path, parse(text, where))
     return tree

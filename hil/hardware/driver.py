@@ -56,6 +56,11 @@ class Driver(Device):
         raise NotImplementedError
 
     @classmethod
+    def address(cls, params: Any) -> str:
+        """What the runtime is to open."""
+        return str(params.port or "")
+
+    @classmethod
     def safe_bytes(cls, params: Any, settings: Any) -> bytes:
         """What makes the device safe, whatever state it is in, when its driver cannot."""
         return b""

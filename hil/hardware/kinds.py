@@ -14,6 +14,7 @@ from hil.messages import (
     Force,
     GimbalCommand,
     GimbalState,
+    ImuReading,
     MagneticField,
     Message,
     MotionFix,
@@ -107,6 +108,9 @@ class TorquerSettings(CountedSettings):
 class WheelSettings(CountedSettings):
     max_torque: float = param(unit="N*m", doc="of each motor", above=0)
     max_speed: float = param(unit="rad/s", doc="at which a motor stops speeding its wheel up", above=0)
+    inertia: float | None = param(
+        None, "kg*m^2", "of a wheel, as believed; holding a speed needs it", above=0
+    )
 
     @property
     def bounds(self) -> tuple[tuple[float, float], ...]:
@@ -146,6 +150,7 @@ KINDS = {
     "gyro": Kind(AngularRate, "rate", "rad/s"),
     "accelerometer": Kind(Acceleration, "acceleration", "m/s^2"),
     "magnetometer": Kind(MagneticField, "field", "T"),
+    "imu": Kind(ImuReading, "rate", "rad/s"),
     "position": Kind(PositionFix, "position", "m"),
     "gnss": Kind(MotionFix, "position", "m"),
     "attitude": Kind(AttitudeFix, "attitude", "rad"),

@@ -6,8 +6,8 @@ from msgspec.structs import astuple
 
 from hil.hardware.actuators import ContinuousActuator
 from hil.hardware.kinds import KINDS, WheelSettings
-from hil.messages import Message, WheelState
-from hil.node import Input, Output
+from hil.messages import Message, WheelSpin, WheelState
+from hil.node import SECOND, Input, Output, on
 
 
 class ProportionalActuator(ContinuousActuator):
@@ -58,6 +58,14 @@ class WheelActuator(ProportionalActuator):
     settings: WheelSettings
 
     WHEN_EXPIRED = "coasting"
+    SPIN_BANDWIDTH = 5.0  # rad/s, of the loop that holds a speed, if the readings come often enough
+
+    _spin: tuple[float, ...] | None = None
+    _measured_at = 0
+
+    def halt(self) -> None:
+        self._spin = None
+        super().halt()
 
     def report(self, state: WheelState) -> None:
         """Publish a measurement of the wheels."""
@@ -66,7 +74,36 @@ class WheelActuator(ProportionalActuator):
         bounds = tuple(
             [(-torque if speed > -top else 0.0, torque if speed < top else 0.0) for speed in state.speed]
         )
-        if bounds != self._bounds:
-            self._bounds = bounds
-            if self._demand is not None:
-                self._drive_within_limits()
+        changed, self._bounds = bounds != self._bounds, bounds
+        if self._demand is None and self._spin is not None:
+            self._hold_speeds(self._spin, state.speed)
+        elif self._demand is not None and changed:
+            self._drive_within_limits()
+
+    def _shut_down(self) -> None:
+        """Wheels that are held at a speed stay there until a step of the shutdown gives another."""
+        spin = self._spin
+        super()._shut_down()
+        self._spin = spin
+
+    def _follow(self, demand: tuple[float, ...]) -> None:
+        self._spin = None
+        super()._follow(demand)
+
+    @on("~/spin", optional=True)
+    def _note_spin(self, spin: WheelSpin) -> None:
+        if not (self.running or self.stopped) and self._accepts(spin.speed):
+            if self._spin is None:
+                self._friction, self._measured_at = [0.0] * self.settings.count, self.now
+            self._spin = spin.speed
+
+    def _hold_speeds(self, goals: tuple[float, ...], speeds: tuple[float, ...]) -> None:
+        """A PI loop, whose integral learns the friction and rests while a motor is at its limit."""
+        span, self._measured_at = (self.now - self._measured_at) / SECOND, self.now
+        bandwidth, torques = min(self.SPIN_BANDWIDTH, 0.3 / max(span, 1e-6)), []
+        for index, (goal, speed, (low, high)) in enumerate(zip(goals, speeds, self._bounds, strict=True)):
+            push = (self.settings.inertia or 0.0) * bandwidth * (goal - speed)
+            if low < (torque := push + self._friction[index]) < high:
+                self._friction[index] += push * bandwidth / 4 * span
+            torques.append(min(max(torque, low), high))
+        self.drive(tuple(torques))

@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from hil.errors import InputError
 from hil.hardware.address import parse_address
@@ -24,7 +26,9 @@ class PortEnd:
     def __init__(self, spec: PortSpec, port: OpenPort, inject: Inject) -> None:
         self.spec, self.address, self._inject = spec, port.address, inject
         self.descriptor: int | None = port.descriptor
-        self._datagrams = parse_address(port.address).transport == "udp"
+        address = parse_address(port.address)
+        self._datagrams, self._is_addressed = address.transport == "udp", address.is_peer
+        self.peer: Any = None  # where datagrams go, if their socket is not connected
 
     def start(self) -> None:
         if self.descriptor is not None:
@@ -34,7 +38,11 @@ class PortEnd:
         if self.descriptor is None:
             return
         try:
-            data = os.read(self.descriptor, LARGEST_READ)
+            data = (
+                self._read_from(self.descriptor)
+                if self._is_addressed
+                else os.read(self.descriptor, LARGEST_READ)
+            )
         except (BlockingIOError, ConnectionRefusedError):
             return
         except OSError as error:
@@ -51,13 +59,30 @@ class PortEnd:
             return
         data = message.data
         try:
-            if os.write(self.descriptor, data) < len(data):
+            if self._is_addressed:
+                self._write_to(self.descriptor, data)
+            elif os.write(self.descriptor, data) < len(data):
                 self.overflowed()
         except BlockingIOError:
             self.overflowed()
         except OSError as error:
             if not self._datagrams:
                 self.lost(f"{error.strerror} in writing")
+
+    def _read_from(self, descriptor: int) -> bytes:
+        with _borrowed(descriptor) as connection:
+            data, sender = connection.recvfrom(LARGEST_READ)
+        return data if self.heard_from(sender) else b""
+
+    def _write_to(self, descriptor: int, data: bytes) -> None:
+        if self.peer is not None:
+            with _borrowed(descriptor) as connection:
+                connection.sendto(data, self.peer)
+
+    def heard_from(self, sender: Any) -> bool:
+        """Whether to take a datagram. A server answers whoever wrote last."""
+        self.peer = sender
+        return True
 
     def overflowed(self) -> None:
         """The other end is not reading. A device's UART would drop the bytes."""
@@ -71,6 +96,15 @@ class PortEnd:
             with contextlib.suppress(OSError):
                 os.close(self.descriptor)
             self.descriptor = None
+
+
+@contextlib.contextmanager
+def _borrowed(descriptor: int) -> Iterator[socket.socket]:
+    connection = socket.socket(fileno=descriptor)
+    try:
+        yield connection
+    finally:
+        connection.detach()
 
 
 class EmulatorEnd(PortEnd):
@@ -103,6 +137,13 @@ class DriverEnd(PortEnd):
         super().__init__(link.driver_end, port, inject)
         self._link = link
         self._reopening: asyncio.Task[None] | None = None
+        if (address := parse_address(port.address)).is_peer:
+            with _borrowed(port.descriptor) as connection:
+                self.peer = socket.getaddrinfo(address.host, address.number, connection.family)[0][4]
+
+    def heard_from(self, sender: Any) -> bool:
+        """A server may stream from another port than the one that it listens on."""
+        return bool(sender[0] == self.peer[0])
 
     def start(self) -> None:
         # Whatever has piled up since the port was opened is old, and must not pass for new.

@@ -14,7 +14,7 @@ from pathlib import Path
 import serial
 
 from hil.errors import InputError
-from hil.hardware.address import LOOPBACK, parse_address
+from hil.hardware.address import LOOPBACK, Address, parse_address
 
 CONNECT_LIMIT = 2.0  # s
 BUSY_LIMIT = 3.0
@@ -30,6 +30,7 @@ _EXPLANATIONS = {
     errno.EAGAIN: _BUSY,
     errno.EADDRINUSE: _BUSY,
     errno.EADDRNOTAVAIL: ("is not an address of this computer", "Give the local address to listen on."),
+    errno.ENODEV: ("names no interface of this computer", "After the @, give its address on that network."),
     errno.ECONNREFUSED: ("refused the connection", "Start the sender first."),
 }
 
@@ -53,15 +54,27 @@ def _open_once(port: str, baud: int) -> int:
             return _open_serial(port, baud)
         if address.transport == "tcp":
             return _detach(socket.create_connection((address.host, address.number), CONNECT_LIMIT))
-        with socket.socket(
-            socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM
-        ) as listener:
-            listener.bind((address.host, address.number))
-            return _detach(listener)
+        return _open_udp(address)
     except (OSError, termios.error, ValueError) as error:
         unexplained = (f"cannot be opened: {error}", f"Check that it is a working {address.transport} port.")
         problem, hint = _EXPLANATIONS.get(getattr(error, "errno", 0), unexplained)
         raise InputError(f"{port} {problem}", hint) from None
+
+
+def _open_udp(address: Address) -> int:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    local = (address.host, address.number)
+    if address.is_peer:  # listen only on the interface that leads to it; connecting sends nothing
+        with socket.socket(family, socket.SOCK_DGRAM) as route:
+            route.connect(local)
+            local = (route.getsockname()[0], 0)
+    with socket.socket(family, socket.SOCK_DGRAM) as listener:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, address.is_multicast)
+        listener.bind(local)
+        if address.is_multicast:
+            membership = socket.inet_aton(address.host) + socket.inet_aton(address.interface)
+            listener.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        return _detach(listener)
 
 
 def _open_serial(path: str, baud: int) -> int:
@@ -104,6 +117,9 @@ def open_emulated(port: str, baud: int, terminal_name: Path) -> tuple[int, int, 
         bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport == "tcp")  # for a replug
         bound.bind((LOOPBACK, 0))
         address = f"{transport}://{LOOPBACK}:{bound.getsockname()[1]}"
+        if parse_address(port).is_peer:
+            address = address.replace("udp", "udp-to")
+            return open_port(address, baud), _detach(bound), address
         if transport == "tcp":
             bound.listen(1)
             return open_port(address, baud), _detach(bound.accept()[0]), address
@@ -128,6 +144,8 @@ async def replug_emulated(port: str) -> int:
             while hang_up.poll(0):  # until the driver has opened its end, reading this one fails
                 await asyncio.sleep(0.005)
             return os.dup(master.fileno())
+    if address.is_peer:
+        return _open_udp(Address("udp", address.host, address.number))
     if address.transport == "udp":
         sender = socket.socket(type=socket.SOCK_DGRAM)
         sender.connect((address.host, address.number))

@@ -1,37 +1,14 @@
-"""Lays out the report. Everything that came from a recording is escaped, and the page may fetch nothing."""
+"""Lays out the report."""
 
-import html
-from collections.abc import Iterable, Sequence
-from importlib.resources import files
+from collections.abc import Sequence
 
-import msgspec
-from plotly.offline import get_plotlyjs
-
-from hil.errors import printable
 from hil.node import SECOND
 from hil.outcome import breach, is_unsettled
-from hil.report.canvas import COLOURS, Chart
+from hil.report.canvas import COLOURS
 from hil.report.charts import Charts
 from hil.report.digest import Digest
+from hil.report.markup import Markup, document, figure, table, tag
 from hil.wording import bound_text, devices_text, quantity
-
-_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-
-
-class _Markup(str):
-    """Text that is HTML already."""
-
-
-def _tag(name: str, *children: object, **attributes: str) -> _Markup:
-    inside = "".join(c if isinstance(c, _Markup) else html.escape(printable(str(c))) for c in children)
-    given = "".join(f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items())
-    return _Markup(f"<{name}{given}>{inside}</{name}>")
-
-
-def _table(name: str, headings: Iterable[object], rows: Iterable[Iterable[object]]) -> _Markup:
-    body = (_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows)
-    head = _tag("thead", _tag("tr", *(_tag("th", heading) for heading in headings)))
-    return _tag("div", _tag("table", head, _tag("tbody", *body), id=name), class_="scrolls")
 
 
 def render(digests: Sequence[Digest]) -> str:
@@ -40,11 +17,11 @@ def render(digests: Sequence[Digest]) -> str:
         labels = [f"{label} ({letter})" for label, letter in zip(labels, "AB", strict=True)]
     charts = Charts(digests, labels).all()
     title = " against ".join(dict.fromkeys(digest.recording.plan.name for digest in digests))
-    body = [_tag("h1", title), *(_verdict(digests, run, label) for run, label in enumerate(labels))]
+    body = [tag("h1", title), *(_verdict(digests, run, label) for run, label in enumerate(labels))]
     body += _metrics(digests, labels)
     for number, chart in enumerate(charts, 1):
         body += _messages(digests, labels) if chart.id == "events" else []
-        body.append(_figure(number, chart))
+        body.append(figure(number, chart))
     body += (
         _remarks(digests, labels)
         if any(chart.id == "events" for chart in charts)
@@ -54,20 +31,11 @@ def render(digests: Sequence[Digest]) -> str:
         f"{label}: {', '.join(map(' '.join, d.recording.versions.items()))}"
         for d, label in zip(digests, labels, strict=True)
     )
-    body.append(_tag("footer", *(_tag("p", text) for text in versions)))
-    data = msgspec.json.encode(charts).decode().replace("<", "\\u003c")
-    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
-    return (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
-        f"{_tag('title', title)}<style>{style}</style></head><body>{_tag('main', *body)}"
-        f'<script id="charts" type="application/json">{data}</script>'
-        f"<script>{get_plotlyjs()}</script><script>{script}</script></body></html>"
-    )
+    body.append(tag("footer", *(tag("p", text) for text in versions)))
+    return document(title, body, charts)
 
 
-def _verdict(digests: Sequence[Digest], run: int, label: str) -> _Markup:
+def _verdict(digests: Sequence[Digest], run: int, label: str) -> Markup:
     recording = digests[run].recording
     plan, outcome = recording.plan, recording.outcome
     status = outcome.status if outcome else "no outcome"
@@ -81,19 +49,19 @@ def _verdict(digests: Sequence[Digest], run: int, label: str) -> _Markup:
     elif plan.modes:
         notes.append("No plant ran: errors are those of the estimate, not of the truth.")
     key = f"border-color: {COLOURS[run]}" if len(digests) > 1 else ""
-    heading = _tag("p", _tag("strong", status.upper(), class_=f"badge {status}"), _tag("b", label))
-    details = (_tag("p", note) for note in notes if note)
-    return _tag(
+    heading = tag("p", tag("strong", status.upper(), class_=f"badge {status}"), tag("b", label))
+    details = (tag("p", note) for note in notes if note)
+    return tag(
         "section",
         heading,
-        _tag("p", " · ".join(facts), class_="facts"),
+        tag("p", " · ".join(facts), class_="facts"),
         *details,
         class_="verdict",
         style=key,
     )
 
 
-def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]:
+def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
     recordings = [digest.recording for digest in digests]
     rows = []
     for name, unit in {name: unit for r in recordings for name, unit in r.plan.metric_units.items()}.items():
@@ -107,25 +75,19 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]:
                 outcome and name in recording.plan.metric_units and is_unsettled(name, outcome.metrics)
             )
             judged = bound and outcome and outcome.status != "aborted"
-            verdict = _tag("span", {"failed": " ✗", "passed": " ✓"}[mark], class_=mark) if judged else ""
+            verdict = tag("span", {"failed": " ✗", "passed": " ✓"}[mark], class_=mark) if judged else ""
             cells += [
                 quantity(value, unit) if value is not None else "did not settle" * unsettled,
-                _tag("span", expected, verdict) if expected else "",
+                tag("span", expected, verdict) if expected else "",
             ]
         rows += [[name, *cells]] if any(cells) else []
     values = labels if len(labels) > 1 else ["value"]
     headings = ["metric", *(heading for value in values for heading in (value, "expected"))]
-    return [_tag("h2", "Metrics"), _table("metrics", headings, rows)] if rows else []
+    return [tag("h2", "Metrics"), table("metrics", headings, rows)] if rows else []
 
 
-def _figure(number: int, chart: Chart) -> _Markup:
-    plot = _tag("div", id=chart.id, style=f"height: {chart.layout['height']}px")
-    caption = _tag("figcaption", _tag("b", f"Figure {number}. "), chart.caption)
-    return _tag("section", _tag("h2", chart.title), _tag("figure", plot, caption))
-
-
-def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]:
-    parts = [_tag("h2", "Messages")]
+def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
+    parts = [tag("h2", "Messages")]
     for run, (digest, label) in enumerate(zip(digests, labels, strict=True)):
         outcome, timings = digest.recording.outcome, dict(sorted(digest.timing.items()))
         counts = [f"{sum(t.count for t in timings.values()):,} recorded"]
@@ -152,25 +114,27 @@ def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]
             )
             for topic, t in timings.items()
         ]
-        table = _table(f"topics-{run}", ("topic", "messages", "rate (Hz)", "longest gap (ms)", "lost"), rows)
-        parts += [_tag("p", f"{label}: " * (len(labels) > 1), "; ".join(counts), ".", class_="counts")]
-        parts += [_tag("details", _tag("summary", "By topic"), table)]
+        by_topic = table(
+            f"topics-{run}", ("topic", "messages", "rate (Hz)", "longest gap (ms)", "lost"), rows
+        )
+        parts += [tag("p", f"{label}: " * (len(labels) > 1), "; ".join(counts), ".", class_="counts")]
+        parts += [tag("details", tag("summary", "By topic"), by_topic)]
     return parts
 
 
-def _remarks(digests: Sequence[Digest], labels: Sequence[str]) -> list[_Markup]:
+def _remarks(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
     remarks = sorted(
         ((r, label) for d, label in zip(digests, labels, strict=True) for r in d.remarks),
         key=lambda r: r[0].t,
     )
     overlaid = len(digests) > 1
     rows = (
-        (f"{r.t:.3f}", *[label] * overlaid, r.source, _tag("span", r.level, class_=r.level), r.text)
+        (f"{r.t:.3f}", *[label] * overlaid, r.source, tag("span", r.level, class_=r.level), r.text)
         for r, label in remarks
     )
-    table = _table("remarks", ("t (s)", *["run"] * overlaid, "source", "kind", "event"), rows)
+    listed = table("remarks", ("t (s)", *["run"] * overlaid, "source", "kind", "event"), rows)
     left_out = sum(digest.remarks_left_out for digest in digests)
     return [
-        table,
-        *[_tag("p", f"{left_out:,} more from the middle of the run are left out.")] * bool(left_out),
+        listed,
+        *[tag("p", f"{left_out:,} more from the middle of the run are left out.")] * bool(left_out),
     ]

@@ -1,9 +1,10 @@
 """The node that takes a run through its procedure, and ends it, under every executor."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal
 
-from hil.messages import DeviceStatus, Event, GimbalMove, RunState
+from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
 from hil.node import SECOND, Input, Output, nanoseconds, on
 from hil.safety.conditions import Watcher, WatcherParams, show
 from hil.safety.steps import Move, Step
@@ -14,6 +15,7 @@ ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a 
 AFTERMATH = 0.03
 AFTERMATH_OF_ABORT = 1.0
 MOST_REASONS = 3
+RPM = 30 / math.pi
 
 POLL = nanoseconds(0.01)
 # t = 0 falls on a multiple of this, so that timers of round periods fire at round times.
@@ -48,8 +50,12 @@ class Supervisor(Watcher):
 
     @classmethod
     def _outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
-        topics = [f"{device}/move" for step in params.steps if step.move for device in step.move.angles]
-        return {**super()._outputs(params), **{topic: Output(GimbalMove) for topic in topics}}
+        moves = [step.move for step in params.steps if step.move]
+        return {
+            **super()._outputs(params),
+            **{f"{device}/move": Output(GimbalMove) for move in moves for device in move.angles},
+            **{f"{device}/spin": Output(WheelSpin) for move in moves for device in move.spins},
+        }
 
     def setup(self) -> None:
         super().setup()
@@ -59,7 +65,7 @@ class Supervisor(Watcher):
         self._start: int | None = None
         self._release_time: int | None = None
         self._end: int | None = None
-        self._moves: dict[str, GimbalMove] = {}
+        self._moves: dict[str, GimbalMove | WheelSpin] = {}  # by topic
         self._origins: dict[str, tuple[float, ...]] = {}
         self._met_since: int | None = None
         self._begin(0)
@@ -89,8 +95,8 @@ class Supervisor(Watcher):
         if self._is_over:
             return
         self._publish()
-        for device, move in self._moves.items():
-            getattr(self, f"{device}/move").send(move)
+        for topic, move in self._moves.items():
+            getattr(self, topic).send(move)
         step, wakes = self._step, []
         if step.until or step.state != "running":
             wakes.append((self.now // POLL + 1) * POLL)
@@ -104,7 +110,12 @@ class Supervisor(Watcher):
     def _take_step(self) -> bool:
         """Leave the present step if it is done or out of time, and say whether another has begun."""
         step, steps = self._step, self.params.steps
-        unmet = self._unready() or self._unarrived(step.move) or self.first_unmet(step.until)
+        unmet = (
+            self._unready()
+            or self._unarrived(step.move)
+            or self._unspun(step.move)
+            or self.first_unmet(step.until)
+        )
         self._met_since = None if unmet else self.now if self._met_since is None else self._met_since
         steady = self._met_since is not None and self.now - self._met_since >= nanoseconds(step.steady)
         if steady and not step.is_endless:
@@ -176,11 +187,25 @@ class Supervisor(Watcher):
             present = self.latest[device][0].angle
             origin = self._origins.setdefault(device, present)
             goals = tuple(a + o * move.relative for a, o in zip(angles, origin, strict=True))
-            self._moves[device] = GimbalMove(goals, move.speed)
+            self._moves[f"{device}/move"] = GimbalMove(goals, move.speed)
             problems += [
                 f"{device}.{index} is at {_deg(angle)}, not {_deg(goal)}"
                 for index, (angle, goal) in enumerate(zip(present, goals, strict=True))
                 if not abs(angle - goal) <= move.tolerance
+            ]
+        return "; ".join(problems) or None
+
+    def _unspun(self, move: Move | None) -> str | None:
+        """Likewise for wheels, which start once the step's gimbals are in place."""
+        problems = []
+        for device, goals in move.spins.items() if move else ():
+            assert move is not None
+            self._moves[f"{device}/spin"] = WheelSpin(goals)
+            speeds = self.latest[device][0].speed if device in self.latest else (math.nan,) * len(goals)
+            problems += [
+                f"{device}.{index} is at {speed * RPM:.0f} rpm, not {goal * RPM:.0f} rpm"
+                for index, (speed, goal) in enumerate(zip(speeds, goals, strict=True))
+                if not abs(speed - goal) <= move.spin_tolerance
             ]
         return "; ".join(problems) or None
 

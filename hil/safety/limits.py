@@ -7,7 +7,17 @@ from typing import Any
 
 from msgspec.structs import astuple
 
-from hil.messages import AngularRate, DeviceStatus, GimbalState, Message, PositionFix, State, ValveState
+from hil.messages import (
+    AngularRate,
+    AttitudeFix,
+    DeviceStatus,
+    GimbalState,
+    ImuReading,
+    Message,
+    PositionFix,
+    State,
+    ValveState,
+)
 from hil.node import SECOND, Input, every, nanoseconds
 from hil.safety.conditions import Condition, Watcher, WatcherParams
 from hil.safety.motion import FixDifferences, MotionLimits, excess
@@ -106,8 +116,16 @@ class Limits(Watcher):
             detail = f" (last problem: {self._details[first]})" if self._details.get(first) else ""
             self._trip(f"stale input: nothing new on {self._source(first)} for {limits[first]:g} s{detail}")
 
-    def _check_motion(self, _topic: str, message: State | PositionFix | AngularRate) -> str | None:
+    def _check_motion(
+        self, _topic: str, message: State | PositionFix | AngularRate | ImuReading | AttitudeFix
+    ) -> str | None:
         motion = self.params.motion
+        if isinstance(message, ImuReading):
+            return motion.rate_breach(message.rate) or (
+                message.attitude and motion.tilt_breach(message.attitude)
+            )
+        if isinstance(message, AttitudeFix):
+            return motion.tilt_breach(message.attitude)
         if isinstance(message, AngularRate):
             return motion.rate_breach(message.rate)
         if isinstance(message, PositionFix):

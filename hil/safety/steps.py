@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from hil.params import Params
+from hil.params import Params, param
 from hil.safety.conditions import Condition
 
 Phase = Literal["checks", "prepare", "settle", "held", "release", "experiment", "shutdown"]
@@ -15,6 +15,12 @@ class Move(Params):
     relative: bool
     speed: float
     tolerance: float
+    spins: dict[str, tuple[float, ...]] = param({})  # wheel speeds, by device
+    spin_tolerance: float = 0.0
+
+    @property
+    def devices(self) -> list[str]:
+        return [*self.angles, *self.spins]
 
 
 class Step(Params):

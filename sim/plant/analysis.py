@@ -21,7 +21,7 @@ def rig_model(params: PlantParams, devices: Mapping[str, Any], failed: Collectio
     motion = "planar" if params.support == "table" else "attitude" if params.support == "sphere" else motion
     notes = {
         "wheels and CMGs count as torques, with their gimbals at zero and no stored momentum": params.wheels
-        or params.cmgs,
+        or params.all_cmgs,
         "magnetic torquers are left out, because their field changes with time": params.torquers,
         "with no target, the orbit is taken as free space": orbit and not beside_target,
     }
@@ -41,7 +41,7 @@ class _Actuators:
 
     def __init__(self, params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]) -> None:
         self._params, self._devices, self._failed = params, devices, failed
-        names = [*params.thrusters, *params.wheels, *params.cmgs, *params.torquers]
+        names = [*params.thrusters, *params.wheels, *params.all_cmgs, *params.torquers]
         for device, settings in devices.items():
             if hasattr(settings, "channel_names"):
                 names += [device, *(f"{device}.{channel}" for channel in settings.channel_names or "xyz")]
@@ -70,7 +70,7 @@ class _Actuators:
         ]
         torques += [
             rotate(cmg.misalignment, cross(cmg.gimbal_axis, cmg.spin_axis))
-            for name, cmg in params.cmgs.items()
+            for name, cmg in params.all_cmgs.items()
             if self._works(name, cmg.gimbal, cmg.motor)
         ]
         wrenches = [ZERO + torque + ZERO for torque in (*torques, *self._ideal(params.ideal_torque))]

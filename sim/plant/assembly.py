@@ -42,7 +42,7 @@ def records(dtype: np.dtype[np.void], rows: list[Fields]) -> Records:
 def effectors_of(params: PlantParams) -> list[Effector]:
     """The rotors come first, in the order of their motors' channels."""
     rotors = [Effector(_rotor(w, w.axis, w.inertia, True), w.motor) for w in params.wheels.values()]
-    rotors += [Effector(_cmg(cmg), cmg.motor, cmg.gimbal) for cmg in params.cmgs.values()]
+    rotors += [Effector(_cmg(cmg), cmg.motor, cmg.gimbal) for cmg in params.all_cmgs.values()]
     rows = sorted(rotors, key=lambda rotor: _channel_order(rotor.source))
     for t in params.thrusters.values():
         fields = _mounted(at.THRUSTER, t, t.direction, t.gimbal_axis)

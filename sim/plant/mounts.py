@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from hil.geometry import AXES, IDENTITY, ZERO, Direction, Point, Rotation, Tensor, Vector3, dot
-from hil.params import ParamError, Params, param
+from hil.params import ParamError, Params, fields_of, param
 
 SHORTEST_LAG = 1e-4  # s
 
@@ -83,6 +83,32 @@ class Cmg(GimballedRotor):
         self.check_drive(self.motor is not None)
         if abs(dot(self.spin_axis, self.gimbal_axis)) > math.sin(math.radians(0.5)):
             raise ParamError("gimbal_axis", "it is not square to the spin axis", "Correct one of the two.")
+
+
+class Pyramid(GimballedRotor):
+    """Four like CMGs, whose rotors at zero angle point along +y, -x, -y and +x."""
+
+    skew: float = param(unit="rad", doc="of each gimbal's axis from z", above=0, at_most=math.pi / 2)
+    gimbals: tuple[str, str, str, str] = param(doc="each DEVICE.INDEX", channel_of="gimbals")
+    motors: tuple[str, str, str, str] | None = param(None, "", "each DEVICE.INDEX", channel_of="wheels")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_drive(self.motors is not None)
+
+    def cmgs(self) -> dict[str, Cmg]:
+        shared = {name: getattr(self, name) for name in fields_of(GimballedRotor)}
+        outward, upward = math.sin(self.skew), math.cos(self.skew)
+        return {
+            f"pyramid.{index}": Cmg(
+                spin_axis=(-y, x, 0.0),
+                gimbal_axis=(x * outward, y * outward, upward),
+                gimbal=self.gimbals[index],
+                motor=self.motors[index] if self.motors else None,
+                **shared,
+            )
+            for index, (x, y) in enumerate(((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)))
+        }
 
 
 class Torquer(Mount):

@@ -45,7 +45,7 @@ class Plant(Node):
         gimbals = [channel for t in thrusters for channel in (t.gimbal, t.swivel)]
         wanted: list[tuple[list[str | None], type[Any], str]] = [
             ([*(t.valve for t in thrusters), params.air_valve], ValveState, "_valves_switched"),
-            ([*gimbals, *(cmg.gimbal for cmg in params.cmgs.values())], GimbalState, "_gimbals_moved"),
+            ([*gimbals, *(cmg.gimbal for cmg in params.all_cmgs.values())], GimbalState, "_gimbals_moved"),
             ([t.throttle for t in thrusters], Throttles, "_throttled"),
             ([torquer.coil for torquer in params.torquers.values()], Dipoles, "_magnetised"),
             ([torque.device if torque else None], Torque, "_pushed"),
@@ -218,5 +218,5 @@ def _devices(channels: Iterable[str | None]) -> list[str]:
 
 def _wheel_devices(params: PlantParams) -> list[str]:
     return _devices(
-        [*(wheel.motor for wheel in params.wheels.values()), *(cmg.motor for cmg in params.cmgs.values())]
+        [*(wheel.motor for wheel in params.wheels.values()), *(cmg.motor for cmg in params.all_cmgs.values())]
     )

@@ -5,7 +5,17 @@ from typing import Literal
 
 from hil.geometry import IDENTITY, ZERO, Matrix3, Point, Rotation, Tensor, Vector3
 from hil.params import ParamError, Params, param
-from hil.sim.plant.mounts import Cmg, Damper, Disturbance, IdealForce, IdealTorque, Thruster, Torquer, Wheel
+from hil.sim.plant.mounts import (
+    Cmg,
+    Damper,
+    Disturbance,
+    IdealForce,
+    IdealTorque,
+    Pyramid,
+    Thruster,
+    Torquer,
+    Wheel,
+)
 from hil.sim.plant.orbit_params import Orbit, Plate
 
 
@@ -50,6 +60,7 @@ class PlantParams(Params):
     thrusters: dict[str, Thruster] = param({})
     wheels: dict[str, Wheel] = param({})
     cmgs: dict[str, Cmg] = param({})
+    pyramid: Pyramid | None = None
     torquers: dict[str, Torquer] = param({})
     ideal_torque: IdealTorque | None = None
     ideal_force: IdealForce | None = None
@@ -68,6 +79,10 @@ class PlantParams(Params):
     @property
     def flown_orbit(self) -> Orbit | None:
         return self.orbit if self.support == "orbit" else None
+
+    @property
+    def all_cmgs(self) -> dict[str, Cmg]:
+        return self.cmgs | (self.pyramid.cmgs() if self.pyramid else {})
 
     @property
     def air_valve(self) -> str | None:

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import random
+import struct
 
 import pytest
 from hypothesis import given
@@ -10,9 +11,13 @@ from hypothesis import strategies as st
 
 from hil.devices.dynamixel import codec as dynamixel
 from hil.devices.firmata import codec as firmata
+from hil.devices.kondo_b3m import codec as kondo
 from hil.devices.kvh_dsp3000 import codec as kvh
 from hil.devices.microstrain_gx1 import codec as gx1
 from hil.devices.position_text import codec as text
+from hil.devices.vesc import codec as vesc
+from hil.devices.vn100 import codec as vn100
+from hil.devices.yei_3space import codec as yei
 from hil.hardware.driver import Rejected
 
 # A new parser, the frame numbered n, and what must come between noise and a frame for that to be whole.
@@ -30,6 +35,15 @@ PROTOCOLS = {
         b"",
     ),
     "firmata": (lambda: firmata.Parser(from_host=False), lambda n: firmata.sysex(0x6E, n, 1, 0), b""),
+    "vn100-ascii": (vn100.Parser, lambda n: vn100.sentence("VNYPR", f"+{n:03}.5", "-001.0", "+000.2"), b""),
+    "vn100-binary": (vn100.Parser, lambda n: vn100.packet({0: bytes([n, 0xFA, 1, 0x24] * 2)}), b""),
+    "yei": (
+        yei.Parser,
+        lambda n: yei.reply(yei.HEADER_BITS, False, n, 0xFF, struct.pack(">13f", 0, *[0.1 + n / 7] * 12)),
+        b"",
+    ),
+    "vesc": (vesc.Parser, lambda n: vesc.frame(bytes([50, 2, 3, n, 2, 0])), b""),
+    "kondo": (kondo.Parser, lambda n: kondo.Frame(0x83, 0, 1, bytes([n, 9, 0x83, 0] * 2)).encode(), b""),
 }
 each_protocol = pytest.mark.parametrize(("parser", "frame", "gap"), PROTOCOLS.values(), ids=PROTOCOLS)
 

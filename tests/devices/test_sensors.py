@@ -6,22 +6,9 @@ import pytest
 from hil.devices.kvh_dsp3000.driver import KvhDriver, KvhParams
 from hil.devices.microstrain_gx1.driver import Gx1Driver, Gx1Params
 from hil.devices.position_text.driver import PositionTextDriver, PositionTextParams
-from hil.hardware.driver import Rejected
 from hil.messages import AngularRate, MagneticField, PositionFix
-from support.graphs import Bench, device_bench, plan_of
+from support.graphs import behind_emulator, decode, device_bench
 from support.vectors import frames
-
-
-def decode(driver, params, data):
-    return [item for item in driver.decode(params, [data]) if not isinstance(item, Rejected)]
-
-
-def behind_emulator(device, reading, *settings):
-    """The driver and its emulator, with the model's readings given."""
-    bench = Bench(plan_of("table-hop", *settings, devices="emulated"), device, f"{device}.emulator")
-    for _ in range(100):
-        bench.advance(0.01).send(f"{device}/model", reading)
-    return bench
 
 
 def test_kvh_example_lines():

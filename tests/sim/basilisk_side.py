@@ -8,10 +8,12 @@ import sys
 
 import numpy as np
 from Basilisk.architecture import messaging
+from Basilisk.fswAlgorithms import attTrackingError, inertial3D, mrpFeedback, rwMotorTorque
 from Basilisk.simulation import (
     GravityGradientEffector,
     gravityEffector,
     reactionWheelStateEffector,
+    simpleNav,
     spacecraft,
     thrusterDynamicEffector,
     vscmgStateEffector,
@@ -25,13 +27,13 @@ class Flight:
         hub = self.body.hub
         hub.mHub, hub.IHubPntBc_B, hub.omega_BN_BInit = case["mass"], case["inertia"], case["rate"]
 
-    def fly(self, models, stops, between=None):
+    def fly(self, models, stops, between=None, after=()):
         """The state at each stop. `between` is called with the number of the leg about to be flown."""
         simulation = SimulationBaseClass.SimBaseClass()
         simulation.CreateNewProcess("all").addTask(
             simulation.CreateNewTask("step", round(self.case["step"] * 1e9))
         )
-        for model in (*models, self.body):
+        for model in (*models, self.body, *after):
             simulation.AddModelToTask("step", model)
         simulation.InitializeSimulation()
         for leg, stop in enumerate(stops):
@@ -68,6 +70,35 @@ class Flight:
         *_, last = self.fly([wheels], stops, drive)
         wheels.writeOutputStateMessages(0)
         return last | {"speeds": wheels.rwSpeedOutMsg.read().wheelSpeeds[: len(case["axes"])]}
+
+    def feedback(self):
+        """MRP feedback through three wheels, with Basilisk's own flight software."""
+        factory, wheels = simIncludeRW.rwFactory(), reactionWheelStateEffector.ReactionWheelStateEffector()
+        for index, axis in enumerate(np.eye(3).tolist(), 1):
+            factory.create("Honeywell_HR16", axis, maxMomentum=50.0, Omega=100.0 * index)
+        factory.addToSpacecraft("wheels", wheels, self.body)
+        self.body.hub.sigma_BNInit = self.case["mrp"]
+        sensor, goal, error = (
+            simpleNav.SimpleNav(),
+            inertial3D.inertial3D(),
+            attTrackingError.attTrackingError(),
+        )
+        law, motors = mrpFeedback.mrpFeedback(), rwMotorTorque.rwMotorTorque()
+        law.K, law.P, law.Ki, motors.controlAxes_B = 3.5, 30.0, -1, np.eye(3).ravel().tolist()
+        belief = messaging.VehicleConfigMsgPayload(ISCPntB_B=np.ravel(self.case["inertia"]).tolist())
+        vehicle, array = messaging.VehicleConfigMsg().write(belief), factory.getConfigMessage()
+        for reader, message in (
+            (sensor.scStateInMsg, self.body.scStateOutMsg),
+            (error.attNavInMsg, sensor.attOutMsg),
+            (error.attRefInMsg, goal.attRefOutMsg),
+            (law.guidInMsg, error.attGuidOutMsg),
+            (law.vehConfigInMsg, vehicle),
+            (motors.vehControlInMsg, law.cmdTorqueOutMsg),
+            (motors.rwParamsInMsg, array),
+            (wheels.rwMotorCmdInMsg, motors.rwMotorTorqueOutMsg),
+        ):
+            reader.subscribeTo(message)
+        return next(self.fly([wheels], [self.case["seconds"]], after=[sensor, goal, error, law, motors]))
 
     def cmg(self):
         case, unit = self.case, messaging.VSCMGConfigMsgPayload()

@@ -10,6 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from hil.messages import GimbalState, ValveState, WheelCommand
+from support.graphs import fly
 from support.plants import GM, INERTIA, RADIUS, angle_between, gimbal_device, released, wheel_device
 
 pytestmark = pytest.mark.basilisk
@@ -134,3 +135,12 @@ def test_one_orbit_with_j2_to_j4_and_the_gravity_gradient():
     simpler = flown(zonal_degree=3)
     assert np.linalg.norm(np.subtract(simpler.position, truth.position)) > 1
     assert angle_between(simpler.attitude, truth.attitude) > 0.1
+
+
+def test_wheels_pd_flies_as_basilisks_own_controller_does():
+    start = {"mrp": [0.1, 0.2, -0.3], "rate": [0.001, -0.01, 0.03]}
+    theirs = basilisk(
+        "feedback", step=0.01, seconds=200, mass=750.0, inertia=np.diag([900.0, 800, 600]), **start
+    )
+    truth = dict(fly("wheels-pd", "duration=200").since_start("truth"))[200]
+    assert max(differences("wheels-pd", truth, theirs).values()) < 1e-6

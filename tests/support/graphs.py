@@ -10,6 +10,7 @@ import pytest
 
 from hil.config.planner import Request, make_plan
 from hil.errors import InputError
+from hil.hardware.driver import Rejected
 from hil.messages import Bytes, RunState
 from hil.runtime.engine import Engine
 
@@ -116,10 +117,22 @@ def mistake(text, *includes, **options):
     return str(raised.value)
 
 
-def device_bench(device, *settings, emulator=True):
-    """The floater's driver for a device, alone or with its emulator and model."""
-    plan = plan_of("table-hop", *settings, devices="emulated")
+def device_bench(device, *settings, emulator=True, launch="table-hop"):
+    """A rig's driver for a device, alone or with its emulator and model."""
+    plan = plan_of(launch, *settings, devices="emulated")
     return Bench(plan, device, *((f"{device}.model", f"{device}.emulator") if emulator else ()))
+
+
+def behind_emulator(device, reading, *settings, launch="table-hop"):
+    """The driver and its emulator, with the model's readings given."""
+    bench = Bench(plan_of(launch, *settings, devices="emulated"), device, f"{device}.emulator")
+    for _ in range(100):
+        bench.advance(0.01).send(f"{device}/model", reading)
+    return bench
+
+
+def decode(driver, params, data):
+    return [item for item in driver.decode(params, [data]) if not isinstance(item, Rejected)]
 
 
 def metrics_of_flight(plan):

@@ -67,12 +67,12 @@ class Stream(Terminal):
 
 
 class ServedEmulator(Terminal):
-    """One of the floater's emulators with its model, on the wall clock."""
+    """One of a rig's emulators with its model, on the wall clock."""
 
-    def __init__(self, device, *settings):
+    def __init__(self, device, *settings, launch="table-hop"):
         super().__init__()
         self.bench = Bench(
-            plan_of("table-hop", *settings, devices="emulated"), f"{device}.model", f"{device}.emulator"
+            plan_of(launch, *settings, devices="emulated"), f"{device}.model", f"{device}.emulator"
         )
         self.device, self._began = device, time.monotonic()
         self.mute = False

@@ -9,10 +9,18 @@ import pytest
 FILE = Path(__file__).parents[3] / "shared" / "devices" / "vectors.json"
 
 
-def frames(device):
-    """Each frame's bytes and decoded values, by name."""
+def examples(device):
+    """Each frame's bytes and decoded values, with its name and direction."""
     if not FILE.exists():
         assert not os.environ.get("CI"), f"CI needs {FILE}"
         pytest.skip("the example frames in ../shared/devices are not here")
     vectors = json.loads(FILE.read_text())["vectors"]
-    return {v["name"]: (bytes.fromhex(v["hex"]), v["decoded"]) for v in vectors if v["device"] == device}
+    return [
+        (bytes.fromhex(v["hex"]), v["decoded"], v["name"], v["direction"])
+        for v in vectors
+        if v["device"] == device
+    ]
+
+
+def frames(device):
+    return {name: (data, decoded) for data, decoded, name, _ in examples(device)}

@@ -1,0 +1,1 @@
+"""Kondo B3M servos."""

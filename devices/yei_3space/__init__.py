@@ -1,0 +1,1 @@
+"""The YEI 3-Space sensor, before version 3 of its protocol."""

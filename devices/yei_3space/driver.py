@@ -1,0 +1,111 @@
+"""Driver for the YEI 3-Space sensor."""
+
+import itertools
+import struct
+from collections.abc import Iterable, Iterator
+
+from hil.devices.yei_3space import codec
+from hil.hardware.driver import DriverParams, Rejected
+from hil.hardware.imu import ImuDriver, ImuRecord
+from hil.node import nanoseconds
+from hil.params import ParamError, param
+
+QUIET_TIME = nanoseconds(0.05)  # for a stream left by an earlier run to end
+REPLY_TIME = nanoseconds(0.2)
+FRAME_BYTES = 60
+
+
+class YeiParams(DriverParams, codec.YeiInstallation):
+    baud: int = param(115200, "", "the unit's own", at_least=1200, at_most=921600)
+    checksum: bool = param(
+        True, "", "require the header's checksum to be the data's sum, as it is thought to be"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (needed := 10 * FRAME_BYTES * self.rate) > 0.9 * self.baud:
+            raise ParamError(
+                "baud", f"this rate needs more than {needed:.0f} baud", "Raise the unit's, or lower `rate`."
+            )
+
+
+class YeiDriver(ImuDriver):
+    """YEI 3-Space sensor before version 3, streaming its untared attitude and corrected vectors."""
+
+    Params = YeiParams
+    params: YeiParams
+
+    def stop(self) -> None:
+        self.write(codec.command(codec.PLAIN, codec.STOP))
+
+    def begin_handshake(self) -> None:
+        if self.streaming or self.stopped:
+            return
+        self._parser: codec.Parser | None = None  # all input is discarded until the line is quiet
+        self._requests = [
+            (codec.AXES, bytes([codec.RIGHT_HANDED])),
+            (codec.SLOTS, bytes([codec.UNTARED, codec.VECTORS, *[codec.UNUSED] * 6])),
+            (codec.TIMING, struct.pack(">3I", round(1e6 / self.params.rate), codec.ENDLESS, 0)),
+            (codec.START, b""),
+        ]
+        self.write(codec.command(codec.PLAIN, codec.STOP))
+        self.call_at(self.now + QUIET_TIME, self._choose_header)
+
+    def _choose_header(self) -> None:
+        self._parser = codec.Parser(checked=self.params.checksum)
+        self.write(codec.command(codec.PLAIN, codec.HEADER, codec.HEADER_BITS.to_bytes(4)))
+        self._ask()
+
+    def _ask(self) -> None:
+        self.write(codec.command(codec.WITH_HEADER, *self._requests[0]))
+        self.call_at(self.now + REPLY_TIME, self.begin_handshake)
+
+    def receive(self, data: bytes) -> None:
+        for item in () if self._parser is None or self.stopped else self._parser.feed(data):
+            if isinstance(item, Rejected):
+                self.reject(item.cause)
+            elif item.failed:
+                self.reject(f"the unit reports that command {item.echo:02X} failed")
+            elif self.streaming and item.echo == codec.STREAMED:
+                self.publish(codec.record_of(item.data), self.params)
+            elif self._requests and item.echo == self._requests[0][0]:
+                del self._requests[0]
+                self.streaming = not self._requests
+                self.detail = "" if self.ready else "it answers, but does not stream"
+                if self._requests:
+                    self._ask()
+
+    @classmethod
+    def decode(cls, params: YeiParams, capture: Iterable[bytes]) -> Iterator[ImuRecord | Rejected]:
+        """A capture of the stream, or of bare replies to command 25, which have no framing to recover by."""
+        reads = iter(capture)
+        first = next(reads, b"")
+        if _is_bare(first):
+            pending = b""
+            for data in itertools.chain([first], reads):
+                pending += data
+                while len(pending) >= codec.VECTORS_BYTES:
+                    bare, pending = pending[: codec.VECTORS_BYTES], pending[codec.VECTORS_BYTES :]
+                    yield (
+                        params.to_body(codec.record_of(bare))
+                        if codec.is_plausible(bare)
+                        else Rejected("a byte was lost")
+                    )
+            return
+        parser, microseconds = codec.Parser(checked=params.checksum), 0
+        for item in (item for data in itertools.chain([first], reads) for item in parser.feed(data)):
+            if isinstance(item, Rejected):
+                yield item
+            elif item.data and not item.failed:
+                step = (item.microseconds - microseconds + 2**31) % 2**32 - 2**31
+                microseconds = microseconds + step if microseconds else item.microseconds
+                yield params.to_body(codec.record_of(item.data, microseconds / 1e6))
+
+
+def _is_bare(head: bytes) -> bool:
+    has_frames = any(isinstance(item, codec.Reply) for item in codec.Parser().feed(head[:1024]))
+    return (
+        len(head) >= codec.VECTORS_BYTES
+        and not has_frames
+        and codec.is_plausible(head[: codec.VECTORS_BYTES])
+    )

@@ -1,0 +1,1 @@
+"""Finds a rig's constants from a recording, and says how well its data determines each."""

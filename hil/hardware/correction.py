@@ -1,0 +1,50 @@
+"""The node that applies a device's `calibration:` to its readings, in every mode."""
+
+from typing import Any
+
+from msgspec.structs import replace
+
+from hil.geometry import AXES, ZERO, Tensor, Vector3, add, cross, dot, solve
+from hil.hardware.kinds import KINDS
+from hil.node import Input, Node, Output
+from hil.params import ParamError, Params, param
+
+# The keys that each kind's calibration can have.
+CORRECTED = {"gyro": ("gyro_bias",), "magnetometer": ("hard_iron", "soft_iron")}
+CORRECTED["imu"] = (*CORRECTED["gyro"], *CORRECTED["magnetometer"])
+
+
+class CorrectionParams(Params):
+    kind: str
+    gyro_bias: Vector3 = param(ZERO, "rad/s", "taken off the rate, in body axes")
+    hard_iron: Vector3 = param(ZERO, "T", "taken off the field, in body axes")
+    soft_iron: Tensor = param(AXES, "", "what is left is this matrix times the true field")
+
+    def __post_init__(self) -> None:
+        a, b, c = self.soft_iron
+        if not dot(a, cross(b, c)) > 1e-3:
+            raise ParamError(
+                "soft_iron", "this matrix flattens or mirrors the field", "It should be near the identity."
+            )
+
+
+class Correction(Node):
+    Params = CorrectionParams
+    params: CorrectionParams
+    reading: Output[Any]
+
+    @classmethod
+    def _inputs(cls, params: CorrectionParams) -> list[Input]:
+        return [*super()._inputs(params), Input("~/raw", KINDS[params.kind].reading, "_correct")]
+
+    @classmethod
+    def _outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
+        return {**super()._outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+
+    def _correct(self, reading: Any) -> None:
+        p, corrected = self.params, {}
+        if p.kind != "magnetometer":
+            corrected["rate"] = add(reading.rate, p.gyro_bias, -1.0)
+        if p.kind != "gyro":
+            corrected["field"] = solve(p.soft_iron, add(reading.field, p.hard_iron, -1.0))
+        self.reading.send(replace(reading, **corrected))

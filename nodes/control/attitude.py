@@ -1,0 +1,34 @@
+"""Proportional and derivative feedback on attitude."""
+
+from hil.messages import Estimate, Reference, Torque
+from hil.node import Output
+from hil.nodes.control.base import Feedback, attitude_error
+from hil.params import Params, param
+
+
+class AttitudeGains(Params):
+    attitude_gain: float = param(unit="N*m", doc="on the attitude error", at_least=0)
+    rate_gain: float = param(unit="N*m*s", doc="on the rate error", at_least=0)
+
+
+class QuaternionFeedback(Feedback):
+    """PD on the error quaternion's vector part, with no feed-forward."""
+
+    Params = AttitudeGains
+    params: AttitudeGains
+    torque = Output(Torque)
+
+    def stiffness(self, scalar: float) -> float:
+        return self.params.attitude_gain
+
+    def steer(self, estimate: Estimate, reference: Reference) -> None:
+        (x, y, z, w), (p, q, r) = attitude_error(estimate, reference)
+        k, d = -self.stiffness(w), self.params.rate_gain
+        self.torque.send(Torque(k * x - d * p, k * y - d * q, k * z - d * r))
+
+
+class MrpFeedback(QuaternionFeedback):
+    """PD on the error's modified Rodrigues parameters (Tsiotras 1996), with no feed-forward."""
+
+    def stiffness(self, scalar: float) -> float:
+        return self.params.attitude_gain / (1 + scalar)
