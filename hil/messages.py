@@ -62,6 +62,13 @@ class Estimate(State, frozen=True):
     delta_v: float | None = None
 
 
+class Prediction(Estimate, frozen=True):
+    """An estimate from a model, with the body's angular acceleration that no command gives, in two parts."""
+
+    modelled_acceleration: Vector3 = ZERO
+    unmodelled_acceleration: Vector3 = ZERO
+
+
 class Reference(State, frozen=True):
     """Where guidance wants the vehicle, with the accelerations to feed forward."""
 

@@ -208,6 +208,11 @@ class Node:
         }
 
     @classmethod
+    def _metrics(cls, params: Any) -> dict[str, Metric]:
+        """By attribute. Extended by nodes whose metrics depend on the launch file."""
+        return {name: member for name, member in _members(cls).items() if isinstance(member, Metric)}
+
+    @classmethod
     def _unavailable_metrics(cls, params: Any) -> dict[str, str]:
         """Those that it cannot measure under these parameters, each with what to do about it."""
         return {}
@@ -217,10 +222,6 @@ def periods_of(node: type[Node], params: object) -> dict[str, float]:
     """Each periodic method's period in seconds."""
     periods = {name: m.hil_period for name, m in _members(node).items() if hasattr(m, "hil_period")}
     return {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
-
-
-def metrics_of(node: type[Node]) -> dict[str, Metric]:
-    return {name: member for name, member in _members(node).items() if isinstance(member, Metric)}
 
 
 def _members(node: type[Node]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from hil.geometry import Vector3, add, clamp, rotate, turn_between, unrotate
 from hil.messages import State
 from hil.node import SECOND
 
-LONGEST_EXTRAPOLATION = 0.1  # s
+LONGEST_EXTRAPOLATION = 30.0  # s
 
 
 def tracking_error(

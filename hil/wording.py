@@ -5,15 +5,20 @@ import math
 from hil.plan import Bound, Plan
 
 _FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": ("deg/s", math.degrees(1))}
+_FINE_ANGLE = math.radians(0.01)
 
 
 def quantity(value: float, unit: str) -> str:
     shown_unit, factor = _FAMILIAR_UNITS.get(unit, (unit, 1.0))
+    if unit.startswith("rad") and 0 < abs(value) < _FINE_ANGLE:
+        shown_unit, factor = f"u{unit}", 1e6
     return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
 
 
 def bound_text(bound: Bound, unit: str) -> str:
     low, high = (None if limit is None else quantity(limit, unit) for limit in (bound.min, bound.max))
+    if low and low == high:
+        return low
     return f"{low} to {high}" if low and high else f"at most {high}" if high else f"at least {low}"
 
 

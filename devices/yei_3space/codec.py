@@ -72,7 +72,7 @@ class Parser(Framer[Reply]):
             return None
         data = buffer[begin : begin + length]
         is_good = (not self._checked or sum(data) % 256 == total) and is_plausible(data)
-        return (_HEADER.size + length) * is_good
+        return int(_HEADER.size + length) if is_good else 0
 
     def unpack(self, frame: bytes) -> Reply:
         failed, microseconds, echo, _, _ = _HEADER.unpack_from(frame)

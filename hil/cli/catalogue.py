@@ -20,7 +20,7 @@ from hil.params import Params, default_of, fields_of, info_of
 _GROUPS: dict[registry.Group, str] = {
     "nodes": "node type",
     "drivers": "driver",
-    "models": "device kind",
+    "models": "device kind, or model",
     "plants": "plant",
 }
 

@@ -8,7 +8,6 @@ from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
-from hil.node import metrics_of
 from hil.params import ParamInfo
 from hil.plan import Bound
 
@@ -22,7 +21,7 @@ def metric_units(parts: list[Part]) -> tuple[dict[str, str], dict[str, str]]:
         k: hint for part in parts for k, hint in part.node._unavailable_metrics(part.params).items()
     }
     for part in sorted(parts, key=lambda part: part.is_control):
-        for name, metric in metrics_of(part.node).items():
+        for name, metric in part.node._metrics(part.params).items():
             if name in units:
                 raise InputError(
                     f"another node already reports the metric '{name}'", "Rename it.", part.where, part.key

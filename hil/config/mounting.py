@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from hil.config.convert import ChannelUse, placed
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part
+from hil.config.wiring import inputs_of
 from hil.errors import InputError, suggest
 from hil.hardware.kinds import ActuatorSettings, Device
 from hil.params import ParamError
@@ -21,6 +22,7 @@ def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], p
             raise InputError(f"no device has the channel '{use.text}'", hint, use.where, use.key)
     if plant is None:
         return
+    followed = [wanted.topic for wanted in inputs_of(plant)]
     for device in devices.values():
         model = device.sections["model"]
         assert issubclass(model.node, Device)
@@ -28,8 +30,10 @@ def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], p
             model.node.check_plant(model.params, plant.params)
         except ParamError as error:
             raise placed(error, device.entry.child("model"), model.key) from None
-        if device.kind in _MOUNTED_KINDS:
-            _check_mounted(device, [use for use in uses if use.key.startswith("plant.")])
+        mounts = [use for use in uses if use.key.startswith("plant.")]
+        # A plant with no mounts of its own names the devices that it follows in its handlers.
+        if device.kind in _MOUNTED_KINDS and (mounts or f"{device.name}/actual" not in followed):
+            _check_mounted(device, mounts)
 
 
 def _check_mounted(device: DeviceSetup, uses: list[ChannelUse]) -> None:

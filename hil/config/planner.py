@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from hil.config import conditions, sources
 from hil.config.convert import Converter
@@ -28,7 +28,6 @@ from hil.plan import (
     LIMITS,
     MONITOR,
     PLANT,
-    SCORER,
     SUPERVISOR,
     WORLD,
     Clock,
@@ -38,7 +37,6 @@ from hil.plan import (
     journal_topic,
 )
 from hil.runtime.engine import Journal
-from hil.runtime.scorer import Scorer
 from hil.runtime.supervisor import ABORT_TOPIC, START_GRID, Supervisor, SupervisorParams
 from hil.safety.limits import Limits
 from hil.safety.steps import Step
@@ -124,18 +122,22 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     settings = {device.name: device.settings for device in devices.values()}
     steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
     limits, resolved_limits = read_limits(tree.child("limits"), devices, drivers, parts, observable, timing)
-    source: Literal["truth", "estimate"] = "truth" if world else "estimate"
-    scoring, resolved_metrics = read_scoring(tree.child("metrics"), source, devices, plant)
-    watchers = [
-        runtime_part(LIMITS, Limits, limits, tree.where, monitor),
-        runtime_part(SCORER, Scorer, scoring, tree.where, monitor),
-    ]
+    scorers, resolved_metrics = read_scoring(
+        tree.child("metrics"),
+        devices,
+        plant if world else None,
+        timing,
+        procedure.modes,
+        scenario.duration,
+        monitor,
+    )
+    watchers = [runtime_part(LIMITS, Limits, limits, tree.where, monitor), *scorers]
     supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable, clock)
     supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
     wiring.add([supervisor, *watchers])
     parts = [supervisor, *parts, *watchers]
 
-    units, unavailable = metric_units(parts)
+    units, unavailable = metric_units([*parts[1:], supervisor])
     in_force = [*["emulated"] * bool(drivers), *["realtime"] * (clock == "realtime")]
     expect, resolved_expect = read_expectations(tree.child("expect"), units, unavailable, in_force)
     return Plan(
@@ -150,7 +152,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         links=links,
         hang_limits=timing.hang_limits(parts),
         metric_units=units,
-        metrics_source=source,
+        metrics_source="truth" if world else "estimate",
         expect=expect,
         launch={
             "version": sources.FORMAT_VERSION,
@@ -214,7 +216,7 @@ def _supervision(
     observable: dict[str, Source],
     clock: Clock,
 ) -> SupervisorParams:
-    watched = [topic for step in steps for condition in step.until for topic in condition.topics]
+    watched = [topic for step in steps for condition in step.conditions for topic in condition.topics]
     watched += [device for step in steps if step.move for device in step.move.devices]
     return SupervisorParams(
         watched=conditions.message_references(watched, observable),

@@ -53,6 +53,8 @@ class Mode(Wait):
         None, "", "the nodes in command; by default, as in the mode before"
     )
     on_timeout: str | None = param(None, "", "the mode to go to then; by default the run is aborted")
+    on_failure: str | None = param(None, "", "likewise, when a condition under `while` is broken")
+    last: bool = param(False, "", "the experiment ends with this mode, and not with the last in the list")
 
 
 _PHASES: dict[Phase, type[Wait]] = {
@@ -98,12 +100,23 @@ class Procedure:
             control = self._in_command[mode.name] = (
                 control if mode.params.control is None else mode.params.control
             )
-            if (fallback := mode.params.on_timeout) not in (None, *(other.name for other in self._modes)):
-                hint = suggest(fallback or "", [other.name for other in self._modes])
-                raise mode.refuse("on_timeout", f"there is no mode '{fallback}'", hint)
-            if fallback is not None and mode.params.timeout is None:
-                raise mode.refuse("on_timeout", "this mode has no time-out", "Add `timeout:`.")
+            self._check_fallbacks(mode, mode.params)
         self._rivals = list(dict.fromkeys(name for names in self._in_command.values() for name in names))
+
+    @property
+    def modes(self) -> list[str]:
+        return [mode.name for mode in self._modes]
+
+    def _check_fallbacks(self, mode: _Written, params: Mode) -> None:
+        for key, fallback in (("on_timeout", params.on_timeout), ("on_failure", params.on_failure)):
+            if fallback is not None and fallback not in self.modes:
+                raise mode.refuse(key, f"there is no mode '{fallback}'", suggest(fallback, self.modes))
+        if params.on_timeout is not None and params.timeout is None:
+            raise mode.refuse("on_timeout", "this mode has no time-out", "Add `timeout:`.")
+        if params.on_failure is not None and not mode.entry.child("while").value:
+            raise mode.refuse("on_failure", "this mode cannot fail", "Add `while:`.")
+        if params.on_failure == mode.name:
+            raise mode.refuse("on_failure", "it would fail again at once", "Name another mode.")
 
     def insert_switches(self, parts: list[Part]) -> list[Part]:
         """Route what the modes' controllers publish through switches, and give those."""
@@ -144,7 +157,11 @@ class Procedure:
         steps: list[Step] = []
         resolved: dict[str, list[dict[str, Any]]] = {}
         for written in self._steps:
-            params, until = written.params, _read_until(written, devices, sources)
+            params = written.params
+            found = {
+                key: _read_conditions(written, key, devices, sources)
+                for key in _condition_keys(written.phase)
+            }
             mode = written if isinstance(params, Mode) else self._modes[0]
             in_command = () if written.phase == "shutdown" else self._in_command[mode.name]
             idle = tuple(name for name in self._rivals if name not in in_command)
@@ -154,7 +171,11 @@ class Procedure:
                 Step(
                     name=written.name,
                     phase=written.phase,
-                    until=until,
+                    until=found["until"],
+                    requires=found.get("requires", ()),
+                    keeps=found.get("while", ()),
+                    on_failure=params.on_failure if isinstance(params, Mode) else None,
+                    is_last=isinstance(params, Mode) and params.last,
                     steady=params.steady,
                     timeout=params.timeout,
                     on_timeout=params.on_timeout if isinstance(params, Mode) else None,
@@ -162,7 +183,8 @@ class Procedure:
                     idle=idle,
                 )
             )
-            own = {**plain(params), "name": written.name, "until": list(map(conditions.resolved, until))}
+            own = {**plain(params), "name": written.name}
+            own |= {key: list(map(conditions.resolved, listed)) for key, listed in found.items()}
             resolved.setdefault(written.phase, []).append(own)
         return tuple(steps), {phase: own[0] if len(own) == 1 else own for phase, own in resolved.items()}
 
@@ -180,21 +202,25 @@ def _read_phase(entry: Entry, phase: Phase) -> list[_Written]:
         raise InputError(f"this phase has more steps than {most}", "Join their conditions.", entry.where, key)
     steps = []
     for item, item_key, name in items:
-        params = Converter().params(_PHASES[phase], item, item_key, beside=("until",))
+        params = Converter().params(_PHASES[phase], item, item_key, beside=_condition_keys(phase))
         if params.name is not None:
             name = check_name(params.name, item.child("name").where, f"{item_key}.name")
         steps.append(_Written(name, phase, params, item, item_key))
     return steps
 
 
-def _read_until(
-    step: _Written, devices: Mapping[str, Any], sources: Mapping[str, Source]
+def _condition_keys(phase: Phase) -> tuple[str, ...]:
+    return ("requires", "while", "until") if phase == "experiment" else ("until",)
+
+
+def _read_conditions(
+    step: _Written, name: str, devices: Mapping[str, Any], sources: Mapping[str, Source]
 ) -> tuple[Condition, ...]:
-    until, key = step.entry.child("until"), f"{step.key}.until"
-    if not isinstance(until.value, list):
-        return (conditions.read_condition(until, key, devices, sources),) if until.value else ()
+    entry, key = step.entry.child(name), f"{step.key}.{name}"
+    if not isinstance(entry.value, list):
+        return (conditions.read_condition(entry, key, devices, sources),) if entry.value else ()
     return tuple(
-        conditions.read_condition(e, f"{key}.{i}", devices, sources) for i, e in enumerate(until.value)
+        conditions.read_condition(e, f"{key}.{i}", devices, sources) for i, e in enumerate(entry.value)
     )
 
 

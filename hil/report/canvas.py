@@ -61,6 +61,11 @@ class Canvas:
         line = {"color": colour, "width": 1.3, **style}
         return {"x": numbers(x), "y": numbers(y), "mode": "lines", "name": name, "line": line}
 
+    def channel(self, run: int, index: int, name: str, x: Array, y: Array) -> Json:
+        """With two recordings colour is taken, so dashes tell the channels apart."""
+        dashes = ("solid", "dash", "dot", "dashdot")
+        return self.line(run, x, y, name, index, dash=dashes[index % 4 * (len(self.digests) > 1)])
+
     def start_marker(self, run: int, x: Array, y: Array) -> Json:
         marker = {"size": 9, "color": "white", "line": {"color": COLOURS[run], "width": 2}}
         return {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.report import spacecraft
+from hil.report import pointing, spacecraft
 from hil.report.canvas import (
     COLOURS,
     DEG,
@@ -31,6 +31,7 @@ class Charts(Canvas):
             self._differences(
                 "navigation", "Estimate against truth", "The estimated pose less the true one."
             ),
+            *pointing.charts(self),
             *spacecraft.charts(self),
             self._valves(),
             self._gimbals(),

@@ -15,6 +15,7 @@ from hil.node import SECOND
 from hil.plan import SCORER
 from hil.recording.reader import Recorded, RecordingReader
 from hil.report.trace import Trace
+from hil.runtime.pointing import PointingErrors, Spectrum
 from hil.tracking import tracking_error
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
@@ -62,6 +63,8 @@ class Digest:
         self._has_track = self.has_position and (self.is_beside_target or "truth/orbit" not in types)
         self._orbit_plane: tuple[Vector3, Vector3] | None = None
         self.timing: dict[str, TopicTiming] = {}
+        self.spectrum: Spectrum | None = None
+        self.entered: dict[str, float] = {}  # when each step of the procedure first began
         self.remarks_left_out = 0
         self._remarks: list[Remark] = []
         self._late_remarks: deque[Remark] = deque(maxlen=EVENTS_KEPT)
@@ -96,7 +99,7 @@ class Digest:
         is_actuator = topic.endswith("/actual") or ("/" not in topic and f"{topic}/actual" not in types)
         choices: list[tuple[bool, type[m.Message], Callable[[str, int, Any], None]]] = [
             (
-                topic in _STATES and kind in ("State", "Truth", "Estimate", "Reference"),
+                topic in _STATES and kind in ("State", "Truth", "Estimate", "Prediction", "Reference"),
                 _Spent,
                 self._note_state,
             ),
@@ -111,6 +114,8 @@ class Digest:
             (kind == "Gauges" and not topic.endswith("/model"), m.Gauges, self._note_gauges),
             (kind == "OrbitTruth", m.OrbitTruth, self._note_orbit),
             (kind == "Loads", m.Loads, self._note_loads),
+            (topic == f"{SCORER}/pointing", PointingErrors, self._note_pointing),
+            (topic == f"{SCORER}/spectrum", Spectrum, self._note_spectrum),
             (kind == "Event", m.Event, self._note_event),
             (topic == "run", m.RunState, self._note_run),
         ]
@@ -191,11 +196,20 @@ class Digest:
         self._add("momentum", topic, time, loads.momentum)
         self._add("stored", topic, time, loads.stored)
 
+    def _note_pointing(self, topic: str, time: int, errors: PointingErrors) -> None:
+        for what in ("absolute", "relative", "knowledge"):
+            if (error := getattr(errors, what)) is not None:
+                self._add(what, topic, time, error)
+
+    def _note_spectrum(self, _topic: str, _time: int, spectrum: Spectrum) -> None:
+        self.spectrum = spectrum
+
     def _note_event(self, topic: str, time: int, event: m.Event) -> None:
         self._remark(time, topic.removesuffix("/events"), event.level, event.text)
 
     def _note_run(self, _topic: str, time: int, run: m.RunState) -> None:
         before, self._run = self._run, run
+        self.entered.setdefault(run.step, (time - self._start) / SECOND)
         if run.state == "stopping" and run.reason:
             self._remark(time, "run", "fault", f"aborted: {run.reason}")
         elif run.step != before.step and run.step:

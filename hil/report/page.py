@@ -18,7 +18,7 @@ def render(digests: Sequence[Digest]) -> str:
     charts = Charts(digests, labels).all()
     title = " against ".join(dict.fromkeys(digest.recording.plan.name for digest in digests))
     body = [tag("h1", title), *(_verdict(digests, run, label) for run, label in enumerate(labels))]
-    body += _metrics(digests, labels)
+    body += [*_modes(digests, labels), *_metrics(digests, labels)]
     for number, chart in enumerate(charts, 1):
         body += _messages(digests, labels) if chart.id == "events" else []
         body.append(figure(number, chart))
@@ -84,6 +84,32 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
     values = labels if len(labels) > 1 else ["value"]
     headings = ["metric", *(heading for value in values for heading in (value, "expected"))]
     return [tag("h2", "Metrics"), table("metrics", headings, rows)] if rows else []
+
+
+def _modes(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
+    rows, overlaid = [], len(digests) > 1
+    for digest, label in zip(digests, labels, strict=True):
+        plan, outcome = digest.recording.plan, digest.recording.outcome
+        modes = (plan.launch.get("procedure") or {}).get("experiment")
+        for mode in modes if isinstance(modes, list) else [modes] if modes else []:
+            name, timeout = mode.get("name"), mode.get("timeout")
+            time, completed, failed = (
+                outcome.metrics.get(f"mode_{name}_{figure}") if outcome else None
+                for figure in ("time", "completed", "failed")
+            )
+            if time is None:
+                continue
+            entered = digest.entered.get(name)
+            ends = [
+                tag("span", word, f" {count:g} times" * (count > 1), " ", class_=style)
+                for word, style, count in (("completed", "passed", completed), ("failed", "failed", failed))
+                if count
+            ]
+            ending = tag("span", *ends) if ends else "not entered" if entered is None else "lasted to the end"
+            times = ("" if value is None else f"{value:.1f}" for value in (entered, time, timeout))
+            rows.append([name, *[label] * overlaid, *times, ending])
+    headings = ("mode", *["run"] * overlaid, "first entered (s)", "time in it (s)", "time-out (s)", "outcome")
+    return [tag("h2", "Modes"), table("modes", headings, rows)] if rows else []
 
 
 def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:

@@ -18,7 +18,6 @@ from hil.report.canvas import (
     plain_text,
 )
 from hil.report.digest import EARTH_RADIUS
-from hil.report.trace import Array
 
 RPM = 30 / np.pi
 LEAST_ERROR = 1e-9  # deg; a logarithmic axis needs a floor
@@ -72,7 +71,7 @@ def _momentum(canvas: Canvas) -> Chart:
         for run, _, trace in canvas.each(what):
             series = [trace.series(column) for column in range(3)]
             if what == "momentum" or any(values.any() for _, values in series):
-                panel.traces += [_channel(canvas, run, i, "xyz"[i], *series[i]) for i in range(3)]
+                panel.traces += [canvas.channel(run, i, "xyz"[i], *series[i]) for i in range(3)]
     caption = "The vehicle's angular momentum in inertial axes, and any that its rotors store, in body axes."
     return canvas.stack("momentum", "Momentum", caption, list(panels.values()), 160)
 
@@ -122,14 +121,8 @@ def _actuators(canvas: Canvas) -> Chart:
             for column in range(trace.columns):
                 times, values = trace.series(column)
                 name = "xyz"[column] if what in ("Torque", "Force") else str(column)
-                line = _channel(canvas, run, column, name, times, values * factor)
+                line = canvas.channel(run, column, name, times, values * factor)
                 panels.setdefault(label, Panel(label)).traces.append(line)
     return canvas.stack(
         "actuators", "Actuators", "By channel, as the devices reported.", list(panels.values()), 160
     )
-
-
-def _channel(canvas: Canvas, run: int, index: int, name: str, times: Array, values: Array) -> Json:
-    """With two recordings colour is taken, so dashes tell the channels apart."""
-    dashes = ("solid", "dash", "dot", "dashdot")
-    return canvas.line(run, times, values, name, index, dash=dashes[index % 4 * (len(canvas.digests) > 1)])

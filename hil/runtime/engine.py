@@ -19,7 +19,7 @@ from hil import registry
 from hil.errors import describe_exception
 from hil.hardware.kinds import KINDS, Device
 from hil.messages import Message
-from hil.node import Node, metrics_of, nanoseconds, periods_of
+from hil.node import Node, nanoseconds, periods_of
 from hil.plan import SUPERVISOR, NodeSpec
 
 # (topic, sequence number, time, message)
@@ -193,7 +193,9 @@ class Engine:
     def metrics(self) -> dict[str, float]:
         """Every metric that its node has set."""
         values = {
-            name: getattr(node, name) for node in self.nodes.values() for name in metrics_of(type(node))
+            name: getattr(node, name, None)
+            for node in self.nodes.values()
+            for name in node._metrics(node.params)
         }
         return {name: float(value) for name, value in values.items() if isinstance(value, numbers.Real)}
 

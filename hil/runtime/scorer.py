@@ -2,40 +2,18 @@
 
 import math
 
-from hil.messages import Estimate, State, Truth
-from hil.node import SECOND, Input, Metric, Node, every, on
-from hil.params import Params, param
+from hil.messages import State
+from hil.node import SECOND, Metric, every
+from hil.runtime.pointing import POINTING_METRICS
+from hil.runtime.scoring import Comparing, ScorerParams, Tolerances
 from hil.safety.conditions import show
 from hil.tracking import rate_error, tracking_error
 
-SHORTEST_PERIOD = 0.01  # s
 _QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
 
 
-class Tolerances(Params):
-    position: float | None = param(None, "m", "from the reference", above=0)
-    attitude: float | None = param(None, "rad", "from the reference", above=0)
-    rate: float | None = param(None, "rad/s", "from the reference", above=0)
-
-
-class Scoring(Params):
-    after: float = param(0.0, "s", "means and maxima count from this time", at_least=0, at_most=1e8)
-    settled: Tolerances = Tolerances()
-    position: bool | None = param(None, "", "whether to score it; by default, if a device measures it")
-
-
-class ScorerParams(Params):
-    source: str
-    period: float = SHORTEST_PERIOD
-    scoring: Scoring = Scoring()
-    has_position: bool = True
-
-
-class Scorer(Node):
+class Scorer(Comparing):
     """Samples the error from release to the end: of the truth, or with no plant of the estimate."""
-
-    Params = ScorerParams
-    params: ScorerParams
 
     position_error_mean = Metric("m", "mean distance from the reference")
     position_error_x_mean = Metric("m", "mean absolute error along world x")
@@ -47,41 +25,31 @@ class Scorer(Node):
     attitude_error_max = Metric("rad", "greatest angle from the reference attitude")
     attitude_error_final = Metric("rad", "last angle from the reference attitude")
     rate_max = Metric("rad/s", "greatest rate")
+    rate_final = Metric("rad/s", "last rate")
     rate_error_final = Metric("rad/s", "last difference from the reference's rate")
     settling_time = Metric("s", "from which the errors stay within `metrics.settled`")
     delta_v = Metric("m/s", "total impulse over mass")
 
     @classmethod
-    def _inputs(cls, params: ScorerParams) -> list[Input]:
-        message_type = Truth if params.source == "truth" else Estimate
-        return [*super()._inputs(params), Input(params.source, message_type, "_note_actual", optional=True)]
-
-    @classmethod
     def _unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
         of_position = [name for name in vars(cls) if name.startswith("position_") and not params.has_position]
-        hints = dict.fromkeys(of_position, "No device measures the position. Set `metrics.position: true`.")
+        hints = dict.fromkeys(of_position, "The position is not being scored. Set `metrics.position: true`.")
         if params.scoring.settled == Tolerances():
             hints["settling_time"] = (
                 "Say what settled means, such as `metrics: {settled: {attitude: 1 deg}}`."
             )
+        if params.scoring.pointing is None:
+            hints |= dict.fromkeys(POINTING_METRICS, "Ask for it with `metrics: {pointing: {}}`.")
         return hints
 
     def setup(self) -> None:
-        self._actual: tuple[Truth | Estimate, int] | None = None
-        self._wanted: tuple[State, int] | None = None
+        super().setup()
         self._samples = 0
         self._distance = self._x = self._y = self._z = self._angle = 0.0
         self._worst_distance = self._worst_angle = self._worst_rate = 0.0
         self._last: tuple[float, float, State, State] | None = None
         self._tolerances = [getattr(self.params.scoring.settled, name) or math.inf for name in _QUANTITIES]
         self._settled_at: float | None = None
-
-    def _note_actual(self, state: Truth | Estimate) -> None:
-        self._actual = (state, self._runtime.sent)
-
-    @on("reference", optional=True)
-    def _note_wanted(self, reference: State) -> None:
-        self._wanted = (reference, self._runtime.sent)
 
     @every("period")
     def _sample(self) -> None:
@@ -123,8 +91,10 @@ class Scorer(Node):
             self._worst_rate = turning
 
     def stop(self) -> None:
-        if self._actual is not None and (delta_v := self._actual[0].delta_v) is not None:
-            self.delta_v = delta_v
+        if self._actual is not None:
+            self.rate_final = math.hypot(*self._actual[0].rate)
+            if (delta_v := self._actual[0].delta_v) is not None:
+                self.delta_v = delta_v
         if self._last is not None:
             self._score_end(*self._last)
         if self._samples:

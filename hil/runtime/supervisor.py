@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
-from hil.node import SECOND, Input, Output, nanoseconds, on
-from hil.safety.conditions import Watcher, WatcherParams, show
+from hil.node import SECOND, Input, Metric, Output, nanoseconds, on
+from hil.safety.conditions import Condition, Watcher, WatcherParams, show
 from hil.safety.steps import Move, Step
 
 ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
@@ -21,6 +21,12 @@ POLL = nanoseconds(0.01)
 # t = 0 falls on a multiple of this, so that timers of round periods fire at round times.
 START_GRID = 0.1  # s
 
+_MODE_METRICS = {
+    "time": Metric("s", "spent in the mode"),
+    "completed": Metric("", "times that it met its exit conditions"),
+    "failed": Metric("", "times that it timed out, or broke a condition under `while`"),
+}
+
 
 class SupervisorParams(WatcherParams):
     duration: float
@@ -28,6 +34,11 @@ class SupervisorParams(WatcherParams):
     drivers: tuple[str, ...]
     nodes: tuple[str, ...]
     start_grid: float = START_GRID
+
+    @property
+    def modes(self) -> list[str]:
+        """Those that the launch file gives."""
+        return [step.name for step in self.steps if step.phase == "experiment" and step.name != step.phase]
 
 
 class Supervisor(Watcher):
@@ -57,8 +68,15 @@ class Supervisor(Watcher):
             **{f"{device}/spin": Output(WheelSpin) for move in moves for device in move.spins},
         }
 
+    @classmethod
+    def _metrics(cls, params: SupervisorParams) -> dict[str, Metric]:
+        return {
+            f"mode_{mode}_{name}": metric for mode in params.modes for name, metric in _MODE_METRICS.items()
+        }
+
     def setup(self) -> None:
         super().setup()
+        vars(self).update(dict.fromkeys(self._metrics(self.params), 0.0))
         self.state = RunState("preparing")
         self.statuses = dict.fromkeys(self.params.drivers, DeviceStatus(False, 0, 0, "it has not reported"))
         self._reasons: list[str] = []
@@ -68,6 +86,7 @@ class Supervisor(Watcher):
         self._moves: dict[str, GimbalMove | WheelSpin] = {}  # by topic
         self._origins: dict[str, tuple[float, ...]] = {}
         self._met_since: int | None = None
+        self._step, self._began = self.params.steps[0], 0
         self._begin(0)
         self._publish()
         self.call_at(POLL, self._poll)
@@ -98,7 +117,7 @@ class Supervisor(Watcher):
         for topic, move in self._moves.items():
             getattr(self, topic).send(move)
         step, wakes = self._step, []
-        if step.until or step.state != "running":
+        if step.until or step.keeps or self._required() or step.state != "running":
             wakes.append((self.now // POLL + 1) * POLL)
         if step.timeout is not None:
             wakes.append(self._began + nanoseconds(step.timeout))
@@ -110,6 +129,8 @@ class Supervisor(Watcher):
     def _take_step(self) -> bool:
         """Leave the present step if it is done or out of time, and say whether another has begun."""
         step, steps = self._step, self.params.steps
+        if broken := self.first_broken(step.keeps):
+            return self._fail(f"the mode '{step.name}' failed: {broken}", step.on_failure)
         unmet = (
             self._unready()
             or self._unarrived(step.move)
@@ -119,16 +140,40 @@ class Supervisor(Watcher):
         self._met_since = None if unmet else self.now if self._met_since is None else self._met_since
         steady = self._met_since is not None and self.now - self._met_since >= nanoseconds(step.steady)
         if steady and not step.is_endless:
-            starts = self._start is None and steps[self._index + 1].state == "running"
-            return (not starts or self.now % nanoseconds(self.params.start_grid) < POLL) and self._leave()
+            if (barred := self.first_unmet(self._required())) is None:
+                starts = self._start is None and steps[self._index + 1].state == "running"
+                return (not starts or self.now % nanoseconds(self.params.start_grid) < POLL) and self._leave()
+            unmet = f"'{steps[self._next()].name}' could not begin, as {barred}"
         if step.timeout is None or self.now - self._began < nanoseconds(step.timeout):
             return False
         problem = f"the step '{step.name}' timed out after {step.timeout:g} s: {self._cause(unmet)}"
-        if step.on_timeout is None:
+        return self._fail(problem, step.on_timeout)
+
+    def _fail(self, problem: str, fallback: str | None) -> bool:
+        """A fallback is entered whatever it requires."""
+        self._count("failed", 1)
+        if fallback is None:
             self._stop_run(problem)
             return False
-        self.warn(f"{problem}; going to '{step.on_timeout}'")
-        return self._begin([other.name for other in steps].index(step.on_timeout))
+        self.warn(f"{problem}; going to '{fallback}'")
+        return self._begin([step.name for step in self.params.steps].index(fallback))
+
+    def _next(self) -> int:
+        return self._shutdown_index() if self._step.is_last else self._index + 1
+
+    def _shutdown_index(self) -> int:
+        return sum(step.phase != "shutdown" for step in self.params.steps)
+
+    def _required(self) -> tuple[Condition, ...]:
+        """To enter the next step."""
+        return self.params.steps[index].requires if (index := self._next()) < len(self.params.steps) else ()
+
+    def _count(self, figure: str, amount: float) -> None:
+        if (name := f"mode_{self._step.name}_{figure}") in vars(self):
+            vars(self)[name] += amount
+
+    def _count_time(self) -> None:
+        self._count("time", (self.now - self._began) / SECOND)
 
     def _cause(self, unmet: str | None) -> str:
         step = self._step
@@ -141,12 +186,14 @@ class Supervisor(Watcher):
                 self.log(f"{device}: {'; '.join(f'{_deg(a)} to {_deg(b)}' for a, b in moved)}")
         if self._step.phase == "release":
             self._release_time = self.now
-        return self._begin(self._index + 1)
+        self._count("completed", 1)
+        return self._begin(self._next())
 
     def _begin(self, index: int) -> bool:
         if index == len(self.params.steps):
             self._stop_run()
             return False
+        self._count_time()
         self._index, self._step, self._began = index, self.params.steps[index], self.now
         self._met_since = None
         self._origins = {}
@@ -159,15 +206,15 @@ class Supervisor(Watcher):
 
     def _end_experiment(self) -> None:
         if self._end is None:
-            steps, step = self.params.steps, self._step
-            if step.until:
-                cause = self._cause(self.first_unmet(step.until))
+            step = self._step
+            if step.until or (step.phase == "release" and self._required()):
+                cause = self._cause(self.first_unmet((*step.until, *self._required())))
                 problem = f"the experiment ended in the step '{step.name}': {cause}"
                 if step.phase == "release":
                     self._stop_run(problem)
                     return
                 self.warn(problem)
-            self._begin(next((i for i, step in enumerate(steps) if step.phase == "shutdown"), len(steps)))
+            self._begin(self._shutdown_index())
             self._poll()
 
     def _unready(self) -> str | None:
@@ -231,6 +278,7 @@ class Supervisor(Watcher):
         if not self._is_over:
             self._end = self.now if self._end is None else self._end
             self._stopped_at = self.now
+            self._count_time()
             self._publish("stopping")
             self.call_at(self.now + nanoseconds(AFTERMATH_OF_ABORT if reason else AFTERMATH), self._finish)
 

@@ -81,6 +81,10 @@ class Watcher(Node):
                 return problem
         return None
 
+    def first_broken(self, conditions: Iterable[Condition]) -> str | None:
+        """Passes over those that have had no value."""
+        return self.first_unmet(condition for condition in conditions if self.value(condition) is not None)
+
 
 def _field(value: Any, path: tuple[str, ...]) -> float:
     try:

@@ -34,6 +34,14 @@ class Step(Params):
     on_timeout: str | None = None  # the step to go to, in place of an abort
     move: Move | None = None
     idle: tuple[str, ...] = ()
+    requires: tuple[Condition, ...] = ()  # the step before waits for these
+    keeps: tuple[Condition, ...] = ()  # the step fails when one of these is broken
+    on_failure: str | None = None  # the step to go to then, in place of an abort
+    is_last: bool = False  # of the experiment
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return (*self.requires, *self.keeps, *self.until)
 
     @property
     def is_endless(self) -> bool:

@@ -2,10 +2,13 @@
 
 from hil.geometry import (
     ZERO,
+    Matrix3,
     Quaternion,
     Vector3,
     add,
     compose,
+    cross,
+    dot,
     from_rotation_vector,
     inverse,
     scale,
@@ -13,6 +16,7 @@ from hil.geometry import (
 )
 from hil.messages import Estimate, Reference
 from hil.node import SECOND, Node, on
+from hil.params import ParamError
 
 
 class Feedback(Node):
@@ -72,3 +76,12 @@ def attitude_error(estimate: Estimate, reference: Reference) -> tuple[Quaternion
     if reference.rate == ZERO:
         return error, estimate.rate
     return error, add(estimate.rate, unrotate(error, reference.rate), -1.0)
+
+
+def check_inertia(inertia: Matrix3 | None) -> None:
+    """By the signs of its leading minors."""
+    if inertia is not None:
+        first, second, third = inertia
+        if not min(first[0], cross(first, second)[2], dot(first, cross(second, third))) > 0:
+            hint = "Check the signs and the products."
+            raise ParamError("inertia", "its principal moments are not all positive", hint)

@@ -86,6 +86,27 @@ def test_two_recordings_are_overlaid(recorded, show):
     assert "injected dropout on igps" in page.inner_text("#remarks")
 
 
+def test_a_spacecrafts_attitude_momentum_orbit_pointing_and_modes(show):
+    outcome = hil_json(
+        "run", "mission-modes", *sets("faults.0.at=800", "metrics.after=0", "duration=850"), code=1
+    )
+    page, metrics = show(outcome["recording"]), outcome["metrics"]
+    assert [trace["name"] for trace in plotted(page, "orbit")] == ["Earth", "orbit", "start"]
+    assert plotted(page, "altitude")[0]["y"][0] == pytest.approx(300)
+    assert max(plotted(page, "attitude")[-1]["y"]) == pytest.approx(
+        math.degrees(metrics["attitude_error_max"]), rel=0.02
+    )
+    fastest = [max(map(abs, trace["y"])) for trace in plotted(page, "rates")[::2]]
+    assert fastest[0] >= 3 and math.hypot(*fastest) >= math.degrees(metrics["rate_max"])
+    assert math.hypot(*(trace["y"][-1] for trace in plotted(page, "momentum"))) < 0.5
+    for index, axis in enumerate("xyz"):
+        for chart, name in (("pointing", "pointing_error"), ("spectrum", "pointing_density")):
+            drawn = max(map(abs, plotted(page, chart)[index]["y"]))
+            assert drawn == pytest.approx(metrics[f"{name}_{axis}_max"] * 1e6, rel=1e-5)
+    endings = [text.strip() for text in page.locator("#modes td:last-child").all_inner_texts()]
+    assert endings == [*["completed"] * 3, "failed", "lasted to the end"]
+
+
 def test_users_text_stays_text(show):
     text = "</script><img src=x onerror=alert(1)><a href='x'>&amp;"
     write("mine.py", f"import hil\nclass Loud(hil.Node):\n  def start(self): self.abort({text!r})")

@@ -1,0 +1,22 @@
+version: 1
+description: Retrospective cost adaptive control stops a tumble and slews 90 deg, by thrusters (Cruz 2015)
+
+include: [rigs/free-body]
+duration: 300 s
+
+plant:
+  inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]
+  initial: {rate: [0.057735, -0.057735, 0.057735]}
+
+nodes:
+  guidance: {type: hold, period: 0.1 s, smooth: false, attitude: {axis: [1, 1, 0], angle: 90 deg}}
+  navigation: {type: direct}
+  control: {type: rcac-thrusters, inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]}
+
+metrics:
+  after: 250 s
+  settled: {attitude: 1 deg}
+
+expect:
+  settling_time: {max: 40 s}
+  attitude_error_max: {max: 0.001 deg}

@@ -1,0 +1,1 @@
+"""Embedded-model control: predictors and laws whose gains come from eigenvalues."""

@@ -1,0 +1,1 @@
+"""Retrospective cost adaptive control (Cruz 2015)."""
