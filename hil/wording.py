@@ -32,3 +32,11 @@ def devices_text(plan: Plan) -> str:
     if len(groups) <= 1:
         return f"{next(iter(groups), 'no')} devices"
     return "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
+
+
+def scoring_text(plan: Plan) -> str | None:
+    """What part of the run the metrics cover, unless it is all."""
+    scoring = plan.launch.get("metrics") or {}
+    after, mode = scoring.get("after"), (scoring.get("pointing") or {}).get("mode")
+    parts = [f"Means and maxima count from t = {after} s.".replace(".0 s", " s")] * bool(after)
+    return " ".join(parts + [f"Pointing counts only in the mode '{mode}'."] * bool(mode)) or None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from hil.config.sources import bundled_files
 from support.graphs import fly, plan_of, write
 
 PROJECT = Path(__file__).parents[1]
@@ -51,3 +52,13 @@ def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
         assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings)), (target, anchor)
+
+
+def test_the_table_of_scenarios_has_every_one():
+    page = (PROJECT / "docs/scenarios.md").read_text()
+    listed = [
+        name
+        for row in re.findall(r"^\| (`.*?) \|", page, re.MULTILINE)
+        for name in re.findall("`(.*?)`", row)
+    ]
+    assert sorted(listed) == sorted(name for name in bundled_files() if "/" not in name)

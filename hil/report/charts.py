@@ -115,7 +115,8 @@ class Charts(Canvas):
         panels: dict[str, Panel] = {}
         for run, topic, trace in self.each("gauges"):
             for column, name in enumerate(self.digests[run].channels[topic]):
-                panel = panels.setdefault(f"{topic}.{name}", Panel(plain_text(name)))
+                label = f"{plain_text(topic.partition('/')[0])}<br>{plain_text(name)}"
+                panel = panels.setdefault(f"{topic}.{name}", Panel(label))
                 panel.traces.append(self.line(run, *trace.series(column)))
         return self.stack(
             "gauges", "Gauges", "Figures that devices and nodes reported, in SI.", list(panels.values())

@@ -75,9 +75,8 @@ class Digest:
         readers = {name: self._reader_for(name, kind, types) for name, kind in types.items()}
         # A node sends all its commands together, so one topic of each node will do.
         paced = (name for name in types if name == "estimate" or name.endswith("/command"))
-        self.loops = {
-            name: node for node, name in {recording.plan.topics[n].node or n: n for n in paced}.items()
-        }
+        senders = {recording.plan.topics[name].node or name: name for name in paced}
+        self.loops = {name: node for node, name in senders.items() if not node.startswith("switch.")}
         for message in recording.in_time_order():
             self._time(message, message.topic in self.loops)
             if (reader := readers[message.topic]) is not None:

@@ -8,7 +8,7 @@ from hil.report.canvas import COLOURS
 from hil.report.charts import Charts
 from hil.report.digest import Digest
 from hil.report.markup import Markup, document, figure, table, tag
-from hil.wording import bound_text, devices_text, quantity
+from hil.wording import bound_text, devices_text, quantity, scoring_text
 
 
 def render(digests: Sequence[Digest]) -> str:
@@ -83,7 +83,8 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
         rows += [[name, *cells]] if any(cells) else []
     values = labels if len(labels) > 1 else ["value"]
     headings = ["metric", *(heading for value in values for heading in (value, "expected"))]
-    return [tag("h2", "Metrics"), table("metrics", headings, rows)] if rows else []
+    covered = [tag("p", text) for text in dict.fromkeys(scoring_text(r.plan) for r in recordings) if text]
+    return [tag("h2", "Metrics"), *covered, table("metrics", headings, rows)] if rows else []
 
 
 def _modes(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:

@@ -46,7 +46,7 @@ def _against_reference(canvas: Canvas, what: str, labels: Sequence[str], wraps: 
                 times, values = np.insert(times, jumps, times[jumps]), np.insert(values, jumps, np.nan)
             style = {"color": INK, "dash": "dash", "width": 1} if topic == "reference" else {}
             line = canvas.line(run, times, values * DEG, topic, 0, **style)
-            panel.traces.append(line | {"name": topic} if topic == "reference" else line)
+            panel.traces.append(line | {"name": topic, "opacity": 0.5} if topic == "reference" else line)
     return panels
 
 

@@ -260,7 +260,11 @@ def one_axis(*settings):
         nodes:
           guidance: {type: turn, period: 1, rate: [0, 0, 0]}
           navigation: {type: attitude-predictor, inertia: [2500, 2500, 2500]}
-          control: {type: embedded-model, inertia: [2500, 2500, 2500], max_torque: 1, topics: {torque: actuator/command}}
+          control:
+            type: embedded-model
+            inertia: [2500, 2500, 2500]
+            max_torque: 1
+            topics: {torque: actuator/command}
     """
     bench = fly(write("axis.yaml", text), *settings)
     angles = [2e6 * truth.attitude[0] for t, truth in bench.since_start("truth") if t >= 0]

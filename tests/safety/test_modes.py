@@ -1,4 +1,4 @@
-"""Entry conditions, failures and outcomes of control modes, on a body whose rate grows by 0.01 rad/s each second."""
+"""Entry conditions, failures and outcomes of modes, on a body that gains 0.01 rad/s each second."""
 
 import pytest
 
