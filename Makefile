@@ -5,7 +5,7 @@ DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 .PHONY: demo test test-long test-basilisk lint figures bench-safety bench-recordings clean
 
 demo: .venv/installed
-	$(BIN)/hil run table-hop --devices emulated --clock realtime --out $(DEMO).mcap
+	$(BIN)/hil run table-hop --devices emulated --clock realtime --dashboard --out $(DEMO).mcap
 	$(BIN)/hil replay $(DEMO).mcap
 	$(BIN)/hil report $(DEMO).mcap --out $(DEMO).html
 

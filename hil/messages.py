@@ -1,6 +1,6 @@
 """The messages that nodes exchange. Units are SI; angles are radians."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -267,6 +267,22 @@ class Fault(Message, frozen=True):
     period: float = 0.0
     remaining: float = 0.0
     direction: str = ""
+
+
+class Tuning(Message, frozen=True):
+    """A node's parameter takes this value, in SI, from now on."""
+
+    node: str
+    name: str
+    value: Any
+
+
+class Health(Message, frozen=True):
+    """Of one process. `latency` is the longest that a message or a timer has waited since its last report."""
+
+    latency: float
+    missed_deadlines: int
+    lost_messages: int
 
 
 class RunState(Message, frozen=True):

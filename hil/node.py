@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from hil.messages import Event, Message, RunState
-from hil.params import NoParams
+import msgspec
+
+from hil.messages import Event, Message, RunState, Tuning
+from hil.params import NoParams, tunables_of
 
 SECOND = 1_000_000_000
 
@@ -125,6 +127,9 @@ class Node:
     def stop(self) -> None:
         """Called once when the experiment ends, for whatever reason."""
 
+    def retune(self) -> None:
+        """Called when a tunable parameter has changed, with `params` already new."""
+
     @property
     def now(self) -> int:
         """Nanoseconds on the run's clock, which starts before the handshakes."""
@@ -173,6 +178,18 @@ class Node:
         elif run.state != "preparing":
             self._stop_once()
 
+    def _tune(self, tuning: Tuning) -> None:
+        if tuning.node != self.name or tuning.name not in tunables_of(self.Params):
+            return
+        try:
+            changed = {**msgspec.to_builtins(self.params), tuning.name: tuning.value}
+            self.params = msgspec.convert(changed, self.Params)
+        except msgspec.ValidationError as error:
+            self.warn(f"refused {tuning.name} = {tuning.value}: {error}")
+        else:
+            self.log(f"{tuning.name} is now {tuning.value}")
+            self.retune()
+
     def _release(self) -> None:
         """The vehicle has been let go."""
 
@@ -196,7 +213,7 @@ class Node:
             for name, member in _members(cls).items()
             for topic, optional, when in getattr(member, "hil_inputs", ())
             if when is None or getattr(params, when)
-        ]
+        ] + [Input("tuning", Tuning, "_tune", optional=True)] * bool(tunables_of(cls.Params))
 
     @classmethod
     def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
@@ -222,6 +239,15 @@ def periods_of(node: type[Node], params: object) -> dict[str, float]:
     """Each periodic method's period in seconds."""
     periods = {name: m.hil_period for name, m in _members(node).items() if hasattr(m, "hil_period")}
     return {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
+
+
+def structural_params(node: type[Node]) -> set[str]:
+    """The parameters that time the node, or that switch its inputs and outputs on."""
+    members = _members(node).values()
+    names = [member.when for member in members if isinstance(member, Output)]
+    names += [getattr(member, "hil_period", None) for member in members]
+    names += [when for member in members for _, _, when in getattr(member, "hil_inputs", ())]
+    return {name for name in names if isinstance(name, str)}
 
 
 def _members(node: type[Node]) -> dict[str, Any]:

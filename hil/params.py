@@ -28,6 +28,7 @@ class ParamInfo:
     at_least: float | None = None
     at_most: float | None = None
     channel_of: str | None = None
+    tunable: bool = False
 
 
 def param(
@@ -39,13 +40,14 @@ def param(
     at_least: float | None = None,
     at_most: float | None = None,
     channel_of: str | None = None,
+    tunable: bool = False,
 ) -> Any:
     """Declare a parameter. With no default it is required.
 
     `unit` is the SI unit that the node receives. With `channel_of`, the value must be
-    `DEVICE.CHANNEL` for a device of that kind.
+    `DEVICE.CHANNEL` for a device of that kind. A `tunable` one can be changed in a live run.
     """
-    metadata = {"hil": ParamInfo(unit, doc, above, at_least, at_most, channel_of)}
+    metadata = {"hil": ParamInfo(unit, doc, above, at_least, at_most, channel_of, tunable)}
     if isinstance(default, list | dict):
         return dataclasses.field(default_factory=functools.partial(copy.deepcopy, default), metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
@@ -73,6 +75,11 @@ def fields_of(params: type[Params]) -> dict[str, "dataclasses.Field[Any]"]:
 def info_of(field: "dataclasses.Field[Any]") -> ParamInfo:
     info: ParamInfo = field.metadata.get("hil", ParamInfo())
     return info
+
+
+def tunables_of(params: type[Params]) -> dict[str, str]:
+    """Each with its unit."""
+    return {name: info.unit for name, field in fields_of(params).items() if (info := info_of(field)).tunable}
 
 
 def default_of(field: "dataclasses.Field[Any]") -> object:

@@ -16,6 +16,8 @@ SUPERVISOR = "supervisor"
 SCORER = "scorer"
 PLANT = "plant"
 LIMITS = "limits"
+MQTT = "mqtt"  # the bridge's node and process
+TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
 
 
@@ -31,6 +33,7 @@ class NodeSpec(Struct):
     settings: dict[str, Any] | None = None
     periods: dict[str, float] = {}  # by method, in seconds
     passive: bool = False  # a driver that is only to read its device
+    tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
 
 
 class TopicSpec(Struct):
@@ -63,6 +66,15 @@ class LinkSpec(Struct):
     emulator_end: PortSpec | None
 
 
+class HostSpec(Struct):
+    """Another computer's agent."""
+
+    address: str
+    port: int
+    key: str  # its public one
+    timeout: float  # seconds of silence after which the link counts as lost
+
+
 class Bound(Struct):
     min: float | None = None
     max: float | None = None
@@ -87,11 +99,26 @@ class Plan(Struct, kw_only=True):
     launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved
     notes: list[str] = []
     cautions: dict[str, list[str]] = {}  # by actuator: what software cannot promise for it
+    hosts: dict[str, HostSpec] = {}
+    placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
+    gateways: dict[str, Literal["mqtt", "outside"]] = {}  # the processes that talk to other programs
 
     @property
     def processes(self) -> list[str]:
         return list(dict.fromkeys(node.process for node in self.nodes))
 
+    def processes_on(self, host: str | None) -> list[str]:
+        """None stands for the launcher's computer."""
+        return [process for process in self.processes if self.placement.get(process) == host]
+
 
 def journal_topic(process: str) -> str:
     return f"journal/{process}"
+
+
+def health_topic(process: str) -> str:
+    return f"health/{process}"
+
+
+def clock_topic(host: str) -> str:
+    return f"clock/{host}"

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from support.processes import Runs, hil_json, sets
+from support.programs import program
 
 settings.register_profile("seeded", derandomize=True, max_examples=100, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,6 +15,7 @@ settings.load_profile("seeded")
 def private_surroundings(tmp_path, monkeypatch):
     """Each test has an empty working folder, and sees no live run but its own."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         monkeypatch.setenv("XDG_RUNTIME_DIR", folder)
         yield
@@ -23,6 +25,21 @@ def private_surroundings(tmp_path, monkeypatch):
 def runs(tmp_path):
     with Runs(tmp_path) as started:
         yield started
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--no-first-run",
+    ]
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
 
 
 @pytest.fixture(scope="session")

@@ -31,7 +31,7 @@ def test_a_launch_example_is_valid(text):
     if "damper" in text:
         base += f"nodes: {{damper: {{type: planar-pd, {GAINS}}}}}"
     launch = f"include: [{write('base.yaml', base)}]\n{text}" if "include:" not in text else text
-    assert plan_of(write("example.yaml", launch)).nodes
+    assert plan_of(write("example.yaml", launch), clock="realtime" if "outside" in text else None).nodes
 
 
 @pytest.mark.parametrize("text", examples("python"))
@@ -50,7 +50,8 @@ def test_a_python_example_runs(text, capsys):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
+        text = (page.parent / (target or page.name)).read_text(errors="replace")
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert anchor in ("", *(heading.lower().replace(" ", "-") for heading in headings)), (target, anchor)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from hil.analysis.rigs import analyse
 from hil.cli.output import console, print_json, print_table, say
 from hil.config.convert import Converter
-from hil.config.planner import SECTIONS, Request, Scenario, read_launch, read_members
+from hil.config.members import read_members
+from hil.config.planner import SECTIONS, Request, Scenario, read_launch
 from hil.errors import InputError
 from hil.params import fields_of
 

@@ -11,7 +11,7 @@ from hil import registry
 from hil.cli.output import console, print_json, print_table, say
 from hil.config.parts import type_name
 from hil.config.planner import Request, make_plan
-from hil.plan import LIMITS, SUPERVISOR, NodeSpec, Plan
+from hil.plan import LIMITS, SUPERVISOR, TUNING, NodeSpec, Plan
 from hil.runtime.supervisor import SupervisorParams
 from hil.safety.conditions import Condition, show
 from hil.safety.limits import LimitsParams
@@ -74,7 +74,7 @@ def _describe(node: NodeSpec) -> dict[str, Any]:
         "name": node.name,
         "type": next(names, node.type.rpartition(":")[2]),
         "process": node.process,
-        "inputs": [topic for topic in node.inputs.values() if topic != "run" and not watches],
+        "inputs": [topic for topic in node.inputs.values() if topic not in ("run", TUNING) and not watches],
         "outputs": [topic for topic in node.outputs.values() if not topic.endswith("/events")],
     }
 

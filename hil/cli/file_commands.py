@@ -8,6 +8,7 @@ import click
 from hil.cli.options import (
     PATH,
     Finite,
+    dashboard_option,
     json_option,
     overwrite_option,
     set_option,
@@ -86,11 +87,14 @@ def replay(recording: Path, **options: Any) -> int:
 @click.option("--bind", metavar="[HOST:]PORT", help="Publish over TCP; on loopback unless HOST is given.")
 @click.option("--wait", is_flag=True, help="Begin when the first subscriber has joined.")
 @click.option("--name", metavar="RUN", help="What hil status, echo and stop call it.")
-def play(recording: Path, speed: float, bind: str | None, wait: bool, name: str | None) -> int:
+@dashboard_option
+def play(
+    recording: Path, speed: float, bind: str | None, wait: bool, name: str | None, dashboard: str | None
+) -> int:
     """Publish a recording on a live bus. It reaches no device."""
     from hil.cli.playing import play_command
 
-    return play_command(recording, speed, bind, wait, name)
+    return play_command(recording, speed, bind, wait, name, dashboard)
 
 
 @commands.command()

@@ -4,22 +4,23 @@ import contextlib
 import sys
 
 from hil.cli.output import console, print_json, say
-from hil.cli.running import RunOptions, execute
+from hil.cli.running import execute
 from hil.config.bench import jog_plan
 from hil.config.planner import Request
+from hil.execution import RunOptions
 
 
-def jog_command(request: Request, target: str, amount: str | None, options: RunOptions) -> int:
+def jog_command(request: Request, target: str, amount: str | None, options: RunOptions, as_json: bool) -> int:
     with contextlib.redirect_stdout(sys.stderr):
         outcome, code = execute(jog_plan(request, target, amount), options, verbose=True)
     with contextlib.suppress(OSError, SystemExit):  # the terminal may have closed; Rich then exits
-        out = console(stderr=options.as_json)
+        out = console(stderr=as_json)
         if outcome.status == "aborted":
             say(out, f"ABORTED: {outcome.reason}", "bold red")
         else:
             say(out, "Done. Check that it was the right part, and that it went the right way.", "green")
         if outcome.recording:
             say(out, f"Recording: {outcome.recording}")
-        if options.as_json:
+        if as_json:
             print_json(outcome)
     return code

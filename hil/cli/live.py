@@ -10,7 +10,7 @@ import msgspec
 
 from hil.errors import InputError, suggest
 from hil.node import SECOND
-from hil.runtime.live import RunInfo, find_run, read_info
+from hil.runtime.live import RunInfo, find_run, read_info, read_plan
 from hil.runtime.register import is_live
 
 
@@ -19,7 +19,7 @@ def status_command(name: str | None, as_json: bool) -> None:
 
     run = find_run(name)
     if as_json:
-        nodes = [{"name": node, "pid": pid} for node, pid in run.nodes.items()]
+        nodes = [{"name": node, "pid": pid, "host": run.hosts.get(node)} for node, pid in run.nodes.items()]
         print_json(
             {
                 "name": run.name,
@@ -31,10 +31,31 @@ def status_command(name: str | None, as_json: bool) -> None:
             }
         )
         return
-    out = console()
+    out, rows = console(), ((node, str(pid), run.hosts.get(node, "")) for node, pid in run.nodes.items())
     say(out, f"{run.name}: {run.state}{f' ({run.step})' if run.step else ''}, {run.clock}", "bold")
-    print_table(out, ("node", "pid"), ((node, str(pid)) for node, pid in run.nodes.items()))
+    print_table(out, ("node", "pid", "host" * bool(run.hosts)), rows)
     say(out, f"Recording: {run.recording or 'none'}")
+
+
+def param_command(change: str, name: str | None, as_json: bool) -> None:
+    from hil.cli.output import console, print_json, print_table, say
+    from hil.station.tuning import tunables, tune
+
+    run = find_run(name)
+    folder = Path(run.folder)
+    if change:
+        key, equals, text = change.partition("=" if "=" in change else " ")
+        if not equals:
+            raise InputError("expected NODE.NAME=VALUE", "Run hil param by itself to see what can change.")
+        tune(folder, key, text)
+    found = tunables(read_plan(folder), read_info(folder) or run)
+    if as_json:
+        print_json({key: value for key, (value, _) in found.items()})
+    elif found:
+        rows = ((key, msgspec.json.encode(value).decode(), unit) for key, (value, unit) in found.items())
+        print_table(console(), ("parameter", "value", "unit"), rows)
+    else:
+        say(console(), f"No node of {run.name} has a tunable parameter.")
 
 
 def echo_command(topic: str, name: str | None, count: int | None) -> None:
@@ -45,7 +66,7 @@ def echo_command(topic: str, name: str | None, count: int | None) -> None:
     from hil.recording.flat import with_time
 
     run: RunInfo | None = find_run(name)
-    if run is not None and run.clock == "lockstep":
+    if run is not None and run.clock == "lockstep" and not run.endpoints:
         raise InputError(
             f"'{run.name}' is a lockstep run, which has no bus",
             "Use --clock realtime, or hil export afterwards.",

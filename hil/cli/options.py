@@ -30,6 +30,16 @@ set_option = click.option(
 )
 name_option = click.option("--name", metavar="RUN", help="Which run, if several are live.")
 arm_option = click.option("--arm", is_flag=True, help="Allow real actuators to move.")
+key_option = click.option(
+    "--key", type=PATH, metavar="FILE", help="This computer's, if not where hil keygen put it."
+)
+dashboard_option = click.option(
+    "--dashboard",
+    is_flag=False,
+    flag_value="0",
+    metavar="[[HOST:]PORT]",
+    help="Serve a live page; on a free port of loopback unless given.",
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Let --out replace a file.")
 
 

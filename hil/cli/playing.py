@@ -1,9 +1,11 @@
 """`hil play`."""
 
 import contextlib
+import math
 import re
 import signal
 import time
+from collections import deque
 from pathlib import Path
 
 import zmq
@@ -13,45 +15,55 @@ from hil.cli.output import console, say
 from hil.cli.recordings import warn_if_cut
 from hil.errors import InputError
 from hil.hardware.address import LOOPBACK
-from hil.node import SECOND
 from hil.realtime.bus import Publisher
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.register import STOP_SIGNAL
+from hil.runtime.requests import taking_requests
+from hil.station.dashboard import START_LIMIT, Dashboard
+from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
 
-LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
-SUBSCRIPTION_SETTLING = 0.1  # s for the rest of the first subscriber's topics
+_STOPS = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM", STOP_SIGNAL: "hil stop"}
 
 
-def play_command(path: Path, speed: float, bind: str | None, wait: bool, name: str | None) -> int:
-    recording, out = RecordingReader(path), console(stderr=True)
-    stops: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, STOP_SIGNAL):
-        signal.signal(number, lambda number, _frame: stops.append(number))
-    start = recording.start
-    with (
-        contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None)) as live,
-        zmq.Context() as context,
-        contextlib.closing(_bind(context, bind, live.folder)) as publisher,
-    ):
-        endpoints = dict.fromkeys(recording.plan.topics, publisher.address)
-        live.update(state="playing", start=start, recording=str(path.absolute()), endpoints=endpoints)
+def play_command(
+    path: Path, speed: float, bind: str | None, wait: bool, name: str | None, dashboard: str | None
+) -> int:
+    recording, out, stops = RecordingReader(path), console(stderr=True), list[str]()
+    for number in _STOPS:
+        signal.signal(number, lambda number, _frame: stops.append(_STOPS[signal.Signals(number)]))
+    with contextlib.ExitStack() as stack:
+        live = stack.enter_context(
+            contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None))
+        )
+        page = None if dashboard is None else stack.enter_context(contextlib.closing(Dashboard(dashboard)))
+        publisher = stack.enter_context(
+            contextlib.closing(_bind(stack.enter_context(zmq.Context()), bind, live.folder))
+        )
+        stack.enter_context(taking_requests(live.folder, stops, deque()))
+        live.share(recording.plan)
+        endpoints, paced = dict.fromkeys(recording.plan.topics, publisher.address), Paced(publisher, speed)
+        live.update(
+            state="playing", start=recording.start, recording=str(path.absolute()), endpoints=endpoints
+        )
         say(out, f"{live.info.name}: {path} at {speed:g} times its speed, on {publisher.address}", "bold")
+        if page is not None:
+            page.start(live.folder)
+            say(out, str(page))
         if wait:
             say(out, "waiting for a subscriber")
-            while not (stops or publisher.has_new_subscription()):
-                time.sleep(LONGEST_SLEEP)
-            time.sleep(SUBSCRIPTION_SETTLING)
-        began = time.monotonic()
+        if wait or page is not None:
+            paced.wait_for_subscriber(stops, math.inf if wait else START_LIMIT)
         for message in recording.in_time_order():
-            while not stops and (early := began + message.time / SECOND / speed - time.monotonic()) > 0:
-                time.sleep(min(early, LONGEST_SLEEP))
+            paced.wait_until(message.time, stops)
             if stops:
-                return ABORTED if stops[0] == STOP_SIGNAL else INTERRUPTED
-            publisher.send(*message)
+                break
+            paced.show(*message)
         time.sleep(SUBSCRIPTION_SETTLING)  # a viewer that follows the register must not leave before the end
+        if page is not None:
+            page.tell("ENDED: playing was stopped" if stops else "ENDED: the whole recording has been played")
     warn_if_cut(recording)
-    return SUCCESS
+    return SUCCESS if not stops else INTERRUPTED if stops[0] in ("Ctrl-C", "SIGTERM") else ABORTED
 
 
 def _bind(context: "zmq.Context[zmq.Socket[bytes]]", bind: str | None, folder: Path) -> Publisher:

@@ -32,6 +32,7 @@ def showing_progress(session: Session, events: Events, verbose: bool) -> Iterato
 
 
 def _show(session: Session, events: Events, over: threading.Event, verbose: bool) -> None:
+    assert session.live is not None
     out, duration = console(stderr=True), session.plan.duration
     columns = (
         TextColumn("{task.description}", markup=False),

@@ -60,7 +60,7 @@ def replay_command(path: Path, options: ReplayOptions) -> int:
     _show(result, options)
     if options.as_json:
         print_json(result)
-    return SUCCESS if result.identical else FAILED
+    return SUCCESS if result.identical and (result.compared or result.changed) else FAILED
 
 
 def _prepare(recording: RecordingReader, options: ReplayOptions) -> tuple[Replayer, list[str]]:

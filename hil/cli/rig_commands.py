@@ -11,7 +11,9 @@ from hil.cli.options import (
     arm_option,
     bench_options,
     bench_request,
+    dashboard_option,
     json_option,
+    key_option,
     launch_options,
     name_option,
     overwrite_option,
@@ -28,23 +30,24 @@ commands = click.Group()
 @click.option("--no-record", is_flag=True, help="Write no recording.")
 @arm_option
 @click.option("--name", metavar="RUN", help="What hil status, echo and stop call this run.")
+@dashboard_option
+@click.option(
+    "--speed", type=Finite(0, min_open=True), metavar="X", help="Of lockstep with a dashboard.  [default: 1]"
+)
+@key_option
 @json_option
-def run(
-    out: Path | None,
-    overwrite: bool,
-    no_record: bool,
-    arm: bool,
-    name: str | None,
-    as_json: bool,
-    **request: Any,
-) -> int:
+def run(no_record: bool, speed: float | None, as_json: bool, **given: Any) -> int:
     """Run a launch file, given by path or bundled name."""
-    from hil.cli.running import RunOptions, run_command
+    from hil.cli.running import run_command
     from hil.config.planner import Request
+    from hil.execution import RunOptions
 
-    if out and no_record:
+    if given["out"] and no_record:
         raise click.UsageError("--out and --no-record contradict each other.")
-    return run_command(Request(**request), RunOptions(out, overwrite, not no_record, arm, name, as_json))
+    if speed and (given["dashboard"] is None or given["clock"] == "realtime"):
+        raise click.UsageError("--speed paces a lockstep run that has --dashboard.")
+    own = {name: given.pop(name) for name in ("out", "overwrite", "arm", "name", "key", "dashboard")}
+    return run_command(Request(**given), RunOptions(**own, record=not no_record, speed=speed or 1.0), as_json)
 
 
 @commands.command()
@@ -118,10 +121,10 @@ def probe(device: str | None, seconds: float | None, as_json: bool, **options: A
 def jog(target: str, amount: str | None, arm: bool, as_json: bool, **options: Any) -> int:
     """Make one small move or pulse, to check wiring and sign."""
     from hil.cli.jogging import jog_command
-    from hil.cli.running import RunOptions
+    from hil.execution import RunOptions
 
     request = bench_request(target.partition(".")[0], **options)
-    return jog_command(request, target, amount, RunOptions(None, False, True, arm, None, as_json))
+    return jog_command(request, target, amount, RunOptions(arm=arm), as_json)
 
 
 @commands.command()
@@ -155,3 +158,37 @@ def stop(name: str | None, as_json: bool) -> int:
 
     found = find_run(name)
     return stop_run(found.name, found.pid, found.folder, as_json)
+
+
+@commands.command()
+@click.argument("change", metavar="[NODE.NAME=VALUE]", nargs=-1)
+@name_option
+@json_option
+def param(change: tuple[str, ...], name: str | None, as_json: bool) -> None:
+    """Change a tunable parameter of the live run. With no change, list them."""
+    from hil.cli.live import param_command
+
+    param_command(" ".join(change), name, as_json)
+
+
+@commands.command()
+@click.option("--out", type=PATH, metavar="FILE", help="[default: ~/.config/hil/computer.key]")
+@overwrite_option
+def keygen(out: Path | None, overwrite: bool) -> None:
+    """Make this computer's key, and print its public half."""
+    from hil.cli.agent import keygen_command
+
+    keygen_command(out, overwrite)
+
+
+@commands.command()
+@click.option(
+    "--allow", multiple=True, required=True, metavar="KEY", help="A launcher's public key, or its file."
+)
+@click.option("--bind", default="", metavar="[HOST][:PORT]", help="[default: 127.0.0.1:7400]")
+@key_option
+def agent(allow: tuple[str, ...], bind: str, key: Path | None) -> None:
+    """Run here whatever a launch file places on this computer."""
+    from hil.cli.agent import agent_command
+
+    agent_command(allow, bind, key)

@@ -8,8 +8,8 @@ from hil import messages, registry
 from hil.config import sources
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
+from hil.config.members import read_control, resolved_control
 from hil.config.parts import Part, check_name, plain
-from hil.config.planner import read_control, resolved_control
 from hil.config.tree import Entry, from_plain
 from hil.config.wiring import Source, Wiring, describe_topic, inputs_of, is_simulation_only
 from hil.errors import InputError, Where, suggest

@@ -16,9 +16,10 @@ from hil.hardware.driver import Driver, DriverParams
 from hil.hardware.kinds import KINDS, ActuatorSettings, Device
 from hil.node import Node
 from hil.params import ParamError, Params
-from hil.plan import WORLD, Clock, LinkSpec, Mode, PortSpec
+from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec
+from hil.runtime.mqtt import check_topic
 
-_SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process")
+_SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process", "host")
 
 
 @dataclass
@@ -38,11 +39,14 @@ class DeviceSetup:
         )
         self.process = process_of(self.entry, self.key, self.name)
         self.resolved: dict[str, Any] = {"kind": self.kind, "process": self.process, **plain(self.settings)}
+        self.resolved["host"] = self.entry.child("host").value
+        self.mqtt_topic: str | None = None
         self._read_section("model", "models", self.kind)
         self._correction = self._read_calibration()
         emulator = self.entry.child("emulator")
         if self.entry.child("driver").value is not None:
             driver = plain(self._read_section("driver", "drivers", None))
+            self._read_mqtt_topic(self.sections["driver"])
             name = self.resolved["driver"]["type"]
             if name in registry.registered("emulators") or emulator.value is not None:
                 typed = {key: getattr(self.sections["driver"].params, key) for key in driver}
@@ -143,6 +147,18 @@ class DeviceSetup:
             else PortSpec(name, WORLD, f"{name}/emulator/rx", f"{name}/emulator/tx"),
         )
 
+    def _read_mqtt_topic(self, driver: Part) -> None:
+        assert issubclass(driver.node, Driver)
+        if (topic := driver.node.mqtt_topic(driver.params)) is None:
+            return
+        try:
+            check_topic("driver.topic", topic)
+            if self.resolved["host"] is not None:
+                raise ParamError("host", "the MQTT bridge is on the launcher's computer", "Set it to null.")
+        except ParamError as error:
+            raise placed(error, self.entry, self.key) from None
+        self.mqtt_topic, self.process = topic, MQTT
+
     def _read_kind(self) -> str:
         self.entry.mapping(self.key)
         written, key = self.entry.child("kind"), f"{self.key}.kind"
@@ -175,7 +191,8 @@ class DeviceSetup:
         inherited: dict[str, Any] | None = None,
     ) -> Params:
         entry, key = self.entry.child(section), f"{self.key}.{section}"
-        node, reference = load_type(group, entry, key, default)
+        named, reference = load_type(group, entry, key, default)
+        node = named.for_kind(self.kind) if issubclass(named, Device) else named
         if not issubclass(node, Driver if section == "driver" else Device) or node.kind != self.kind:
             fitting = [
                 name
@@ -197,7 +214,7 @@ class DeviceSetup:
         self.sections[section] = Part(
             f"{self.name}.{section}",
             node,
-            reference,
+            reference if node is named else registry.reference_to(node),
             params,
             WORLD,
             entry.where,
@@ -214,7 +231,7 @@ class DeviceSetup:
         return params
 
     def _serves(self, node: type[Node]) -> bool:
-        return issubclass(node, Device) and node.kind == self.kind
+        return issubclass(node, Device) and node.for_kind(self.kind).kind == self.kind
 
     def _electronics(self, model: Part) -> Part:
         assert issubclass(model.node, Device) and model.node.electronics is not None

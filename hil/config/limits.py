@@ -1,6 +1,6 @@
 """The `limits:` section."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.config import conditions
@@ -34,8 +34,9 @@ def read_limits(
     parts: list[Part],
     sources: Mapping[str, Source],
     timing: Timing,
+    from_outside: Collection[str],
 ) -> tuple[LimitsParams, dict[str, Any]]:
-    """The monitor's parameters, and the section in SI."""
+    """The monitor's parameters, and the section in SI. What other programs write must flow from t = 0."""
     motion = Converter().params(MotionLimits, section, "limits", beside=(*_BY_DEVICE, "fields", "stale"))
     by_device = {name: _by_device(section.child(name), name, devices) for name in _BY_DEVICE}
     settings = {name: device.settings for name, device in devices.items()}
@@ -45,7 +46,12 @@ def read_limits(
         if entry.value is not None
     }
     motion_topics = _motion_topics(motion, section, devices, sources)
-    relied_on = [*devices, *motion_topics, *(t for condition in fields.values() for t in condition.topics)]
+    relied_on = [
+        *devices,
+        *from_outside,
+        *motion_topics,
+        *(t for condition in fields.values() for t in condition.topics),
+    ]
     streams = [
         topic
         for part in parts

@@ -30,14 +30,17 @@ def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
 
 
 def links_of(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock) -> list[LinkSpec]:
-    links = [
-        devices[name].link(mode) for name, mode in modes.items() if mode != "sim" and clock == "realtime"
-    ]
-    users: dict[str, str] = {}
+    linked = [name for name, mode in modes.items() if mode != "sim" and not devices[name].mqtt_topic]
+    links = [devices[name].link(modes[name]) for name in linked if clock == "realtime"]
+    users: dict[tuple[object, str], str] = {}
     for link in links:
         device = link.driver_end.device
         is_exclusive = link.emulator_end is None and not parse_address(link.address).is_peer
-        if is_exclusive and (other := users.setdefault(link.address, device)) != device:
+        if (
+            is_exclusive
+            and (other := users.setdefault((devices[device].resolved["host"], link.address), device))
+            != device
+        ):
             hint = "Give each device a port of its own."
             raise InputError(f"{link.origin}: {other} uses {link.address} too", hint)
     return links

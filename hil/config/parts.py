@@ -11,7 +11,20 @@ from hil.config.tree import Entry
 from hil.errors import InputError, Where
 from hil.node import Node
 from hil.params import Params, fields_of
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, MONITOR, PLANT, RECORDER, SCORER, SUPERVISOR, WORLD
+from hil.plan import (
+    FAULTS,
+    GUARDIAN,
+    LAUNCHER,
+    LIMITS,
+    MONITOR,
+    MQTT,
+    PLANT,
+    RECORDER,
+    SCORER,
+    SUPERVISOR,
+    TUNING,
+    WORLD,
+)
 
 _RESERVED_NAMES = (
     FAULTS,
@@ -24,6 +37,9 @@ _RESERVED_NAMES = (
     SCORER,
     SUPERVISOR,
     WORLD,
+    MQTT,
+    TUNING,
+    "health",
     "journal",
     "run",
     "abort",
@@ -46,6 +62,7 @@ class Part:
     topics: dict[str, str] = field(default_factory=dict)  # the class's topics that this run renames
     renamed: dict[str, str] = field(default_factory=dict)  # those that an injector or a switch has taken over
     topics_entry: Entry | None = None
+    host: str | None = None
     is_control: bool = False  # an entry of `nodes:`, which may know only what hardware could tell it
 
     def topic(self, declared: str) -> str:

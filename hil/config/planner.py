@@ -3,37 +3,37 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from hil.config import conditions, sources
 from hil.config.convert import Converter
-from hil.config.devices import DeviceSetup
 from hil.config.expectations import metric_units, read_expectations
 from hil.config.faults import FaultSetup
+from hil.config.gateways import Gateways
+from hil.config.hosts import Hosts
 from hil.config.limits import read_limits
+from hil.config.members import read_members, resolved_control
 from hil.config.modes import choose_clock, choose_modes, links_of
-from hil.config.mounting import check_mounting
-from hil.config.parts import Part, load_type, named_entries, plain, process_of, runtime_part, type_name
+from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.procedure import Procedure
 from hil.config.scoring import read_scoring
 from hil.config.timing import Timing, start_grid
 from hil.config.tree import Entry
 from hil.config.wiring import Source, Wiring
 from hil.errors import InputError
-from hil.hardware.kinds import Device
-from hil.messages import Bytes, Event, LinkState
+from hil.messages import Bytes, Event, Gauges, Health, LinkState, Tuning
 from hil.params import Params, param
 from hil.plan import (
     LAUNCHER,
     LIMITS,
     MONITOR,
-    PLANT,
     SUPERVISOR,
-    WORLD,
+    TUNING,
     Clock,
     LinkSpec,
     Mode,
     Plan,
+    clock_topic,
+    health_topic,
     journal_topic,
 )
 from hil.runtime.engine import Journal
@@ -52,8 +52,9 @@ SECTIONS = (
     "faults",
     "metrics",
     "expect",
+    "hosts",
+    "mqtt",
 )
-_NODE_KEYS = ("type", "process", "topics")
 
 
 class Scenario(Params):
@@ -94,6 +95,8 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     clock = choose_clock(request.clock, modes)
     links = links_of(devices, modes, clock)
     drivers = tuple(device for device, mode in modes.items() if mode != "sim")
+    hosts = Hosts(tree, devices, modes, controls, clock)
+    gateways = Gateways(tree.child("mqtt"), devices, modes, controls, clock)
     world = _world(plant, modes, tree)
     parts = [
         *world,
@@ -108,20 +111,22 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         parts = [replace(part, process=LAUNCHER) for part in parts]
     # The launcher shares its processor time with the terminal's other programs, so it is given little to do.
     monitor = LAUNCHER if clock == "lockstep" else MONITOR
-    wiring = Wiring(_runtime_sources([LAUNCHER, monitor, *(part.process for part in parts)], links))
+    processes = [LAUNCHER, monitor, *(part.process for part in parts), *gateways.processes]
+    wiring = Wiring(_runtime_sources(processes, links, clock, hosts) | gateways.sources)
     wiring.add(parts)
 
     observable = wiring.observable()
-    timing = Timing(
-        wiring.sources, {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
-    )
+    periods = {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
+    timing = Timing(wiring.sources, periods | gateways.periods())
     for device in devices.values():
         device.settle_expiry(timing, parts)
     for part in controls:  # a mistake in the graph says more than what it does to the limits
         wiring.check_inputs(part)
     settings = {device.name: device.settings for device in devices.values()}
     steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
-    limits, resolved_limits = read_limits(tree.child("limits"), devices, drivers, parts, observable, timing)
+    limits, resolved_limits = read_limits(
+        tree.child("limits"), devices, drivers, parts, observable, timing, gateways.periods()
+    )
     scorers, resolved_metrics = read_scoring(
         tree.child("metrics"),
         devices,
@@ -131,7 +136,11 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         scenario.duration,
         monitor,
     )
-    watchers = [runtime_part(LIMITS, Limits, limits, tree.where, monitor), *scorers]
+    watchers = [
+        runtime_part(LIMITS, Limits, limits, tree.where, monitor),
+        *scorers,
+        *gateways.bridge(wiring.sources),
+    ]
     supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable, clock)
     supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
     wiring.add([supervisor, *watchers])
@@ -165,28 +174,15 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
             "faults": faults.resolved,
             "metrics": resolved_metrics,
             "expect": resolved_expect,
+            "hosts": hosts.resolved,
+            "mqtt": gateways.resolved,
         },
-        notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration)],
+        notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration), *hosts.notes, *gateways.notes],
+        hosts=hosts.specs,
+        placement=hosts.placement,
+        gateways=gateways.processes,
         cautions={device.name: device.cautions() for device in devices.values() if device.cautions()},
     )
-
-
-def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
-    """The devices, the plant and the control nodes."""
-    devices = {
-        name: DeviceSetup(name, entry, converter)
-        for name, entry in named_entries(tree.child("devices"), "devices").items()
-    }
-    plant = _plant(tree.child("plant"), converter)
-    controls = [
-        read_control(name, entry, converter)
-        for name, entry in named_entries(tree.child("nodes"), "nodes").items()
-    ]
-    for part in controls:
-        if part.name in devices:
-            raise InputError("a device has this name too", "Rename one of them.", part.where, part.key)
-    check_mounting(converter.channel_uses, devices, plant)
-    return devices, plant, controls
 
 
 def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part]:
@@ -229,46 +225,15 @@ def _supervision(
     )
 
 
-def _plant(entry: Entry, converter: Converter) -> Part | None:
-    if entry.value is None:
-        return None
-    node, reference = load_type("plants", entry, "plant", "rigid-body")
-    params: Params = converter.params(node.Params, entry, "plant", beside=("type",))
-    return Part(PLANT, node, reference, params, WORLD, entry.where, "plant")
-
-
-def read_control(name: str, entry: Entry, converter: Converter) -> Part:
-    key, topics = f"nodes.{name}", entry.child("topics")
-    node, reference = load_type("nodes", entry, key)
-    if issubclass(node, Device):
-        raise InputError("this type is part of a device", "List it under `devices:`.", entry.where, key)
-    return Part(
-        name,
-        node,
-        reference,
-        converter.params(node.Params, entry, key, beside=_NODE_KEYS),
-        process_of(entry, key, name),
-        entry.where,
-        key,
-        topics=converter.value(dict[str, str], topics, f"{key}.topics"),
-        topics_entry=topics,
-        is_control=True,
-    )
-
-
-def resolved_control(part: Part) -> dict[str, Any]:
-    return {
-        "type": type_name("nodes", part.reference),
-        "process": part.process,
-        "topics": part.topics,
-        **plain(part.params),
-    }
-
-
-def _runtime_sources(processes: list[str], links: list[LinkSpec]) -> dict[str, Source]:
+def _runtime_sources(
+    processes: list[str], links: list[LinkSpec], clock: Clock, hosts: Hosts
+) -> dict[str, Source]:
     ports = [port for link in links for port in (link.driver_end, link.emulator_end) if port]
     return {
         ABORT_TOPIC: Source(Event, LAUNCHER),
+        TUNING: Source(Tuning, LAUNCHER),
+        **{health_topic(name): Source(Health, name) for name in processes if clock == "realtime"},
+        **{clock_topic(host): Source(Gauges, LAUNCHER) for host in hosts.specs},
         **{journal_topic(name): Source(Journal, name) for name in processes},
         **{port.rx: Source(Bytes, port.process) for port in ports},
         **{f"{link.driver_end.device}/link": Source(LinkState, link.driver_end.process) for link in links},

@@ -8,7 +8,8 @@ import msgspec
 from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
 from hil.messages import Message
-from hil.node import Input, periods_of
+from hil.node import Input, periods_of, structural_params
+from hil.params import tunables_of
 from hil.plan import FAULTS, PLANT, NodeSpec, TopicSpec
 
 SHORTEST_PERIOD = 1e-4  # s
@@ -129,9 +130,14 @@ class Wiring:
 def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:
     settings = None if part.settings is None else plain(part.settings)
     periods = periods_of(part.node, part.params)
-    return NodeSpec(
+    spec = NodeSpec(
         part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
     )
+    spec.tunable = tunables_of(part.node.Params)
+    for name in spec.tunable.keys() & structural_params(part.node):
+        problem = f"'{name}' sets a period, or switches a topic on, so it cannot be tunable"
+        raise InputError(problem, "Remove tunable=True.", part.where, part.key)
+    return spec
 
 
 def _is_hidden(topic: str, source: Source) -> bool:

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from hil.errors import InputError
 from hil.params import ParamError
 
 LOOPBACK = "127.0.0.1"
@@ -45,3 +46,14 @@ def parse_address(port: str | None) -> Address:
         hint = "Write udp://239.255.42.99:1511@192.168.1.20 with this computer's own address last."
         raise ParamError("port", "a multicast group and an interface go together", hint)
     return address
+
+
+def split_host(text: str, default_port: int, ports: int = 1) -> tuple[str, int]:
+    """HOST, PORT or HOST:PORT, for so many ports in a row. The host is loopback unless given."""
+    match = re.fullmatch(
+        r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]*))(?::(\d{1,5}))?", f":{text}" if text.isdigit() else text
+    )
+    if not match or int(match[3] or default_port) + ports > 65536:
+        raise InputError(f"{text[:80]!r} is not an address", "Write HOST:PORT, or either by itself.")
+    host = match[1] or match[2] or LOOPBACK
+    return LOOPBACK if host == "localhost" else host, int(match[3] or default_port)

@@ -61,6 +61,11 @@ class Driver(Device):
         return str(params.port or "")
 
     @classmethod
+    def mqtt_topic(cls, params: Any) -> str | None:
+        """For a sensor that has no port: the MQTT topic whose messages are its reads."""
+        return None
+
+    @classmethod
     def safe_bytes(cls, params: Any, settings: Any) -> bytes:
         """What makes the device safe, whatever state it is in, when its driver cannot."""
         return b""

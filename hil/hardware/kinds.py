@@ -178,6 +178,11 @@ class Device(Node):
     electronics: ClassVar["type[Device] | None"] = None
 
     @classmethod
+    def for_kind(cls, kind: str) -> "type[Device]":
+        """Where one registered name serves several kinds: the class for this one."""
+        return cls
+
+    @classmethod
     def check(cls, params: Any, settings: Any) -> None:
         """Raise `ParamError` if the parameters do not suit the device's settings."""
 

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import pkgutil
 import sys
 
 from hil.errors import describe_exception
@@ -10,20 +11,21 @@ from hil.plan import GUARDIAN, RECORDER
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Line, Trouble
 
+_CHILD_TYPES = {
+    GUARDIAN: "hil.realtime.guardian:Guardian",
+    RECORDER: "hil.realtime.recorder:Recorder",
+    "mqtt": "hil.station.mqtt:MqttWorker",
+    "outside": "hil.station.outside:OutsideWorker",
+    None: "hil.realtime.worker:Worker",
+}
 
-def _child_type(process: str) -> type[Child]:
+
+def _child_type(assignment: Assignment) -> type[Child]:
     """Each kind of child imports only what it needs."""
-    if process == GUARDIAN:
-        from hil.realtime.guardian import Guardian
-
-        return Guardian
-    if process == RECORDER:
-        from hil.realtime.recorder import Recorder
-
-        return Recorder
-    from hil.realtime.worker import Worker
-
-    return Worker
+    process = assignment.process
+    role = process if process in (GUARDIAN, RECORDER) else assignment.plan.gateways.get(process)
+    found: type[Child] = pkgutil.resolve_name(_CHILD_TYPES[role])
+    return found
 
 
 async def _serve(line: Line) -> None:
@@ -31,7 +33,7 @@ async def _serve(line: Line) -> None:
     if not isinstance(assignment, Assignment):
         return
     try:
-        await _child_type(assignment.process)(line, assignment).serve()
+        await _child_type(assignment)(line, assignment).serve()
     except Exception as error:
         line.send(Trouble(f"{assignment.process}: failed: {describe_exception(error, None)}"))
     with contextlib.suppress(OSError):

@@ -1,32 +1,33 @@
-"""ZeroMQ between the processes of a run: one publishing socket each, and no broker.
-
-A message is one frame: the topic, a zero byte, its sequence number and time (little-endian, 64 bits
-each), and the MessagePack map.
-"""
+"""ZeroMQ between the processes of a run: one publishing socket each, and no broker."""
 
 import asyncio
-import struct
 from collections.abc import Iterable
 from pathlib import Path
 
 import zmq
 
 from hil.plan import RECORDER, Plan
+from hil.runtime.frames import Received, pack, unpack
 
 HIGH_WATER_MARK = 200_000  # messages queued for a slow reader; beyond it they are dropped, and counted there
 LINGER = 1000  # ms for which the last messages may wait at exit
 
-_HEADER = struct.Struct("<Qq")
 # A subscription that sorts after every topic, so a publisher that has it has all the reader's others.
 _HELLO = b"\xff"
 _SUBSCRIBED = b"\x01"
 _DONT_WAIT = int(zmq.DONTWAIT)
 
-Received = tuple[str, int, int, bytes]  # topic, sequence number, time, payload
+
+def endpoint(folder: str, plan: Plan, process: str, here: str | None = None) -> str:
+    """Where a process's messages are to be had on the computer `here`: from itself, or from a relay."""
+    if (there := plan.placement.get(process)) == here:
+        return f"ipc://{Path(folder, str(plan.processes.index(process)))}"
+    return relay_endpoint(folder, plan, here or there)
 
 
-def endpoint(folder: str, plan: Plan, process: str) -> str:
-    return f"ipc://{Path(folder, str(plan.processes.index(process)))}"
+def relay_endpoint(folder: str, plan: Plan, host: str | None) -> str:
+    """At either end of the link to a host."""
+    return f"ipc://{Path(folder, f'link{list(plan.hosts).index(str(host))}')}"
 
 
 def topics_read_by(plan: Plan, process: str) -> set[str]:
@@ -61,9 +62,7 @@ class Publisher:
                 await asyncio.sleep(0.01)
 
     def send(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
-        self._socket.send(
-            b"".join((topic.encode(), b"\0", _HEADER.pack(sequence, time), payload)), _DONT_WAIT
-        )
+        self._socket.send(pack(topic, sequence, time, payload), _DONT_WAIT)
 
     def close(self) -> None:
         self._socket.close()
@@ -88,9 +87,9 @@ class Subscriber:
     def for_process(
         cls, context: "zmq.Context[zmq.Socket[bytes]]", folder: str, plan: Plan, process: str
     ) -> "Subscriber":
-        topics = topics_read_by(plan, process)
+        topics, here = topics_read_by(plan, process), plan.placement.get(process)
         return cls(
-            context, process, {topic: endpoint(folder, plan, plan.topics[topic].process) for topic in topics}
+            context, process, {t: endpoint(folder, plan, plan.topics[t].process, here) for t in topics}
         )
 
     def fileno(self) -> int:
@@ -105,12 +104,10 @@ class Subscriber:
             frame = self._socket.recv(_DONT_WAIT)
         except zmq.Again:
             return None
-        end = frame.index(0)
-        topic = frame[:end].decode()
-        sequence, time = _HEADER.unpack_from(frame, end + 1)
+        topic, sequence, _, _ = received = unpack(frame)
         self.lost += sequence - self.expected[topic]
         self.expected[topic] = sequence + 1
-        return topic, sequence, time, frame[end + 1 + _HEADER.size :]
+        return received
 
     def close(self) -> None:
         self._socket.close()

@@ -28,7 +28,7 @@ class Child:
         )
         self.orphaned_by: str | None = None
         self.done = asyncio.Event()
-        self._heartbeats = Heartbeats(assignment.heartbeats, self.plan, self.name)
+        self.heartbeats = Heartbeats(assignment.heartbeats, self.plan, self.name)
         self.interlock = Interlock(assignment.heartbeats, self.plan)
         self._launcher_beats = False
         self._troubled = False
@@ -92,8 +92,8 @@ class Child:
 
     def _beat(self, count: int) -> None:
         asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)
-        self._heartbeats.beat()
-        if self._launcher_beats and self._heartbeats.silence(LAUNCHER) >= SILENCE_LIMIT:
+        self.heartbeats.beat()
+        if self._launcher_beats and self.heartbeats.silence(LAUNCHER) >= SILENCE_LIMIT:
             self._lose_launcher("hung")
         self.tick(count)
 

@@ -6,23 +6,45 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
-from hil.realtime.control import Line, Note, Report, Trouble
+from hil.realtime.control import Line, Note, Report
 
 # One thread for the numerical libraries: their idle workers spin, and starve the control loops.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
-class ChildProcess:
-    def __init__(self, name: str, descriptors: Iterable[int]) -> None:
-        """Start the process in a session of its own. The terminal's signals then miss it, and Linux gives it
-        its own share of the processors, however busy the terminal's other programs are."""
+class Member:
+    """A process of the run, on this computer or another."""
+
+    def __init__(self, name: str) -> None:
         self.name = name
         self.heard: set[type[Note]] = set()
         self.report = Report()
         self.alive = True
         self.dismissed = False  # told to finish, so that its silence and its exit are expected
+
+    def send(self, note: Note) -> None:
+        raise NotImplementedError
+
+    def kill(self) -> None:
+        """With anything that it has started."""
+        raise NotImplementedError
+
+    def take(self, note: Note | None) -> None:
+        """None is its end."""
+        if note is None:
+            self.alive = False
+        else:
+            self.heard.add(type(note))
+            self.report = note if isinstance(note, Report) else self.report
+
+
+class ChildProcess(Member):
+    def __init__(self, name: str, descriptors: Iterable[int]) -> None:
+        """Start the process in a session of its own. The terminal's signals then miss it, and Linux gives it
+        its own share of the processors, however busy the terminal's other programs are."""
+        super().__init__(name)
         ours, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(
@@ -36,22 +58,10 @@ class ChildProcess:
             )
         self.line = Line(ours.detach())
 
-    def listen(self, trouble: Callable[[str], None], ended: Callable[["ChildProcess"], None]) -> None:
-        def handle(note: Note | None) -> None:
-            if note is None:
-                self.alive = False
-                ended(self)
-                return
-            self.heard.add(type(note))
-            if isinstance(note, Trouble):
-                trouble(note.reason)
-            elif isinstance(note, Report):
-                self.report = note
-
-        self.line.listen(handle)
+    def send(self, note: Note) -> None:
+        self.line.send(note)
 
     def kill(self) -> None:
-        """With anything that it has started."""
         if self.process.returncode is None:  # until it is waited for, its id cannot be another's
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)

@@ -29,6 +29,7 @@ class Assignment(Note):
     launcher: int  # its process id
     folder: str
     heartbeats: int  # a descriptor
+    recorded: bool
     recording: int | None  # the file's descriptor, valid only in the recorder
     company: int  # a pipe that all the others hold open, and whose closing the guardian waits for
     ports: dict[str, OpenPort]  # by device
@@ -76,9 +77,9 @@ class Close(Note):
     outcome: Outcome
 
 
-_decode = msgspec.msgpack.Decoder(
-    Assignment | Built | Ready | Go | Trouble | Halt | Sabotage | Finish | Report | Close
-).decode
+AnyNote = Assignment | Built | Ready | Go | Trouble | Halt | Sabotage | Finish | Report | Close
+
+_decode = msgspec.msgpack.Decoder(AnyNote).decode
 
 
 class Line:

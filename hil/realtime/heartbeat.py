@@ -9,7 +9,8 @@ from hil.plan import GUARDIAN, RECORDER, Plan
 BEAT = 0.02  # s
 SILENCE_LIMIT = 0.2  # s
 
-MEMORY_SIZE = 8192  # the first half has one byte for each process
+MEMORY_SIZE = 8192  # the first half has one byte for each process, and ends with the epoch
+_EPOCH = slice(MEMORY_SIZE // 2 - 8, MEMORY_SIZE // 2)
 
 
 def create_shared_memory() -> int:
@@ -30,7 +31,17 @@ class Heartbeats:
         self._slots = {name: slot for slot, name in enumerate([*plan.processes, GUARDIAN, RECORDER])}
         self._own = self._slots[process]
         self._counters = mmap.mmap(memory, MEMORY_SIZE)
+        self._epoch = memoryview(self._counters)[_EPOCH].cast("q")
         self._last_seen: dict[str, tuple[int, int]] = {}
+
+    @property
+    def epoch(self) -> int:
+        """On another computer than the launcher's: zero of the run's clock on this one's, which drifts."""
+        return self._epoch[0]
+
+    @epoch.setter
+    def epoch(self, nanoseconds: int) -> None:
+        self._epoch[0] = nanoseconds
 
     def beat(self) -> None:
         self._counters[self._own] = (self._counters[self._own] + 1) % 256

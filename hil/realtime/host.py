@@ -8,19 +8,22 @@ from collections.abc import Callable
 import msgspec
 import zmq
 
-from hil.messages import Bytes, Message, encode
-from hil.plan import FAULTS, RECORDER, Plan, journal_topic
+from hil.messages import Bytes, Health, Message, encode
+from hil.node import SECOND
+from hil.plan import FAULTS, RECORDER, Plan, health_topic, journal_topic
 from hil.realtime import bus
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.runtime.engine import Engine, Tap
+from hil.runtime.frames import Received
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
 STALL = 5_000_000
 # Messages handled before the event loop gets a turn, so that a flood cannot silence the heartbeat.
 BATCH = 100
+BEATS_PER_JOURNAL, BEATS_PER_HEALTH = 5, 10
 
 
 class Host:
@@ -41,7 +44,9 @@ class Host:
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._publisher = bus.Publisher(self._context, bus.endpoint(folder, plan, process))
+        self._publisher = bus.Publisher(
+            self._context, bus.endpoint(folder, plan, process, plan.placement.get(process))
+        )
         self._subscriber = bus.Subscriber.for_process(self._context, folder, plan, process)
         self._readers = [
             reader
@@ -58,6 +63,8 @@ class Host:
         self._alarm = Alarm(self._ring)
         self._armed_for: int | None = None
         self._catching_up = False
+        self._longest_wait = 0
+        self.forward: Callable[[Received], None] | None = None  # is given each message from the bus, unread
         self._epoch: int | None = None  # set while the host is running
         self.engine.set_up()
 
@@ -90,9 +97,22 @@ class Host:
             self.engine.raise_in(node)
             self.engine.drain()
 
-    def publish_journal(self) -> None:
-        if self._epoch is not None and (batch := self.engine.take_journal()) is not None:
+    def correct_epoch(self, epoch: int) -> None:
+        if self._epoch is not None:
+            self._epoch = epoch
+
+    def report(self, beat: int) -> None:
+        """Publish the journal and the process's health, each on some of its heartbeats."""
+        if self._epoch is None:
+            return
+        if beat % BEATS_PER_JOURNAL == 0 and (batch := self.engine.take_journal()) is not None:
             self.inject(journal_topic(self._process), batch)
+        if beat % BEATS_PER_HEALTH == 0:
+            latency, self._longest_wait = self._longest_wait / SECOND, 0
+            self.inject(
+                health_topic(self._process),
+                Health(latency, self.engine.missed_deadlines, self._subscriber.lost),
+            )
 
     def finish(self) -> Report:
         """Stop the nodes and fall silent."""
@@ -154,7 +174,8 @@ class Host:
     def _update_clock(self) -> bool:
         if self._epoch is None:
             return False
-        self.engine.now = time.monotonic_ns() - self._epoch
+        if (now := time.monotonic_ns() - self._epoch) > self.engine.now:
+            self.engine.now = now
         return True
 
     def _read_bus(self) -> None:
@@ -171,6 +192,12 @@ class Host:
                 )
                 continue
             self._update_clock()
+            if (wait := engine.now - sent) < 0:  # another computer's clock is a little ahead
+                engine.now = sent
+            elif wait > self._longest_wait:
+                self._longest_wait = wait
+            if self.forward is not None:
+                self.forward(received)
             engine.queue.append((engine.outlets[topic], sequence, sent, message))
             engine.drain()
         else:
@@ -201,6 +228,7 @@ class Host:
                 self._catching_up = False
         while (deadline := engine.next_deadline()) is not None and deadline <= due_by:
             self._update_clock()
+            self._longest_wait = max(self._longest_wait, engine.now - deadline)
             engine.fire_next()
         if deadline is not None and deadline != self._armed_for and self._epoch is not None:
             self._armed_for = deadline

@@ -17,6 +17,7 @@ from hil.realtime import bus
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Close, Finish, Line, Note, Report
 from hil.recording.writer import RecordingWriter
+from hil.runtime.frames import Received
 
 LARGEST_BACKLOG = 256 * 2**20  # bytes waiting for the disk
 BYTES_PER_MESSAGE = 250  # what one costs in memory beside its payload
@@ -27,7 +28,7 @@ class Recorder(Child):
     def __init__(self, line: Line, assignment: Assignment) -> None:
         super().__init__(line, assignment)
         self._subscriber = bus.Subscriber.for_process(zmq.Context(), assignment.folder, self.plan, self.name)
-        self._batches: queue.SimpleQueue[tuple[list[bus.Received], int] | Outcome] = queue.SimpleQueue()
+        self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()
         self._bytes_queued = self._bytes_written = self._dropped = 0
         self._start = self._latest = 0
         self._loop = asyncio.get_running_loop()

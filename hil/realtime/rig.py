@@ -1,4 +1,4 @@
-"""Opens all of a plan's ports, before any process starts."""
+"""Opens a plan's ports on one computer, before any process starts."""
 
 import contextlib
 import os
@@ -13,13 +13,14 @@ from hil.realtime.ports import open_emulated, open_port
 class Ports:
     """The open ports, by the process that is to hold each and then by device."""
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
+    def __init__(self, plan: Plan, folder: Path, host: str | None = None) -> None:
         self.held_by: dict[str, dict[str, OpenPort]] = {
             process: {} for process in (*plan.processes, GUARDIAN)
         }
         self._descriptors: set[int] = set()
+        links = [link for link in plan.links if plan.placement.get(link.driver_end.process) == host]
         # Sensors first, so that a run that cannot start resets no actuator's board.
-        for index, link in enumerate(sorted(plan.links, key=lambda link: link.is_actuator)):
+        for index, link in enumerate(sorted(links, key=lambda link: link.is_actuator)):
             device, address = link.driver_end.device, link.address
             try:
                 if link.emulator_end is None:

@@ -26,6 +26,7 @@ class Result(msgspec.Struct):
     """What `hil replay --json` prints."""
 
     identical: bool
+    complete: bool  # false if the recording lacks something, so that only part was compared
     compared: int
     first_difference: Difference | None
     nodes: list[str]
@@ -228,6 +229,7 @@ class Replayer:
         results = {topic: c.result for topic, c in self._comparisons.items() if c.result.compared}
         return Result(
             identical=not firsts,
+            complete=recording.warning is None and not self._stopped,
             compared=sum(result.compared for result in results.values()),
             first_difference=min(firsts, key=lambda first: first[:4])[4] if firsts else None,
             nodes=order,

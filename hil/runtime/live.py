@@ -14,7 +14,10 @@ from typing import Any
 import msgspec
 
 from hil.errors import InputError, suggest
+from hil.plan import Plan
 from hil.runtime.register import DESCRIPTION, description_in, is_private, location
+
+PLAN = "plan"
 
 
 class RunInfo(msgspec.Struct):
@@ -28,6 +31,8 @@ class RunInfo(msgspec.Struct):
     recording: str | None = None
     nodes: dict[str, int] = {}  # name to process id
     endpoints: dict[str, str] = {}  # topic to ZeroMQ address
+    hosts: dict[str, str] = {}  # of the nodes that are on other computers
+    tuned: dict[str, dict[str, Any]] = {}  # by node: the parameters that have been changed
 
 
 class LiveRun:
@@ -52,6 +57,9 @@ class LiveRun:
     def update(self, **changes: Any) -> None:
         self.info = msgspec.structs.replace(self.info, **changes)
         self._writer.submit(self._write, self.info)
+
+    def share(self, plan: Plan) -> None:
+        (self.folder / PLAN).write_bytes(msgspec.msgpack.encode(plan))
 
     def close(self) -> None:
         self._writer.shutdown()
@@ -80,6 +88,13 @@ def read_info(folder: Path) -> RunInfo | None:
     """The run in this folder, unless it has ended."""
     description = description_in(str(folder))
     return None if description is None else msgspec.json.decode(description, type=RunInfo)
+
+
+def read_plan(folder: Path) -> Plan:
+    try:
+        return msgspec.msgpack.decode((folder / PLAN).read_bytes(), type=Plan)
+    except (OSError, msgspec.DecodeError):
+        raise InputError("the run is starting, or has ended", "Try again.") from None
 
 
 def _scan(register: Path) -> Iterator[RunInfo]:

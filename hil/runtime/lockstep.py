@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Iterator
 from types import FrameType
+from typing import Protocol
 
 import msgspec
 
@@ -14,7 +15,7 @@ from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Event, Fault, Message, encode
 from hil.node import Node
 from hil.outcome import Outcome
-from hil.plan import FAULTS, LAUNCHER, journal_topic
+from hil.plan import FAULTS, LAUNCHER, TUNING, journal_topic
 from hil.recording.writer import RecordingWriter
 from hil.runtime.engine import Engine
 from hil.runtime.session import Session
@@ -23,14 +24,26 @@ from hil.runtime.supervisor import ABORT_TOPIC
 JOURNAL_BATCH = 2000  # calls
 
 
-def run_lockstep(session: Session) -> Outcome:
+class Audience(Protocol):
+    """Whoever watches a run as it goes."""
+
+    def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None: ...
+
+    def wait_until(self, due: int, stop_requests: list[str]) -> None:
+        """Until that time on the run's clock is due on the wall's, or a stop is asked for."""
+
+
+def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
     plan = session.plan
-    session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
+    if session.live is not None:
+        session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
     engine = Engine(plan.nodes, plan.seed, journalled=session.recording is not None)
     writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
     journal, abort = engine.outlet(journal_topic(LAUNCHER)), engine.outlet(ABORT_TOPIC)
     if writer is not None:
         _record_everything(engine, writer, session.stop_requests)
+    if audience is not None:
+        _show_everything(engine, audience)
     if FAULTS in plan.topics:
         engine.outlet(FAULTS).taps.append(_Saboteur(engine).follow)
     with _breaking_hangs(engine, session.stop_requests):
@@ -42,7 +55,12 @@ def run_lockstep(session: Session) -> Outcome:
             if session.stop_requests and supervisor.abort_reason is None:
                 abort.send(Event("fault", session.stop_requests[0]))
                 engine.drain()
+            while session.tunings:
+                engine.outlet(TUNING).send(session.take_tuning())
+                engine.drain()
             engine.now = engine.next_deadline() or engine.now
+            if audience is not None:
+                audience.wait_until(engine.now, session.stop_requests)
             engine.fire_next()
             if writer is not None:
                 if len(engine.journal or ()) >= JOURNAL_BATCH and (batch := engine.take_journal()):
@@ -77,6 +95,11 @@ class _Saboteur:
                 how = "crashed" if fault.type == "crash" else "hung"
                 engine.outlet(ABORT_TOPIC).send(Event("fault", f"{fault.target}: its process {how}"))
                 engine.stop_node(fault.target)
+
+
+def _show_everything(engine: Engine, audience: Audience) -> None:
+    for outlet in engine.outlets.values():
+        outlet.taps.append(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
 
 
 def _record_everything(engine: Engine, writer: RecordingWriter, stop_requests: list[str]) -> None:

@@ -1,11 +1,12 @@
 """What passes between an executor and whoever started it."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import cast
 
-from hil.messages import Event
+from hil.messages import Event, Tuning
 from hil.outcome import Outcome, failed_expectations
 from hil.plan import SUPERVISOR, Plan
 from hil.recording.files import RecordingFile
@@ -19,22 +20,33 @@ class Session:
     """One run of a plan. Signal handlers and display threads may use it while the executor does."""
 
     plan: Plan
-    live: LiveRun
+    live: LiveRun | None  # none for one run of a campaign
     recording: RecordingFile | None
     announce: Callable[[str, Event], None]
     stop_requests: list[str] = field(default_factory=list)  # the reasons given
+    tunings: deque[Tuning] = field(default_factory=deque)  # asked for, and not yet published
     supervisor: Supervisor | None = None
 
     def attach(self, engine: Engine) -> Supervisor:
         """Follow the supervisor in an engine that has been set up."""
         self.supervisor = cast(Supervisor, engine.nodes[SUPERVISOR])
         self.supervisor.announce = self.announce
-        engine.outlet("run").taps.append(
-            lambda _topic, _sequence, _time, run: self.live.update(
-                state=run.state, step=run.step, start=run.start
+        if (live := self.live) is not None:
+            engine.outlet("run").taps.append(
+                lambda _topic, _sequence, _time, run: live.update(
+                    state=run.state, step=run.step, start=run.start
+                )
             )
-        )
         return self.supervisor
+
+    def take_tuning(self) -> Tuning:
+        tuning = self.tunings.popleft()
+        if self.live is not None:
+            tuned = self.live.info.tuned
+            self.live.update(
+                tuned={**tuned, tuning.node: {**tuned.get(tuning.node, {}), tuning.name: tuning.value}}
+            )
+        return tuning
 
     def conclude(
         self,

@@ -7,8 +7,8 @@ from hil.params import Params, param
 
 
 class AttitudeGains(Params):
-    attitude_gain: float = param(unit="N*m", doc="on the attitude error", at_least=0)
-    rate_gain: float = param(unit="N*m*s", doc="on the rate error", at_least=0)
+    attitude_gain: float = param(unit="N*m", doc="on the attitude error", at_least=0, tunable=True)
+    rate_gain: float = param(unit="N*m*s", doc="on the rate error", at_least=0, tunable=True)
 
 
 class QuaternionFeedback(Feedback):

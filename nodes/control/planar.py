@@ -26,6 +26,9 @@ class PlanarControl(Node):
     rotation: Gains
     _wanted: tuple[Reference, int] | None = None
 
+    def setup(self) -> None:
+        self.retune()
+
     @on("reference")
     def _note_reference(self, reference: Reference) -> None:
         self._wanted = (reference, self.sent)
@@ -51,13 +54,13 @@ class PlanarControl(Node):
 
 class LqrParams(PlanarParams):
     max_position_error: float = param(
-        unit="m", doc="weights the position error by its inverse square", above=0
+        unit="m", doc="weights the position error by its inverse square", above=0, tunable=True
     )
-    max_velocity_error: float = param(unit="m/s", doc="likewise for velocity", above=0)
-    max_force: float = param(unit="N", doc="likewise for force", above=0)
-    max_heading_error: float = param(unit="rad", doc="likewise for heading", above=0)
-    max_rate_error: float = param(unit="rad/s", doc="likewise for rate", above=0)
-    max_torque: float = param(unit="N*m", doc="likewise for torque", above=0)
+    max_velocity_error: float = param(unit="m/s", doc="likewise for velocity", above=0, tunable=True)
+    max_force: float = param(unit="N", doc="likewise for force", above=0, tunable=True)
+    max_heading_error: float = param(unit="rad", doc="likewise for heading", above=0, tunable=True)
+    max_rate_error: float = param(unit="rad/s", doc="likewise for rate", above=0, tunable=True)
+    max_torque: float = param(unit="N*m", doc="likewise for torque", above=0, tunable=True)
 
 
 class PlanarLqr(PlanarControl):
@@ -66,7 +69,7 @@ class PlanarLqr(PlanarControl):
     Params = LqrParams
     params: LqrParams
 
-    def setup(self) -> None:
+    def retune(self) -> None:
         p = self.params
         self.translation = lqr(p.mass, p.max_position_error, p.max_velocity_error, p.max_force)
         self.rotation = lqr(p.inertia, p.max_heading_error, p.max_rate_error, p.max_torque)
@@ -75,10 +78,14 @@ class PlanarLqr(PlanarControl):
 
 
 class PdParams(PlanarParams):
-    position_bandwidth: float = param(unit="rad/s", doc="natural frequency of the position loops", above=0)
-    position_damping: float = param(doc="their damping ratio", above=0)
-    heading_bandwidth: float = param(unit="rad/s", doc="natural frequency of the heading loop", above=0)
-    heading_damping: float = param(doc="its damping ratio", above=0)
+    position_bandwidth: float = param(
+        unit="rad/s", doc="natural frequency of the position loops", above=0, tunable=True
+    )
+    position_damping: float = param(doc="their damping ratio", above=0, tunable=True)
+    heading_bandwidth: float = param(
+        unit="rad/s", doc="natural frequency of the heading loop", above=0, tunable=True
+    )
+    heading_damping: float = param(doc="its damping ratio", above=0, tunable=True)
 
 
 class PlanarPd(PlanarControl):
@@ -87,7 +94,7 @@ class PlanarPd(PlanarControl):
     Params = PdParams
     params: PdParams
 
-    def setup(self) -> None:
+    def retune(self) -> None:
         p = self.params
         self.translation = from_poles(p.mass, p.position_bandwidth, p.position_damping)
         self.rotation = from_poles(p.inertia, p.heading_bandwidth, p.heading_damping)

@@ -8,7 +8,8 @@ import sympy
 import hil as library
 from hil.analysis.rigs import analyse
 from hil.config.convert import Converter
-from hil.config.planner import Request, read_launch, read_members
+from hil.config.members import read_members
+from hil.config.planner import Request, read_launch
 from support.graphs import write
 from support.processes import hil, hil_json
 

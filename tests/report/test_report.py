@@ -1,13 +1,10 @@
 """The report, in a real browser with no network."""
 
 import math
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import hil as api
 from hil.report.trace import BUCKETS, Trace
@@ -15,17 +12,6 @@ from support.graphs import write
 from support.processes import hil, hil_json, sets
 
 CHARTS = ["track", "error", "navigation", "valves", "gimbals", "propellant", "timing", "events"]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if program is None:
-        assert not os.environ.get("CI"), "CI needs chromium"
-        pytest.skip("chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 @pytest.fixture

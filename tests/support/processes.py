@@ -51,11 +51,11 @@ def is_alive(pid):
 class Run:
     """`hil run --json` in the background."""
 
-    def __init__(self, folder, name, arguments, **options):
+    def __init__(self, folder, name, arguments, within=(), **options):
         self.name, self.recording, self.pids = name, folder / f"{name}.mcap", {}
         self._out, self._err = folder / f"{name}.out", folder / f"{name}.err"
         where = () if {"--out", "--no-record"} & set(arguments) else ("--out", self.recording)
-        command = [HIL, "run", *map(str, (*arguments, *where)), "--name", name, "--json"]
+        command = [*within, HIL, "run", *map(str, (*arguments, *where)), "--name", name, "--json"]
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(command, **{"stdout": out, "stderr": err, **options})
 

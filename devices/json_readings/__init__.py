@@ -1,0 +1,1 @@
+"""Any sensor whose readings another program sends as JSON."""

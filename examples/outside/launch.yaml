@@ -1,0 +1,11 @@
+version: 1
+description: The hop, with another program as its controller
+
+include: [table-hop]
+
+nodes:
+  control:
+    type: outside
+    address: 5600
+    reads: [run, estimate, reference]
+    writes: {force: Force, torque: Torque}

@@ -1,0 +1,130 @@
+"""Carries out a plan: opens all that it needs, in an order that loses nothing, and runs its executor."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hil.errors import InputError
+from hil.messages import Event
+from hil.outcome import Outcome
+from hil.plan import Plan
+from hil.recording.files import check_creatable, create_recording
+from hil.runtime.live import LiveRun
+from hil.runtime.lockstep import run_lockstep
+from hil.runtime.requests import taking_requests
+from hil.runtime.session import Session
+
+if TYPE_CHECKING:
+    from hil.station.dashboard import Dashboard
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    out: Path | None = None
+    overwrite: bool = False
+    record: bool = True
+    arm: bool = False
+    name: str | None = None
+    key: Path | None = None
+    dashboard: str | None = None  # its address
+    speed: float = 1.0  # of a lockstep run that has a dashboard
+
+
+@dataclass
+class Prepared:
+    session: Session
+    live: LiveRun
+    dashboard: "Dashboard | None"
+    executor: Callable[[], Outcome]
+
+    def run(self) -> Outcome:
+        outcome = self.executor()
+        if self.dashboard is not None:
+            self.dashboard.tell(outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else ""))
+        return outcome
+
+
+@contextlib.contextmanager
+def prepared(
+    plan: Plan, options: RunOptions, announce: Callable[[str, Event], None], stop_requests: list[str]
+) -> Iterator[Prepared]:
+    """Raises `InputError` if it cannot, before any process of the run has started."""
+    _require_arming(plan, options.arm)
+    if options.out is not None:
+        check_creatable(options.out, overwrite=options.overwrite)
+    with contextlib.ExitStack() as stack:
+        live = LiveRun(options.name or plan.name, plan.clock, name_is_fixed=options.name is not None)
+        stack.callback(live.close)
+        live.share(plan)
+        session = Session(plan, live, None, announce, stop_requests)
+        stack.enter_context(taking_requests(live.folder, stop_requests, session.tunings))
+        dashboard = None
+        if options.dashboard is not None:
+            from hil.station.dashboard import Dashboard
+
+            dashboard = stack.enter_context(contextlib.closing(Dashboard(options.dashboard)))
+        executor = (_realtime if plan.clock == "realtime" else _lockstep)(session, live, options, stack)
+        if options.record:
+            session.recording = create_recording(options.out, plan.name, overwrite=options.overwrite)
+            live.update(recording=str(session.recording.path))
+        if dashboard is not None:
+            dashboard.start(live.folder)
+        for device, cautions in plan.cautions.items():
+            for caution in cautions if plan.modes[device] == "real" else ():
+                announce(device, Event("warning", caution))
+        yield Prepared(session, live, dashboard, executor)
+
+
+def _realtime(
+    session: Session, live: LiveRun, options: RunOptions, stack: contextlib.ExitStack
+) -> Callable[[], Outcome]:
+    from hil.realtime.launcher import run_realtime
+    from hil.realtime.rig import Ports
+
+    plan, distant = session.plan, {}
+    for host in plan.hosts:
+        from hil.keys import read_secret
+        from hil.network.remote import RemoteCrew
+
+        distant[host] = RemoteCrew(
+            plan, host, read_secret(options.key), str(live.folder), recorded=options.record
+        )
+        stack.callback(distant[host].close)
+    ports = stack.enter_context(contextlib.closing(Ports(plan, live.folder)))
+    return lambda: run_realtime(session, ports, distant)
+
+
+def _lockstep(
+    session: Session, live: LiveRun, options: RunOptions, stack: contextlib.ExitStack
+) -> Callable[[], Outcome]:
+    if options.dashboard is None:
+        return lambda: run_lockstep(session)
+    import zmq
+
+    from hil.realtime.bus import Publisher
+    from hil.station.dashboard import START_LIMIT
+    from hil.station.pacing import Paced
+
+    publisher = Publisher(stack.enter_context(zmq.Context()), f"ipc://{live.folder / 'bus'}")
+    stack.callback(publisher.close)
+    live.update(endpoints=dict.fromkeys(session.plan.topics, publisher.address))
+    audience = Paced(publisher, options.speed)
+
+    def run() -> Outcome:
+        audience.wait_for_subscriber(session.stop_requests, START_LIMIT)
+        return run_lockstep(session, audience)
+
+    return run
+
+
+def _require_arming(plan: Plan, armed: bool) -> None:
+    actuators = [
+        link.driver_end.device for link in plan.links if link.is_actuator and link.emulator_end is None
+    ]
+    if actuators and not armed:
+        hint = "Clear the table, check the hardware cut-off, and pass --arm."
+        raise InputError(
+            f"this run would move real actuators ({', '.join(actuators)}), and is not armed", hint
+        )

@@ -1,0 +1,129 @@
+"""What a launcher and an agent say to each other."""
+
+import asyncio
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from hil.realtime.control import AnyNote
+
+LARGEST_FRAME = 16 * 2**20  # bytes
+
+
+class Word(msgspec.Struct, tag=True):
+    pass
+
+
+class Open(Word):
+    """Open the ports for this run. It and its answer keep their form in every version."""
+
+    version: str
+    host: str
+    plan: bytes
+    files: dict[str, bytes]  # the user's Python, by its path on the launcher's computer
+
+
+class Answer(Word):
+    problem: str | None = None
+    hint: str = ""
+    is_busy: bool = False
+
+
+class Start(Word):
+    recorded: bool
+
+
+class Started(Word):
+    pids: dict[str, int]
+
+
+class Ping(Word):
+    sent: int  # on the launcher's monotonic clock
+    offset: int | None  # the agent's clock less that, as measured so far
+
+
+class Pong(Word):
+    sent: int
+    answered: int  # on the agent's clock
+
+
+class Relayed(Word):
+    """To or from one process. With no note: kill it, or it has ended."""
+
+    process: str
+    note: AnyNote | None
+
+
+class Troubled(Word):
+    reason: str
+
+
+class MakeSafe(Word):
+    pass
+
+
+class WroteSafe(Word):
+    device: str
+    data: bytes
+
+
+class End(Word):
+    """The run is over; and in answer, its processes have gone."""
+
+
+decode = msgspec.msgpack.Decoder(
+    Open | Answer | Start | Started | Ping | Pong | Relayed | Troubled | MakeSafe | WroteSafe | End
+).decode
+
+
+@functools.cache
+def exact_version() -> str:
+    """With a digest of the code, since two checkouts can share a version number."""
+    root = Path(__file__).parents[1]
+    folders = sorted(folder for folder in root.iterdir() if folder.is_dir())
+    sources = [
+        *sorted(root.glob("*.py")),
+        *(file for folder in folders for file in sorted(folder.rglob("*.py"))),
+    ]
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources)))
+    return f"{version('hil-testbed')}+{digest.hexdigest()[:8]}"
+
+
+class Channel:
+    """Words over a DEALER or a ROUTER socket, on the event loop. It never blocks."""
+
+    def __init__(self, socket: "zmq.Socket[bytes]", handle: Callable[[bytes, Word], None]) -> None:
+        self._socket, self._handle = socket, handle
+        self._descriptor = int(socket.getsockopt(zmq.FD))
+        asyncio.get_running_loop().add_reader(self._descriptor, self.read)
+        asyncio.get_running_loop().call_soon(self.read)
+
+    def send(self, word: Word, peer: bytes | None = None) -> None:
+        if not self._socket.closed:
+            with contextlib.suppress(zmq.Again):  # the link's loss is noticed by its silence
+                self._socket.send_multipart(
+                    [*([peer] if peer else []), msgspec.msgpack.encode(word)], zmq.DONTWAIT
+                )
+            asyncio.get_running_loop().call_soon(self.read)  # a send can swallow the descriptor's edge
+
+    def read(self) -> None:
+        while not self._socket.closed:
+            try:
+                frames = self._socket.recv_multipart(zmq.DONTWAIT)
+                word = decode(frames[-1])
+            except zmq.Again:
+                return
+            except msgspec.DecodeError:
+                continue
+            self._handle(frames[0], word)
+
+    def close(self) -> None:
+        if not self._socket.closed:
+            asyncio.get_running_loop().remove_reader(self._descriptor)
+            self._socket.close()

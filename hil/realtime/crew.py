@@ -1,0 +1,166 @@
+"""The processes of a run on one computer, and their ports: started, watched and made safe."""
+
+import asyncio
+import functools
+import os
+import time
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+from hil.plan import GUARDIAN, LAUNCHER, RECORDER, WORLD, Plan
+from hil.realtime.children import ChildProcess, Member
+from hil.realtime.control import Assignment, Finish, Note, Report, Trouble
+from hil.realtime.guardian import write_safe_bytes
+from hil.realtime.heartbeat import SILENCE_LIMIT, Heartbeats, create_shared_memory
+from hil.realtime.interlock import Interlock
+from hil.realtime.rig import Ports
+
+FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
+
+
+class Chief(Protocol):
+    """Whoever a crew answers to: the launcher, or on another computer the agent."""
+
+    @property
+    def is_troubled(self) -> bool: ...
+
+    def trouble(self, reason: str) -> None: ...
+
+    def wrote_safe(self, device: str, data: bytes) -> None: ...
+
+    def heard(self, member: Member, note: Note | None) -> None: ...
+
+
+class AnyCrew(Protocol):
+    @property
+    def members(self) -> Mapping[str, Member]: ...
+
+    @property
+    def pids(self) -> Mapping[str, int]: ...
+
+    def start(self, chief: Chief) -> None: ...
+
+    def beat(self, watching: bool) -> None: ...
+
+    def make_safe(self) -> None: ...
+
+    def give_up_on(self, name: str) -> None: ...
+
+    async def dismiss_guardian(self) -> None: ...
+
+    def end(self) -> None: ...
+
+
+class Crew:
+    def __init__(
+        self,
+        plan: Plan,
+        host: str | None,
+        folder: str,
+        ports: Ports,
+        *,
+        recorded: bool,
+        recording: int | None = None,
+    ) -> None:
+        """`recording` is the file's descriptor, on the launcher's computer."""
+        self._plan, self._host, self._folder, self._ports = plan, host, folder, ports
+        self._recorded, self._recording = recorded, recording
+        self.members: dict[str, ChildProcess] = {}
+        self._memory = create_shared_memory()
+        self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
+        self._interlock = Interlock(self._memory, plan)
+
+    @property
+    def pids(self) -> dict[str, int]:
+        return {name: child.process.pid for name, child in self.members.items()}
+
+    def start(self, chief: Chief) -> None:
+        self._chief = chief
+        company_ends, company = os.pipe()
+        assignments, recording = {}, self._recording
+        # The plant is the slowest to load, so it goes early.
+        workers = sorted(set(self._plan.processes_on(self._host)) - {LAUNCHER}, key=lambda n: (n != WORLD, n))
+        for name in (GUARDIAN, *workers, *[RECORDER] * (recording is not None)):
+            ports = self._ports.held_by.get(name, {})
+            pipe = company_ends if name == GUARDIAN else company
+            descriptors = [self._memory, pipe, *(port.descriptor for port in ports.values())]
+            descriptors += [recording] if name == RECORDER and recording is not None else []
+            child = self.members[name] = ChildProcess(name, descriptors)
+            child.line.listen(functools.partial(self._take, child))
+            assignments[name] = Assignment(
+                self._plan,
+                name,
+                os.getpid(),
+                self._folder,
+                self._memory,
+                self._recorded,
+                recording,
+                pipe,
+                ports,
+            )
+        assignments[GUARDIAN].wards = [pid for name, pid in self.pids.items() if name != GUARDIAN]
+        for name, assignment in assignments.items():
+            self.members[name].send(assignment)
+        for descriptor in (company_ends, company, self._memory):
+            os.close(descriptor)
+        self._ports.close_all_but_launchers()
+
+    def beat(self, watching: bool) -> None:
+        self.heartbeats.beat()
+        for name, child in self.members.items() if watching else ():
+            limit = self._plan.hang_limits.get(name, SILENCE_LIMIT)
+            if child.alive and not child.dismissed and self.heartbeats.silence(name) >= limit:
+                self.give_up_on(name)
+
+    def give_up_on(self, name: str) -> None:
+        """Killing it first ensures that it cannot wake and undo the safe bytes."""
+        self.members[name].dismissed = True
+        self.members[name].kill()
+        self.make_safe(name)
+        self._chief.trouble(f"{self._label(name)}: its process hung")
+
+    def make_safe(self, process: str = LAUNCHER) -> None:
+        """Write the safe bytes of the actuators that one process drives; by default, of them all."""
+        devices = self._ports.held_by.get(process, {}) if process not in (WORLD, GUARDIAN) else {}
+        for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
+            self._chief.wrote_safe(device, data)
+
+    async def dismiss_guardian(self) -> None:
+        """Once the others have been."""
+        if guardian := self.members.get(GUARDIAN):
+            guardian.dismissed = True
+            guardian.send(Finish())
+        await until(lambda: not any(child.alive for child in self.members.values()), FINISH_LIMIT)
+
+    def end(self) -> None:
+        for child in self.members.values():
+            child.kill()
+            child.process.wait()
+        if self.members:
+            self.make_safe()
+
+    def _take(self, child: ChildProcess, note: Note | None) -> None:
+        child.take(note)
+        if isinstance(note, Trouble):
+            self._chief.trouble(note.reason)
+        elif note is None:
+            self.make_safe(child.name)
+            is_unreported = Report not in child.heard and child.name != GUARDIAN
+            if not child.dismissed or (is_unreported and not self._chief.is_troubled):
+                self._chief.trouble(f"{self._label(child.name)}: its process {child.how_it_ended()}")
+        self._chief.heard(child, note)
+
+    def _label(self, name: str) -> str:
+        nodes = [node.name for node in self._plan.nodes if node.process == name]
+        label = name if nodes in ([], [name]) else f"{name} ({', '.join(nodes)})"
+        return label if self._host is None else f"{label} on {self._host}"
+
+
+async def until(condition: Callable[[], bool], limit: float = float("inf"), period: float = 0.005) -> bool:
+    """Wait for a condition, and say whether it came in time."""
+    give_up = time.monotonic() + limit
+    while not condition():
+        if time.monotonic() > give_up:
+            return False
+        await asyncio.sleep(period)
+    return True

@@ -1,0 +1,1 @@
+"""What lets people and other programs into a live run."""

@@ -1,0 +1,184 @@
+"""What the dashboard knows of a run, from its bus and its entry in the register."""
+
+import contextlib
+import itertools
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import zmq
+
+from hil.node import SECOND
+from hil.plan import LAUNCHER, LIMITS, health_topic
+from hil.realtime.bus import HIGH_WATER_MARK
+from hil.runtime.frames import unpack
+from hil.runtime.live import RunInfo, read_info, read_plan
+from hil.station.pacing import PULSE
+from hil.station.tuning import tunables
+
+KEPT = 200  # messages of each topic, and events
+MOST_SENT = 10  # messages of one topic in a frame
+MOST_READ = 5000  # at a time
+
+Json = dict[str, Any]
+
+
+class Feed:
+    """With no viewer it reads only the events, so that it costs the run next to nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.plan = folder, read_plan(folder)
+        self.run = RunInfo(self.plan.name, 0, self.plan.clock, str(folder))
+        self.events: deque[Json] = deque(maxlen=KEPT)
+        self.counts: Counter[str] = Counter()
+        self._recent: dict[str, deque[tuple[int, int, bytes]]] = defaultdict(lambda: deque(maxlen=KEPT))
+        self._errors: Counter[str] = Counter()
+        self._clock, self._heard_at = 0, time.monotonic()
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = context.socket(zmq.SUB)
+        self._socket.rcvhwm, self._socket.reconnect_ivl = HIGH_WATER_MARK, 50
+        self._addresses: set[str] = set()
+        self._subscribed: set[str] = set()
+        topics, launch = self.plan.topics, self.plan.launch
+        self._event_topics = {
+            name for name, topic in topics.items() if topic.message_type == "Event" and topic.node
+        }
+        self._members = [
+            node for node in self.plan.nodes if node.name in (*self.plan.modes, *(launch.get("nodes") or ()))
+        ]
+        self._outputs = {
+            node.name: [topic for topic in node.outputs.values() if topic not in self._event_topics] or [""]
+            for node in self._members
+        } | {name: [name] for name in self.plan.modes}
+        self._stale: Json = next(
+            (node.params["stale"] for node in self.plan.nodes if node.name == LIMITS), {}
+        )
+        self.watch(None)
+
+    def watch(self, topics: Collection[str] | None) -> None:
+        """None if nobody is looking."""
+        wanted = {*self._event_topics, "run", PULSE, health_topic(LAUNCHER)}
+        if topics is not None:
+            wanted |= {*topics, *itertools.chain(*self._outputs.values())}
+            wanted |= {
+                t for node in self._members for t in (f"{node.name}/status", health_topic(node.process))
+            }
+        for topic in wanted ^ self._subscribed:
+            (self._socket.subscribe if topic in wanted else self._socket.unsubscribe)(topic.encode() + b"\0")
+            self._recent.pop(topic, None)
+        self._subscribed = wanted
+
+    def read(self) -> None:
+        self.run = read_info(self.folder) or self.run
+        for address in set(self.run.endpoints.values()) - self._addresses:
+            self._addresses.add(address)
+            self._socket.connect(address)
+        with contextlib.suppress(zmq.Again):
+            for _ in range(MOST_READ):
+                topic, sequence, sent, payload = unpack(self._socket.recv(zmq.DONTWAIT))
+                self._clock = max(self._clock, sent)
+                if topic in (PULSE, health_topic(LAUNCHER)):
+                    self._heard_at = time.monotonic()
+                self._recent[topic].append((sequence, sent, payload))
+                self.counts[topic] += 1
+                if topic in self._event_topics:
+                    self._note_event(topic.removesuffix("/events"), sent, _fields(payload))
+
+    def description(self) -> Json:
+        plan, launch = self.plan, self.plan.launch
+        plant = launch.get("plant") or {}
+        fields = {name: _field_names(topic.schema) for name, topic in plan.topics.items()}
+        return {
+            "name": plan.name,
+            "duration": plan.duration,
+            "clock": plan.clock,
+            "modes": plan.modes,
+            "fields": {
+                name: own
+                for name, own in sorted(fields.items())
+                if plan.topics[name].message_type not in ("Bytes", "Journal", "Event", "RunState", "Tuning")
+            },
+            "on_table": plant.get("support", "table" if not plant else "") == "table",
+            "thrusters": list((plant.get("thrusters") or {}).values()),
+            "edge": (launch.get("limits") or {}).get("edge"),
+        }
+
+    def status(self) -> Json:
+        run, latest = self.run, self._latest("run")
+        if run.state == "starting":
+            self._heard_at = time.monotonic()
+        return {
+            "state": run.state,
+            "step": latest.get("step") or run.step,
+            "reason": latest.get("reason", ""),
+            "now": self._clock / SECOND,
+            "start": None if run.start is None else run.start / SECOND,
+            "silence": time.monotonic() - self._heard_at,
+        }
+
+    def samples(self, topic: str, count: int) -> list[tuple[float, Json]]:
+        """Some of its last messages, evenly spread and ending with the latest."""
+        fresh = list(self._recent[topic])[-count:] if count else []
+        chosen = fresh[::-1][:: (len(fresh) - 1) // MOST_SENT + 1 or 1][::-1]
+        return [(sent / SECOND, _fields(payload)) for _, sent, payload in chosen]
+
+    def rows(self) -> list[Json]:
+        rows = []
+        for node in self._members:
+            name, health = node.name, self._latest(health_topic(node.process))
+            topic = max(self._outputs[name], key=lambda topic: len(self._recent[topic]))
+            recent = self._recent[topic]
+            span = recent[-1][1] - recent[0][1] if recent else 0
+            status = self._latest(f"{name}/status")
+            rows.append(
+                {
+                    "name": name,
+                    "place": " on ".join(
+                        filter(
+                            None, (self.plan.modes.get(name, "node"), self.plan.placement.get(node.process))
+                        )
+                    ),
+                    "rate": (recent[-1][0] - recent[0][0]) * SECOND / span if span else None,
+                    "latency": health.get("latency"),
+                    "errors": self._errors[name] + status.get("rejected", 0) + health.get("lost_messages", 0),
+                    "age": (self._clock - recent[-1][1]) / SECOND if recent else None,
+                    "limit": self._stale.get(topic),
+                    "detail": "" if status.get("ready") else status.get("detail", ""),
+                }
+            )
+        return rows
+
+    def tunables(self) -> dict[str, tuple[Any, str]]:
+        return tunables(self.plan, self.run)
+
+    def _latest(self, topic: str) -> Json:
+        return _fields(self._recent[topic][-1][2]) if self._recent[topic] else {}
+
+    def _note_event(self, source: str, sent: int, event: Json) -> None:
+        self._errors[source] += event.get("level") != "info"
+        self.counts[""] += 1
+        self.events.append(
+            {
+                "time": sent / SECOND,
+                "source": source,
+                "level": event.get("level"),
+                "text": str(event.get("text"))[:500],
+            }
+        )
+
+
+def _fields(payload: bytes) -> Json:
+    try:
+        return msgspec.msgpack.decode(payload, type=dict[str, Any])
+    except msgspec.DecodeError:
+        return {}
+
+
+def _field_names(schema: Json) -> list[str]:
+    try:
+        return list(schema["$defs"][schema["$ref"].rpartition("/")[2]]["properties"])
+    except (KeyError, TypeError, AttributeError):
+        return []

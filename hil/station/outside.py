@@ -1,0 +1,76 @@
+"""The process of an outside node, with the socket that its program connects to."""
+
+import asyncio
+import contextlib
+import time
+
+import zmq
+
+from hil.hardware.address import LOOPBACK
+from hil.messages import Bytes
+from hil.realtime.control import Assignment, Line
+from hil.realtime.crew import until
+from hil.realtime.worker import Worker
+from hil.runtime.frames import Received, pack
+
+LARGEST_FRAME = 4096  # bytes
+BACKLOG = 1000  # frames that wait for a slow program; later ones are dropped
+MOST_PER_SECOND = 10_000
+BATCH = 100
+
+
+class OutsideWorker(Worker):
+    """The first program to send an empty frame is the one that it serves."""
+
+    def __init__(self, line: Line, assignment: Assignment) -> None:
+        super().__init__(line, assignment)
+        self._node = spec = next(node for node in self.plan.nodes if node.process == self.name)
+        # The program knows each topic by the name in `reads`, whatever `topics:` joins that to.
+        self._names = {spec.inputs[topic]: topic for topic in spec.params["reads"]}
+        self._peer: bytes | None = None
+        self._second, self._frames = 0, 0
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = context.socket(zmq.ROUTER)
+        self._socket.sndhwm = self._socket.rcvhwm = BACKLOG
+        self._socket.linger, self._socket.maxmsgsize = 0, LARGEST_FRAME
+        address = spec.params["address"]
+        address = f"tcp://{LOOPBACK}:{address}" if address.isdecimal() else address
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self.trouble(f"{spec.name}: cannot listen on {address}: {zmq.strerror(error.errno or 0)}")
+        self.host.forward = self._send_out
+        asyncio.get_running_loop().add_reader(int(self._socket.getsockopt(zmq.FD)), self._read)
+
+    async def wait_for_readers(self) -> None:
+        await super().wait_for_readers()
+        self._read()
+        await until(lambda: self._peer is not None)
+
+    def _send_out(self, received: Received) -> None:
+        topic, *_ = received
+        if self._peer is not None and topic in self._names:
+            with contextlib.suppress(zmq.Again):
+                self._socket.send_multipart(
+                    [self._peer, pack(self._names[topic], *received[1:])], zmq.DONTWAIT
+                )
+            asyncio.get_running_loop().call_soon(self._read)  # a send can swallow the descriptor's edge
+
+    def _read(self) -> None:
+        for _ in range(BATCH):
+            try:
+                peer, *_, frame = self._socket.recv_multipart(zmq.DONTWAIT)
+            except zmq.Again:
+                return
+            if self._peer is None and not frame:
+                self._peer = peer
+            elif peer == self._peer and frame and self._is_within_rate():
+                self.host.inject(f"{self._node.name}/rx", Bytes(frame))
+        asyncio.get_running_loop().call_soon(self._read)
+
+    def _is_within_rate(self) -> bool:
+        second = int(time.monotonic())
+        self._second, self._frames = second, self._frames + 1 if second == self._second else 1
+        if self._frames > MOST_PER_SECOND:
+            self.trouble(f"{self._node.name}: its program sent over {MOST_PER_SECOND} frames in a second")
+        return self._frames <= MOST_PER_SECOND

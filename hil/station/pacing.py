@@ -1,0 +1,40 @@
+"""Puts a lockstep run or a recording on a bus, at a pace that a person can follow."""
+
+import time
+
+from hil.node import SECOND
+from hil.realtime.bus import Publisher
+
+LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
+SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics
+# An empty message with the time, by which a viewer tells a quiet run from a lost one.
+PULSE = "pulse/"
+PULSE_PERIOD = 0.1  # s
+
+
+class Paced:
+    def __init__(self, publisher: Publisher, speed: float) -> None:
+        self._publisher, self._speed = publisher, speed
+        self._began: float | None = None
+        self._pulsed_at = 0.0
+
+    def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
+        self._publisher.send(topic, sequence, sent, payload)
+
+    def wait_for_subscriber(self, stop_requests: list[str], limit: float) -> None:
+        give_up = time.monotonic() + limit
+        while not (stop_requests or self._publisher.has_new_subscription() or time.monotonic() > give_up):
+            time.sleep(LONGEST_SLEEP)
+        time.sleep(SUBSCRIPTION_SETTLING)
+
+    def wait_until(self, due: int, stop_requests: list[str]) -> None:
+        now = time.monotonic()
+        began = self._began = self._began or now
+        while not stop_requests:
+            if now - self._pulsed_at > PULSE_PERIOD:
+                self._pulsed_at = now
+                self.show(PULSE, 0, min(round((now - began) * self._speed * SECOND), due), b"\x80")
+            if (early := began + due / SECOND / self._speed - now) <= 0:
+                return
+            time.sleep(min(early, LONGEST_SLEEP))
+            now = time.monotonic()

@@ -1,0 +1,108 @@
+"""A controller in another program."""
+
+import contextlib
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import msgpack
+import pytest
+
+import hil as api
+from support.graphs import Bench, mistake, plan_of
+from support.processes import hil_json, sets, wait_for
+from support.programs import free_port
+
+EXAMPLE = Path(__file__).parents[2] / "examples/outside"
+LAUNCH = str(EXAMPLE / "launch.yaml")
+
+
+@contextlib.contextmanager
+def joined(runs, *settings):
+    """The example is run with hil out of its reach."""
+    port = free_port()
+    alone = "import sys; sys.modules['hil'] = None; exec(open(sys.argv.pop(1)).read())"
+    with subprocess.Popen(
+        [sys.executable, "-c", alone, EXAMPLE / "controller.py", f"tcp://127.0.0.1:{port}"]
+    ) as own:
+        try:
+            yield (
+                runs.start(LAUNCH, "--clock", "realtime", *sets(f"nodes.control.address={port}", *settings)),
+                own,
+            )
+        finally:
+            own.kill()
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_the_example_flies_the_hop_and_the_run_replays(runs):
+    with joined(runs) as (run, own):
+        assert run.finish(0)["metrics"]["position_error_mean"] < 3e-3
+        assert own.wait(30) == 0
+    assert hil_json("replay", run.recording)["topics"]["force"]["compared"] > 1000
+
+
+@pytest.mark.realtime
+@pytest.mark.filterwarnings("ignore:.*is cut short")
+def test_when_the_program_dies_the_rig_goes_safe(runs):
+    with joined(runs, "release=0") as (run, own):
+        run.wait_until()
+        wait_for(
+            lambda: "force" in api.Recording(run.recording) and len(api.Recording(run.recording)["force"]),
+            "a force",
+        )
+        own.kill()
+        assert "stale input: nothing new on 'force' from control for 0.2 s" in run.finish(3)["reason"]
+    assert not api.Recording(run.recording)["valves/actual"].open_air[-1]
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_a_program_that_never_connects_is_named(runs):
+    run = runs.start(
+        LAUNCH, "--clock", "realtime", *sets(f"nodes.control.address={free_port()}", "startup_timeout=15")
+    )
+    assert "control (has its outside program connected" in run.finish(3)["reason"]
+
+
+def frame(topic, seconds, fields):
+    return topic + b"\0" + struct.pack("<Qq", 0, round(seconds * 1e9)) + msgpack.packb(fields)
+
+
+@pytest.mark.parametrize(
+    ("data", "problem"),
+    [
+        (frame(b"force", 0.7, {"x": 1}), "its time is not that of a message of the last 0.2 s"),
+        (frame(b"force", 1.1, {"x": 1}), "its time"),
+        (frame(b"valves/command", 1, {"open_for": {"a": 1}}), "is not under `writes`"),
+        (frame(b"force", 1, {"x": "1"}), "Expected `float`"),
+        (frame(b"force", 1, {"X": 1}), "Force has no field 'X'"),
+        (b"force", "16 bytes of header"),
+    ],
+)
+def test_a_late_or_wrong_frame_is_dropped(data, problem):
+    bench = Bench(plan_of(LAUNCH, clock="realtime"), "control").start().advance(1)
+    for sent in (data, data, frame(b"force", 0.9, {"y": 2})):
+        bench.send("control/rx", sent)
+    (warning,) = bench.events("warning")
+    assert problem in warning
+    assert [force.y for force in bench["force"]] == [2]
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("reads: [truth]", "cannot read 'truth'"),
+        ("address: 'tcp://0.0.0.0:5600'", "only this computer's programs"),
+        ("writes: {force: Push}", "there is no message 'Push'"),
+        ("process: navigation", "a process to itself"),
+    ],
+)
+def test_mistakes(text, problem):
+    assert problem in mistake(f"nodes: {{control: {{{text}}}}}", LAUNCH, clock="realtime")
+
+
+def test_it_needs_the_wall_clock():
+    assert "Pass --clock realtime" in mistake("", LAUNCH)

@@ -1,0 +1,64 @@
+"""An agent for the tests to talk to: on loopback, or in a network namespace with a clock of its own."""
+
+import contextlib
+import os
+import subprocess
+from pathlib import Path
+
+from support.processes import HIL, hil, sets, wait_for
+from support.programs import free_port, program, skip_outside_ci
+
+DEVICES = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")
+CLOCKS_APART = 5  # s
+
+
+class Vehicle(contextlib.ExitStack):
+    def __init__(self, address="127.0.0.1", within=(), **options):
+        super().__init__()
+        self.port = free_port(3)
+        self.key, operator = (hil("keygen", *out).stdout.strip() for out in (("--out", "vehicle.key"), ()))
+        self.address, self._log = f"{address}:{self.port}", Path("agent.log").absolute()
+        command = [*within, HIL, "agent", "--key", Path("vehicle.key").absolute(), "--allow", operator]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "--bind", self.address], stderr=log, cwd="/", **options
+            )
+        self.callback(self.process.wait, 30)
+        self.callback(self.process.terminate)
+        wait_for(lambda: "listening" in self.log or self.process.poll() is not None, "the agent")
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def carrying(self, *nodes, devices=DEVICES):
+        places = [*(f"devices.{name}" for name in devices), *(f"nodes.{name}" for name in nodes)]
+        host = f"hosts.vehicle={{address: '{self.address}', key: vehicle.pub}}"
+        return [*sets(host, *(f"{place}.host=vehicle" for place in places)), "--clock", "realtime"]
+
+
+class Network(contextlib.ExitStack):
+    """Two namespaces of this test's own, joined only to each other."""
+
+    def __init__(self):
+        super().__init__()
+        self._ip, unshare = program("ip"), program("unshare")
+        self._names = operator, vehicle = [f"hil-{role}-{os.getpid()}" for role in ("operator", "vehicle")]
+        for name in self._names:
+            if subprocess.run([self._ip, "netns", "add", name], capture_output=True).returncode:
+                skip_outside_ci("this user cannot make network namespaces")
+            self.callback(self._run, "netns", "delete", name)
+        self._run("link", "add", "wire", "netns", operator, "type", "veth", "peer", "wire", "netns", vehicle)
+        for number, name in enumerate(self._names, 1):
+            self._run("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "wire")
+            for link in ("lo", "wire"):
+                self._run("-n", name, "link", "set", link, "up")
+        self.as_operator = (self._ip, "netns", "exec", operator)
+        shifted = (self._ip, "netns", "exec", vehicle, unshare, "--time", "--monotonic", str(CLOCKS_APART))
+        self.vehicle = self.enter_context(Vehicle("192.0.2.2", shifted))
+
+    def set_link(self, state):
+        self._run("-n", self._names[0], "link", "set", "wire", state)
+
+    def _run(self, *arguments):
+        subprocess.run([self._ip, *arguments], check=True)
