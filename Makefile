@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-long test-basilisk lint figures bench-safety bench-recordings clean
+.PHONY: demo test test-long test-basilisk lint figures bench bench-safety bench-recordings clean
 
 demo: .venv/installed
 	$(BIN)/hil run table-hop --devices emulated --clock realtime --dashboard --out $(DEMO).mcap
@@ -28,6 +28,10 @@ lint: .venv/installed-dev
 
 figures: .venv/installed
 	$(BIN)/python benchmarks/floater_figures.py
+
+bench: .venv/installed-dev .venv-basilisk/installed
+	$(BIN)/python benchmarks/mpc_solve.py
+	$(BIN)/python benchmarks/speed
 
 bench-safety: .venv/installed-dev
 	$(BIN)/python benchmarks/fault_to_safe.py

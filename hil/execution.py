@@ -82,8 +82,10 @@ def _realtime(
 ) -> Callable[[], Outcome]:
     from hil.realtime.launcher import run_realtime
     from hil.realtime.rig import Ports
+    from hil.realtime.scheduling import check_schedules
 
     plan, distant = session.plan, {}
+    check_schedules(plan, None)
     for host in plan.hosts:
         from hil.keys import read_secret
         from hil.network.remote import RemoteCrew

@@ -96,6 +96,18 @@ def compose(a: Quaternion, b: Quaternion) -> Quaternion:
     )
 
 
+def relative(start: Quaternion, end: Quaternion) -> Quaternion:
+    """The attitude `end` in the body axes of `start`."""
+    ax, ay, az, aw = start
+    bx, by, bz, bw = end
+    return (
+        aw * bx - ax * bw - ay * bz + az * by,
+        aw * by + ax * bz - ay * bw - az * bx,
+        aw * bz - ax * by + ay * bx - az * bw,
+        aw * bw + ax * bx + ay * by + az * bz,
+    )
+
+
 def from_rotation_vector(v: Vector3) -> Quaternion:
     angle = math.hypot(*v)
     factor = math.sin(angle / 2) / angle if angle else 0.0
@@ -104,7 +116,7 @@ def from_rotation_vector(v: Vector3) -> Quaternion:
 
 def turn_between(start: Quaternion, end: Quaternion) -> Vector3:
     """The shortest rotation vector, in the body axes of `start`, that takes it to `end`."""
-    x, y, z, w = compose(inverse(start), end)
+    x, y, z, w = relative(start, end)
     sine = math.hypot(x, y, z)
     factor = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
     return (x * factor, y * factor, z * factor)

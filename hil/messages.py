@@ -1,5 +1,6 @@
 """The messages that nodes exchange. Units are SI; angles are radians."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import msgspec
@@ -8,7 +9,7 @@ from hil import geometry
 from hil.geometry import IDENTITY, ZERO, Quaternion, Vector3
 
 
-class Message(msgspec.Struct, frozen=True):
+class Message(msgspec.Struct, frozen=True, gc=False):
     """Base of every message. Its time and sequence number travel beside it, not in it."""
 
 
@@ -305,9 +306,5 @@ def _array_to_list(value: object) -> object:
     raise TypeError(f"a message cannot carry a {type(value).__name__}")
 
 
-_encode = msgspec.msgpack.Encoder(enc_hook=_array_to_list).encode
-
-
-def encode(message: Message) -> bytes:
-    """The MessagePack map that stands for a message on the wire and on disk."""
-    return _encode(message)
+# Gives the MessagePack map that stands for a message on the wire and on disk.
+encode: Callable[[Message], bytes] = msgspec.msgpack.Encoder(enc_hook=_array_to_list).encode

@@ -112,6 +112,7 @@ class Node:
     start_time: int | None = None  # t = 0 on the run's clock, once known
     release_time: int | None = None  # likewise
     running = False  # from t = 0 until the experiment ends
+    released = False  # while it is running, once the vehicle is free to move
     stopped = False
     in_command = True  # false while the procedure has put another controller in this one's place
 
@@ -140,11 +141,6 @@ class Node:
         """When the message being handled was published, on the run's clock."""
         return self._runtime.sent
 
-    @property
-    def released(self) -> bool:
-        """Whether the vehicle is free to move."""
-        return self.running and self.release_time is not None
-
     def call_at(self, time: int, method: Callable[[], None]) -> None:
         """Call one of this node's methods once, at `time`, in place of any call still pending for it."""
         self._runtime.set_alarm(self, method, time)
@@ -169,6 +165,7 @@ class Node:
         if run.state == "running":
             starts, releases = self.start_time is None, self.release_time != run.release
             self.start_time, self.release_time, self.running = run.start, run.release, True
+            self.released = run.release is not None
             if starts:
                 self.start()
             if releases:
@@ -202,7 +199,7 @@ class Node:
 
     def _stop_once(self) -> None:
         if not self.stopped:
-            self.running, self.stopped = False, True
+            self.running, self.released, self.stopped = False, False, True
             self.stop()
 
     @classmethod

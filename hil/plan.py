@@ -75,6 +75,11 @@ class HostSpec(Struct):
     timeout: float  # seconds of silence after which the link counts as lost
 
 
+class Schedule(Struct):
+    cpus: tuple[int, ...] | None = None
+    priority: int | None = None
+
+
 class Bound(Struct):
     min: float | None = None
     max: float | None = None
@@ -101,6 +106,7 @@ class Plan(Struct, kw_only=True):
     cautions: dict[str, list[str]] = {}  # by actuator: what software cannot promise for it
     hosts: dict[str, HostSpec] = {}
     placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
+    schedules: dict[str, Schedule] = {}  # by process
     gateways: dict[str, Literal["mqtt", "outside"]] = {}  # the processes that talk to other programs
 
     @property

@@ -21,6 +21,8 @@ from hil.node import Node
 
 Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
 
+_LENT = "hil_lent"
+
 
 @functools.cache
 def registered(group: Group) -> dict[str, str]:
@@ -42,6 +44,17 @@ def find(group: Group, name: str, folder: Path) -> str:
 
 def reference_to(node: type[Node]) -> str:
     return f"{node.__module__}:{node.__qualname__}"
+
+
+def lend(node: type[Node]) -> str:
+    """A reference, good in this process alone, to a class that no module has by name."""
+    module = sys.modules.setdefault(_LENT, ModuleType(_LENT))
+    setattr(module, name := f"{node.__name__}_{id(node):x}", node)
+    return f"{_LENT}:{name}"
+
+
+def forget_files() -> None:
+    _import_file.cache_clear()
 
 
 def load_message(reference: str) -> type[Message]:
@@ -110,7 +123,9 @@ def _import_file(path: str) -> ModuleType:
     if spec is None or spec.loader is None or not Path(path).is_file():
         raise InputError(f"there is no file {path}", "The path is relative to the launch file that gives it.")
     # Last on the path: the file can import its neighbours, and they shadow nothing.
-    sys.path.append(str(Path(path).parent))
+    if (folder := str(Path(path).parent)) not in sys.path:
+        sys.path.append(folder)
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # From the source itself: a cached copy can be a second out of date.
+    exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
     return module

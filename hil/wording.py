@@ -8,10 +8,14 @@ _FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": (
 _FINE_ANGLE = math.radians(0.01)
 
 
+def familiar_unit(value: float, unit: str) -> tuple[str, float]:
+    """The one in which to show such a value, and the factor from SI."""
+    is_fine = unit.startswith("rad") and 0 < abs(value) < _FINE_ANGLE
+    return (f"u{unit}", 1e6) if is_fine else _FAMILIAR_UNITS.get(unit, (unit, 1.0))
+
+
 def quantity(value: float, unit: str) -> str:
-    shown_unit, factor = _FAMILIAR_UNITS.get(unit, (unit, 1.0))
-    if unit.startswith("rad") and 0 < abs(value) < _FINE_ANGLE:
-        shown_unit, factor = f"u{unit}", 1e6
+    shown_unit, factor = familiar_unit(value, unit)
     return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
 
 

@@ -10,7 +10,7 @@ plant:
   step: 10 s
   orbit:
     elements: {semi_major_axis: 6828 km, inclination: 87 deg}   # 5615 s
-    epoch: 2010-01-01T00:00:00
+    epoch: "2010-01-01T00:00:00"
     greenwich: 0
     magnetic_degree: 1
   initial: {attitude: {axis: [-0.03, -0.9, 0.03], angle: 90 deg}, rate: [0, -0.001, 0]}

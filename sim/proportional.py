@@ -37,6 +37,7 @@ class ProportionalElectronics(ProportionalActuator):
     def setup(self) -> None:
         super().setup()
         self._message_type: Any = KINDS[self.kind].reading
+        self._in_one_field = KINDS[self.kind].measured is not None
         self._actual: Message | None = None
         self.halt()
 

@@ -1,9 +1,11 @@
 """The model of a set of wheel motors and their encoders. The wheels themselves are the plant's."""
 
+from typing import Any
+
 from hil.hardware.kinds import WheelSettings
 from hil.hardware.proportional import WheelActuator
 from hil.messages import WheelCommand, WheelState
-from hil.node import Output, every, on
+from hil.node import Input, Output, every, on
 from hil.params import ParamError, param
 from hil.sim.imperfections import Model, SampledParams, quantise
 
@@ -24,9 +26,9 @@ class WheelElectronics(WheelActuator):
     def drive(self, levels: tuple[float, ...]) -> None:
         self._drive.send(WheelCommand(levels))
 
-    @on("~/model")
-    def _read_encoders(self, state: WheelState) -> None:
-        self.report(state)
+    @classmethod
+    def _inputs(cls, params: Any) -> list[Input]:
+        return [*super()._inputs(params), Input("~/model", WheelState, "report")]
 
 
 class WheelModel(Model):
@@ -39,16 +41,22 @@ class WheelModel(Model):
     settings: WheelSettings
     motor = Output(WheelCommand, "~/motor")
     _encoders = Output(WheelState, "~/model")
-    _actual: WheelState | None = None
 
     @classmethod
     def check(cls, params: WheelParams, settings: WheelSettings) -> None:
         if params.bias is not None and len(params.bias) != settings.count:
             raise ParamError("bias", "it does not fit the device", f"Give {settings.count} speeds.")
 
+    def setup(self) -> None:
+        super().setup()
+        self._actual: WheelState | None = None
+
     @on("~/drive")
     def _driven(self, drive: WheelCommand) -> None:
-        self.after(self.params.latency, self.motor.send, drive)
+        if self.params.latency:
+            self.after(self.params.latency, self.motor.send, drive)
+        else:
+            self.motor.send(drive)
 
     @on("~/actual")
     def _note_actual(self, state: WheelState) -> None:

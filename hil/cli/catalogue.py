@@ -100,4 +100,9 @@ def _parameters(params: type[Params], prefix: str) -> Iterator[tuple[str, str, s
             if isinstance(default, float)
             else msgspec.json.encode(default).decode()
         )
-        yield prefix + name, info.unit, shown, ": ".join(filter(None, (info.doc, choices)))
+        yield (
+            prefix + name,
+            info.unit,
+            shown,
+            ": ".join(filter(None, (info.doc, choices))) + " (tunable)" * info.tunable,
+        )

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from hil import registry
+from hil.cli.drawing import draw
 from hil.cli.output import console, print_json, print_table, say
 from hil.config.parts import type_name
 from hil.config.planner import Request, make_plan
@@ -20,9 +21,12 @@ from hil.wording import bound_text, devices_text
 _GROUPS: tuple[registry.Group, ...] = ("nodes", "drivers", "models", "plants")
 
 
-def check_command(request: Request, as_json: bool) -> None:
+def check_command(request: Request, graph: str | None, as_json: bool) -> None:
     with contextlib.redirect_stdout(sys.stderr):
         plan = make_plan(request)
+    if graph is not None:
+        print(draw(plan, graph))
+        return
     nodes = list(map(_describe, plan.nodes))
     params = {node.name: node.params for node in plan.nodes}
     limits = msgspec.convert(params[LIMITS], LimitsParams)
@@ -45,6 +49,8 @@ def check_command(request: Request, as_json: bool) -> None:
         return
     out = console()
     say(out, f"{plan.name}: {plan.duration:g} s, {plan.clock}, {devices_text(plan)}\n", "bold")
+    if drawing := draw(plan, "text"):
+        say(out, f"{drawing}\n")
     columns = ("name", "type", *(("process",) if plan.clock == "realtime" else ()), "inputs", "outputs")
     wiring = [
         [cell if isinstance(cell := node[c], str) else ", ".join(cell) for c in columns] for node in nodes
@@ -92,6 +98,8 @@ def _steps(supervision: SupervisorParams) -> Iterator[tuple[str, str, str]]:
         ends += map(_condition, step.until)
         ends += [f"{'for' if ends else 'after'} {step.steady:g} s"] if step.steady else []
         text = "; ".join(ends) or (f"at t = {supervision.duration:g} s" if step.is_endless else "at once")
+        text += "".join(f"; begins if {_condition(condition)}" for condition in step.requires)
+        text += "".join(f"; unless {_condition(c)}, {step.on_failure or 'abort'}" for c in step.keeps)
         timeout = "" if step.timeout is None else f"{step.timeout:g} s, then {step.on_timeout or 'abort'}"
         yield step.name, text, timeout
 

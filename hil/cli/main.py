@@ -7,12 +7,16 @@ import sys
 
 import click
 
-from hil.cli import BAD_INPUT, INTERRUPTED, file_commands, rig_commands
+from hil.cli import BAD_INPUT, INTERRUPTED, file_commands, live_commands, rig_commands
 from hil.errors import InputError, printable
 
 
 @click.group(
-    commands={**rig_commands.commands.commands, **file_commands.commands.commands},
+    commands={
+        **rig_commands.commands.commands,
+        **live_commands.commands.commands,
+        **file_commands.commands.commands,
+    },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="hil-testbed", prog_name="hil")

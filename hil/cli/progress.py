@@ -2,7 +2,9 @@
 
 import contextlib
 import queue
+import sys
 import threading
+import traceback
 from collections.abc import Iterator
 
 from rich.progress import BarColumn, Progress, TextColumn
@@ -53,6 +55,9 @@ def _show(session: Session, events: Events, over: threading.Event, verbose: bool
         task = bar.add_task("", total=duration)
         while not ending:
             ending = over.wait(REFRESH_PERIOD)
+            if not ending and _is_debugging():
+                bar.stop()
+                continue
             while not events.empty():
                 source, event = events.get()
                 if event.level == "info":
@@ -68,3 +73,11 @@ def _show(session: Session, events: Events, over: threading.Event, verbose: bool
             if not out.is_terminal and line != last_line and not ends:
                 say(out, f"{label}: {elapsed:.1f} / {duration:g} s" if info.state == "running" else label)
             last_line = line
+
+
+def _is_debugging() -> bool:
+    """Whether the run is at a debugger's prompt, which the bar would overwrite."""
+    frame = sys._current_frames()[threading.main_thread().ident or 0] if "bdb" in sys.modules else None
+    return frame is not None and any(
+        f.f_globals.get("__name__") == "bdb" for f, _ in traceback.walk_stack(frame)
+    )

@@ -1,4 +1,4 @@
-"""Declares the commands that act on a rig or a live run."""
+"""Declares the commands that act on a launch file or its rig."""
 
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from hil.cli.options import (
     json_option,
     key_option,
     launch_options,
-    name_option,
     overwrite_option,
     set_option,
 )
@@ -52,13 +51,72 @@ def run(no_record: bool, speed: float | None, as_json: bool, **given: Any) -> in
 
 @commands.command()
 @launch_options
+@click.option(
+    "--graph", type=click.Choice(["text", "mermaid", "dot"]), help="Print only the graph, in this form."
+)
 @json_option
-def check(as_json: bool, **request: Any) -> None:
-    """Validate a launch file and show its wiring."""
+def check(graph: str | None, as_json: bool, **request: Any) -> None:
+    """Validate a launch file and draw its graph."""
     from hil.cli.checking import check_command
     from hil.config.planner import Request
 
-    check_command(Request(**request), as_json)
+    if graph and as_json:
+        raise click.UsageError("--graph and --json contradict each other.")
+    check_command(Request(**request), graph, as_json)
+
+
+@commands.command()
+@launch_options
+@click.option(
+    "--runs", type=click.IntRange(1), default=1, metavar="N", help="At each point of the grids.  [default: 1]"
+)
+@click.option(
+    "--vary", multiple=True, metavar="KEY=FORM", help="Such as 'plant.mass=normal(26, 1)'. May be repeated."
+)
+@click.option(
+    "--out", type=PATH, required=True, metavar="DIR", help="Where the results go, or are gone on from."
+)
+@click.option("--overwrite", is_flag=True, help="Begin again, whatever DIR holds.")
+@click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="[default: one for each core]")
+@click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler, in place of this computer.")
+@click.option(
+    "--timeout",
+    type=Finite(0.5, 1e6),
+    default=60.0,
+    metavar="S",
+    help="A run whose clock stands still for this long has hung.  [default: 60]",
+)
+@json_option
+def sweep(as_json: bool, **given: Any) -> int:
+    """Run a launch file over seeds, grids and random dispersions."""
+    from hil.cli.sweeping import SweepOptions, sweep_command
+    from hil.config.planner import Request
+
+    if given["clock"] == "realtime" or (given["workers"] and given["cluster"]):
+        raise click.UsageError("A campaign runs in lockstep, on --workers or on a --cluster.")
+    own = {
+        name: given.pop(name)
+        for name in ("runs", "vary", "out", "overwrite", "workers", "cluster", "timeout")
+    }
+    return sweep_command(Request(**given), SweepOptions(**own), as_json)
+
+
+@commands.command()
+@click.argument("folder", type=PATH)
+@click.option("--driver", is_flag=True, help="A driver with its emulator, in place of a controller.")
+def new(folder: Path, driver: bool) -> None:
+    """Write a small working project, with its tests and CI."""
+    from hil.cli.scaffolding import new_command
+
+    new_command(folder, "driver" if driver else "controller")
+
+
+@commands.command()
+def schema() -> None:
+    """Print the JSON Schema of launch files, for an editor."""
+    from hil.config.schema import schema_text
+
+    click.echo(schema_text())
 
 
 @commands.group()
@@ -125,70 +183,3 @@ def jog(target: str, amount: str | None, arm: bool, as_json: bool, **options: An
 
     request = bench_request(target.partition(".")[0], **options)
     return jog_command(request, target, amount, RunOptions(arm=arm), as_json)
-
-
-@commands.command()
-@name_option
-@json_option
-def status(name: str | None, as_json: bool) -> None:
-    """Show the live run's state and processes."""
-    from hil.cli.live import status_command
-
-    status_command(name, as_json)
-
-
-@commands.command()
-@click.argument("topic")
-@name_option
-@click.option("--count", "-n", type=click.IntRange(1), metavar="N", help="End after this many messages.")
-def echo(topic: str, name: str | None, count: int | None) -> None:
-    """Print a topic of the live realtime run, as JSON lines."""
-    from hil.cli.live import echo_command
-
-    echo_command(topic, name, count)
-
-
-@commands.command()
-@name_option
-@json_option
-def stop(name: str | None, as_json: bool) -> int:
-    """Put the live run in its safe state and end it."""
-    from hil.cli.stopping import stop_run
-    from hil.runtime.live import find_run
-
-    found = find_run(name)
-    return stop_run(found.name, found.pid, found.folder, as_json)
-
-
-@commands.command()
-@click.argument("change", metavar="[NODE.NAME=VALUE]", nargs=-1)
-@name_option
-@json_option
-def param(change: tuple[str, ...], name: str | None, as_json: bool) -> None:
-    """Change a tunable parameter of the live run. With no change, list them."""
-    from hil.cli.live import param_command
-
-    param_command(" ".join(change), name, as_json)
-
-
-@commands.command()
-@click.option("--out", type=PATH, metavar="FILE", help="[default: ~/.config/hil/computer.key]")
-@overwrite_option
-def keygen(out: Path | None, overwrite: bool) -> None:
-    """Make this computer's key, and print its public half."""
-    from hil.cli.agent import keygen_command
-
-    keygen_command(out, overwrite)
-
-
-@commands.command()
-@click.option(
-    "--allow", multiple=True, required=True, metavar="KEY", help="A launcher's public key, or its file."
-)
-@click.option("--bind", default="", metavar="[HOST][:PORT]", help="[default: 127.0.0.1:7400]")
-@key_option
-def agent(allow: tuple[str, ...], bind: str, key: Path | None) -> None:
-    """Run here whatever a launch file places on this computer."""
-    from hil.cli.agent import agent_command
-
-    agent_command(allow, bind, key)

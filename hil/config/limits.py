@@ -17,7 +17,7 @@ from hil.params import ParamInfo
 from hil.safety.limits import LimitsParams
 from hil.safety.motion import MotionLimits
 
-_BY_DEVICE = {
+BY_DEVICE = {
     "gimbal_travel": (("gimbals",), "rad"),
     "valve_open_time": (("valves",), "s"),
     "frozen": (tuple(name for name, kind in KINDS.items() if kind.command is None), "s"),
@@ -37,8 +37,8 @@ def read_limits(
     from_outside: Collection[str],
 ) -> tuple[LimitsParams, dict[str, Any]]:
     """The monitor's parameters, and the section in SI. What other programs write must flow from t = 0."""
-    motion = Converter().params(MotionLimits, section, "limits", beside=(*_BY_DEVICE, "fields", "stale"))
-    by_device = {name: _by_device(section.child(name), name, devices) for name in _BY_DEVICE}
+    motion = Converter().params(MotionLimits, section, "limits", beside=(*BY_DEVICE, "fields", "stale"))
+    by_device = {name: _by_device(section.child(name), name, devices) for name in BY_DEVICE}
     settings = {name: device.settings for name, device in devices.items()}
     fields = {
         name: conditions.read_condition(entry, f"limits.fields.{name}", settings, sources)
@@ -90,7 +90,7 @@ def read_limits(
 
 
 def _by_device(entry: Entry, name: str, devices: Mapping[str, DeviceSetup]) -> dict[str, float]:
-    (kinds, unit), key = _BY_DEVICE[name], f"limits.{name}"
+    (kinds, unit), key = BY_DEVICE[name], f"limits.{name}"
     limits: dict[str, float] = Converter().value(dict[str, float], entry, key, ParamInfo(unit, above=0))
     fitting = [device.name for device in devices.values() if device.kind in kinds]
     for device in limits.keys() - fitting:

@@ -15,6 +15,7 @@ from hil.config.members import read_members, resolved_control
 from hil.config.modes import choose_clock, choose_modes, links_of
 from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.procedure import Procedure
+from hil.config.scheduling import read_scheduling
 from hil.config.scoring import read_scoring
 from hil.config.timing import Timing, start_grid
 from hil.config.tree import Entry
@@ -54,6 +55,7 @@ SECTIONS = (
     "expect",
     "hosts",
     "mqtt",
+    "scheduling",
 )
 
 
@@ -149,6 +151,11 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     units, unavailable = metric_units([*parts[1:], supervisor])
     in_force = [*["emulated"] * bool(drivers), *["realtime"] * (clock == "realtime")]
     expect, resolved_expect = read_expectations(tree.child("expect"), units, unavailable, in_force)
+    schedules, resolved_scheduling = read_scheduling(
+        tree.child("scheduling"),
+        processes,
+        [*(d.process for d in devices.values()), *(p.process for p in controls)],
+    )
     return Plan(
         name=name,
         seed=request.seed,
@@ -176,11 +183,13 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
             "expect": resolved_expect,
             "hosts": hosts.resolved,
             "mqtt": gateways.resolved,
+            "scheduling": resolved_scheduling,
         },
         notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration), *hosts.notes, *gateways.notes],
         hosts=hosts.specs,
         placement=hosts.placement,
         gateways=gateways.processes,
+        schedules=schedules,
         cautions={device.name: device.cautions() for device in devices.values() if device.cautions()},
     )
 

@@ -57,7 +57,7 @@ class Mode(Wait):
     last: bool = param(False, "", "the experiment ends with this mode, and not with the last in the list")
 
 
-_PHASES: dict[Phase, type[Wait]] = {
+PHASES: dict[Phase, type[Wait]] = {
     "checks": Wait,
     "prepare": Motion,
     "settle": Wait,
@@ -84,9 +84,9 @@ class Procedure:
     """Read in two passes: modes change who publishes what, and conditions depend on that."""
 
     def __init__(self, section: Entry) -> None:
-        section.mapping("procedure", _PHASES)
+        section.mapping("procedure", PHASES)
         self._where = section.where
-        self._steps = [step for phase in _PHASES for step in _read_phase(section.child(phase), phase)]
+        self._steps = [step for phase in PHASES for step in _read_phase(section.child(phase), phase)]
         self._modes = [step for step in self._steps if step.phase == "experiment"]
         names = ["held"]
         for step in self._steps:
@@ -159,8 +159,7 @@ class Procedure:
         for written in self._steps:
             params = written.params
             found = {
-                key: _read_conditions(written, key, devices, sources)
-                for key in _condition_keys(written.phase)
+                key: _read_conditions(written, key, devices, sources) for key in condition_keys(written.phase)
             }
             mode = written if isinstance(params, Mode) else self._modes[0]
             in_command = () if written.phase == "shutdown" else self._in_command[mode.name]
@@ -202,14 +201,14 @@ def _read_phase(entry: Entry, phase: Phase) -> list[_Written]:
         raise InputError(f"this phase has more steps than {most}", "Join their conditions.", entry.where, key)
     steps = []
     for item, item_key, name in items:
-        params = Converter().params(_PHASES[phase], item, item_key, beside=_condition_keys(phase))
+        params = Converter().params(PHASES[phase], item, item_key, beside=condition_keys(phase))
         if params.name is not None:
             name = check_name(params.name, item.child("name").where, f"{item_key}.name")
         steps.append(_Written(name, phase, params, item, item_key))
     return steps
 
 
-def _condition_keys(phase: Phase) -> tuple[str, ...]:
+def condition_keys(phase: Phase) -> tuple[str, ...]:
     return ("requires", "while", "until") if phase == "experiment" else ("until",)
 
 

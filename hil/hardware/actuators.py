@@ -1,7 +1,7 @@
 """The rules that every actuator obeys, simulated or real: limits, expiry, and a stop that latches."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from hil.geometry import clamp
 from hil.hardware.kinds import ActuatorSettings, Device, GimbalSettings, ValveSettings
@@ -21,10 +21,11 @@ class Actuator(Device):
         """Undo whatever the commands asked for."""
         raise NotImplementedError
 
-    def _accepts(self, values: Iterable[float]) -> bool:
-        if not all(map(math.isfinite, values)):
+    def _accepts(self, values: Collection[float]) -> bool:
+        runtime = self._runtime
+        if not (math.hypot(*values) < math.inf or all(map(math.isfinite, values))):
             problem = "is not finite"
-        elif self.now - self.sent > self.settings.expiry * SECOND:
+        elif runtime.now != runtime.sent and runtime.now - runtime.sent > self.settings.expiry * SECOND:
             problem = "had expired on arrival"
         else:
             self._refusing = False
@@ -118,8 +119,10 @@ class ContinuousActuator(Actuator):
 
     WHEN_EXPIRED = "switched off"
 
-    _demand: tuple[float, ...] | None = None
-    _commanded_at = 0
+    def setup(self) -> None:
+        super().setup()
+        self._demand: tuple[float, ...] | None = None
+        self._commanded_at = 0
 
     def stop(self) -> None:
         self.halt()
@@ -137,7 +140,10 @@ class ContinuousActuator(Actuator):
         self._demand, self._commanded_at = demand, self._runtime.sent
         self._drive_within_limits()
         if idle:
-            self._expire()
+            self._begin_following()
+
+    def _begin_following(self) -> None:
+        self._expire()
 
     def _expire(self) -> None:
         deadline = self._commanded_at + nanoseconds(self.settings.expiry)

@@ -191,4 +191,4 @@ class Device(Node):
         """For a model: raise `ParamError` if the plant, by its parameters, has nothing for it to sense."""
 
     def _shut_down(self) -> None:
-        self.running = False
+        self.running = self.released = False

@@ -1,8 +1,8 @@
 """The rules of actuators whose output is in proportion to their command, and zero when safe."""
 
+import math
+import operator
 from typing import Any
-
-from msgspec.structs import astuple
 
 from hil.hardware.actuators import ContinuousActuator
 from hil.hardware.kinds import KINDS, WheelSettings
@@ -31,20 +31,32 @@ class ProportionalActuator(ContinuousActuator):
 
     def setup(self) -> None:
         super().setup()
-        self._bounds: tuple[tuple[float, float], ...] = self.settings.bounds
-        self._in_one_field = KINDS[self.kind].measured is not None
+        self._set_bounds(self.settings.bounds)
+        command = KINDS[self.kind].command
+        assert command is not None
+        self._demand_in = operator.attrgetter(*command.__struct_fields__)
 
     def halt(self) -> None:
         self._demand = None
         self.drive((0.0,) * len(self._bounds))
 
     def _command(self, command: Message) -> None:
-        demand = astuple(command)[0] if self._in_one_field else astuple(command)[:3]
+        demand = self._demand_in(command)
         if len(demand) != len(self._bounds):
             self.halt()
             self.abort(f"a command must have {len(self._bounds)} values, not {command}")
-        elif self.running and self._accepts(demand):
-            self._follow(tuple(demand))
+        elif self.running:
+            runtime = self._runtime
+            # The usual command is fresh, follows another, and is too short to be clipped or not finite.
+            if runtime.now == runtime.sent and self._demand is not None and math.hypot(*demand) <= self._room:
+                self._demand, self._commanded_at = tuple(demand), runtime.sent
+                self.drive(self._demand)
+            elif self._accepts(demand):
+                self._follow(tuple(demand))
+
+    def _set_bounds(self, bounds: tuple[tuple[float, float], ...]) -> None:
+        self._bounds = bounds
+        self._room = min(min(-low, high) for low, high in bounds)  # no shorter demand needs clipping
 
     def _drive_within_limits(self) -> None:
         pairs = zip(self._demand or (), self._bounds, strict=True)
@@ -60,8 +72,10 @@ class WheelActuator(ProportionalActuator):
     WHEN_EXPIRED = "coasting"
     SPIN_BANDWIDTH = 5.0  # rad/s, of the loop that holds a speed, if the readings come often enough
 
-    _spin: tuple[float, ...] | None = None
-    _measured_at = 0
+    def setup(self) -> None:
+        super().setup()
+        self._spin: tuple[float, ...] | None = None
+        self._measured_at, self._is_near_top = 0, False
 
     def halt(self) -> None:
         self._spin = None
@@ -70,15 +84,17 @@ class WheelActuator(ProportionalActuator):
     def report(self, state: WheelState) -> None:
         """Publish a measurement of the wheels."""
         self.reading.send(state)
-        top, torque = self.settings.max_speed, self.settings.max_torque
-        bounds = tuple(
-            [(-torque if speed > -top else 0.0, torque if speed < top else 0.0) for speed in state.speed]
-        )
-        changed, self._bounds = bounds != self._bounds, bounds
-        if self._demand is None and self._spin is not None:
+        top = self.settings.max_speed
+        if self._is_near_top or not math.hypot(*state.speed) < top:
+            torque, before = self.settings.max_torque, self._bounds
+            self._is_near_top = not math.hypot(*state.speed) < top
+            self._set_bounds(
+                tuple([(-torque * (speed > -top), torque * (speed < top)) for speed in state.speed])
+            )
+            if self._demand is not None and self._bounds != before:
+                self._drive_within_limits()
+        if self._spin is not None and self._demand is None:
             self._hold_speeds(self._spin, state.speed)
-        elif self._demand is not None and changed:
-            self._drive_within_limits()
 
     def _shut_down(self) -> None:
         """Wheels that are held at a speed stay there until a step of the shutdown gives another."""
@@ -86,9 +102,9 @@ class WheelActuator(ProportionalActuator):
         super()._shut_down()
         self._spin = spin
 
-    def _follow(self, demand: tuple[float, ...]) -> None:
+    def _begin_following(self) -> None:
         self._spin = None
-        super()._follow(demand)
+        super()._begin_following()
 
     @on("~/spin", optional=True)
     def _note_spin(self, spin: WheelSpin) -> None:

@@ -13,7 +13,7 @@ import zmq
 from hil.network import notes
 from hil.network.curve import FROM_AGENT, TO_AGENT, Server
 from hil.network.sources import unpack_files
-from hil.plan import GUARDIAN, Plan
+from hil.plan import GUARDIAN, LAUNCHER, Plan
 from hil.realtime import bus
 from hil.realtime.child import ORPHAN_AFTERMATH
 from hil.realtime.children import Member
@@ -21,6 +21,7 @@ from hil.realtime.control import AnyNote, Finish, Go, Halt, Note
 from hil.realtime.crew import Crew
 from hil.realtime.heartbeat import BEAT
 from hil.realtime.rig import Ports
+from hil.realtime.scheduling import check_schedules, scheduled
 from hil.runtime.live import LiveRun
 
 FASTEST_CORRECTION = 20_000  # ns in a beat: a thousandth, which is far beyond any crystal's drift
@@ -35,6 +36,7 @@ class Deputy:
         with contextlib.ExitStack() as stack:
             stack.callback(sockets.close)
             plan = msgspec.msgpack.decode(request.plan, type=Plan)
+            check_schedules(plan, self._host)
             self._live = stack.enter_context(
                 contextlib.closing(LiveRun(f"{plan.name}@{request.host}", "realtime", name_is_fixed=False))
             )
@@ -132,6 +134,7 @@ class Deputy:
             if self._epoch is None:
                 self._epoch, crew.heartbeats.epoch = note.epoch, note.epoch + self._offset
                 crew.members[GUARDIAN].send(note)
+                self._resources.enter_context(scheduled(self.plan, LAUNCHER))
             note = Go(crew.heartbeats.epoch)
         member.dismissed = member.dismissed or isinstance(note, Finish)
         member.send(note)

@@ -15,7 +15,7 @@ from hil.errors import InputError
 from hil.messages import Gauges
 from hil.network import notes
 from hil.network.curve import CONTROL, FROM_AGENT, TO_AGENT, Client
-from hil.network.sources import user_files
+from hil.network.sources import named_files, user_files
 from hil.node import SECOND
 from hil.plan import Plan
 from hil.realtime import bus
@@ -137,7 +137,7 @@ class RemoteCrew:
     def _open(self) -> None:
         plan = self._plan
         request = notes.Open(
-            notes.exact_version(), self._host, msgspec.msgpack.encode(plan), user_files(plan)
+            notes.exact_version(), self._host, msgspec.msgpack.encode(plan), user_files(named_files(plan))
         )
         give_up, answer = time.monotonic() + OPEN_LIMIT, notes.Answer(is_busy=True)
         while answer.is_busy and time.monotonic() < give_up - OPEN_LIMIT + CONNECT_LIMIT:

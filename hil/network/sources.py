@@ -11,9 +11,12 @@ from hil.plan import Plan
 MOST_FILES, MOST_BYTES = 200, 4 * 2**20
 
 
-def user_files(plan: Plan) -> dict[str, bytes]:
+def named_files(plan: Plan) -> set[Path]:
+    return {Path(file) for node in plan.nodes if (file := node.type.rpartition(":")[0]).endswith(".py")}
+
+
+def user_files(named: set[Path]) -> dict[str, bytes]:
     """Each file that a node's `type` names, with the modules and packages beside it, which it may import."""
-    named = [Path(file) for node in plan.nodes if (file := node.type.rpartition(":")[0]).endswith(".py")]
     files: dict[str, bytes] = {}
     for folder in {path.parent for path in named}:
         packages = [init.parent for init in folder.glob("*/__init__.py")]
@@ -32,14 +35,21 @@ def user_files(plan: Plan) -> dict[str, bytes]:
     return files
 
 
+def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
+    """Gives each one's copy."""
+    copies = {
+        name: folder.joinpath(*(part for part in Path(name).parts if part not in ("/", "..")))
+        for name in files
+    }
+    for name, copy in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(files[name])
+    return copies
+
+
 def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
     """Write the files under a folder, and give the plan with its references to them changed."""
-    copies = {}
-    for name, content in files.items():
-        copy = folder.joinpath(*(part for part in Path(name).parts if part not in ("/", "..")))
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(content)
-        copies[name] = copy
+    copies = write_files(files, folder)
 
     def moved(value: Any) -> Any:
         if isinstance(value, dict):

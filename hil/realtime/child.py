@@ -11,6 +11,7 @@ from hil.realtime.control import Assignment, Built, Finish, Go, Halt, Line, Note
 from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats
 from hil.realtime.interlock import Interlock
 from hil.realtime.sabotage import sabotage
+from hil.realtime.scheduling import take_schedule
 
 # Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
 ORPHAN_AFTERMATH = 1.2
@@ -88,6 +89,7 @@ class Child:
 
     async def _report_ready(self) -> None:
         await self.wait_for_readers()
+        take_schedule(self.plan, self.name)
         self.line.send(Ready())
 
     def _beat(self, count: int) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from hil.realtime.control import Line, Note, Report
 
 # One thread for the numerical libraries: their idle workers spin, and starve the control loops.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class Member:
@@ -54,7 +54,7 @@ class ChildProcess(Member):
                 stdout=2,  # standard output is kept for the run's own result
                 pass_fds={theirs.fileno(), *descriptors},
                 start_new_session=True,
-                env={**_ENVIRONMENT, **os.environ},
+                env={**ONE_THREAD, **os.environ},
             )
         self.line = Line(ours.detach())
 

@@ -23,7 +23,7 @@ from hil.runtime.frames import Received
 STALL = 5_000_000
 # Messages handled before the event loop gets a turn, so that a flood cannot silence the heartbeat.
 BATCH = 100
-BEATS_PER_JOURNAL, BEATS_PER_HEALTH = 5, 10
+BEATS_PER_JOURNAL, BEATS_PER_HEALTH, BEATS_PER_FULL_COLLECTION = 5, 10, 500
 
 
 class Host:
@@ -72,7 +72,9 @@ class Host:
         await self._publisher.wait_for(self._readers)
 
     def go(self, epoch: int) -> None:
-        gc.freeze()  # a full collection then has little to visit
+        # The collector runs only in `report`, between handlers, and has nothing older than this to visit.
+        gc.freeze()
+        gc.disable()
         self._epoch = epoch
         for port in self.ports:
             port.start()
@@ -108,6 +110,7 @@ class Host:
         if beat % BEATS_PER_JOURNAL == 0 and (batch := self.engine.take_journal()) is not None:
             self.inject(journal_topic(self._process), batch)
         if beat % BEATS_PER_HEALTH == 0:
+            gc.collect(2 if beat % BEATS_PER_FULL_COLLECTION == 0 else 0)
             latency, self._longest_wait = self._longest_wait / SECOND, 0
             self.inject(
                 health_topic(self._process),
@@ -198,8 +201,7 @@ class Host:
                 self._longest_wait = wait
             if self.forward is not None:
                 self.forward(received)
-            engine.queue.append((engine.outlets[topic], sequence, sent, message))
-            engine.drain()
+            engine.deliver(engine.outlets[topic], sequence, sent, message)
         else:
             asyncio.get_running_loop().call_soon(self._read_bus)
         self._fire_timers()

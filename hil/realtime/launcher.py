@@ -21,6 +21,7 @@ from hil.realtime.heartbeat import BEAT
 from hil.realtime.host import Host
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
+from hil.realtime.scheduling import take_schedule
 from hil.recording.repair import seal
 from hil.runtime.session import Session
 from hil.runtime.supervisor import ABORT_TOPIC, AFTERMATH, AFTERMATH_OF_ABORT
@@ -133,6 +134,7 @@ class Launcher:
         return not self.is_troubled
 
     async def _fly(self) -> None:
+        take_schedule(self._plan, LAUNCHER)
         epoch = time.monotonic_ns()
         self._flying = True
         for member in self._members.values():

@@ -16,10 +16,23 @@ from hil.errors import InputError
 from hil.node import SECOND
 from hil.recording.flat import Flattener, data_topics, with_time
 from hil.recording.reader import Recorded, RecordingReader
-from hil.recording.writer import CountingStream
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number"}
+
+
+class CountingStream(io.BufferedIOBase):
+    """Gives MCAP the `tell` that a pipe lacks."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream, self._position = stream, 0
+
+    def write(self, data: Any) -> int:
+        self._position += len(data)
+        return self._stream.write(data)
+
+    def tell(self) -> int:
+        return self._position
 
 
 def json_line(fields: dict[str, Any]) -> bytes:
@@ -43,15 +56,15 @@ def _write_csv(recording: RecordingReader, topics: Sequence[str], out: BinaryIO)
     (columns,) = flattener.columns(topics).values()
     text = io.TextIOWrapper(out, encoding="utf-8", newline="")
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(map(_cell, columns))
+    table.writerow(map(spreadsheet_cell, columns))
     for row in map(flattener.row, recording.messages(topics)):
         table.writerow(
-            [cell if type(cell := row.get(column)) is float else _cell(cell) for column in columns]
+            [cell if type(cell := row.get(column)) is float else spreadsheet_cell(cell) for column in columns]
         )
     text.detach()
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     if isinstance(value, str):  # a spreadsheet must not run it as a formula
         return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     return value.hex(" ") if isinstance(value, bytes) else int(value) if isinstance(value, bool) else value

@@ -2,40 +2,25 @@
 
 import contextlib
 import datetime
-import io
 import os
 import platform
 import stat
 import time
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import msgspec
-from mcap.writer import Writer
 
 from hil.errors import InputError
 from hil.outcome import Outcome
 from hil.plan import Plan
 from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, PROFILE, RUN_RECORD
+from hil.recording.chunks import ChunkedFile
 
 FLUSH_PERIOD = 0.5  # s of wall time
 
 _PACKAGES = ("hil-testbed", "numpy", "numba", "msgspec", "pyzmq", "pyserial", "mcap")
-
-
-class CountingStream(io.BufferedIOBase):
-    """Gives MCAP the `tell` that a pipe lacks."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream, self._position = stream, 0
-
-    def write(self, data: Any) -> int:
-        self._position += len(data)
-        return self._stream.write(data)
-
-    def tell(self) -> int:
-        return self._position
 
 
 class RecordingWriter:
@@ -44,8 +29,6 @@ class RecordingWriter:
     def __init__(self, stream: BinaryIO, plan: Plan, description: dict[str, str] | None = None) -> None:
         self.failure: str | None = None
         self._stream = stream
-        self._mcap: Any = Writer(CountingStream(stream))  # type: ignore[arg-type]
-        self._channels: dict[str, int] = {}
         self._flushed_at = 0.0
         self._attempt(lambda: self._begin(plan, description or describe(plan)))
         self.flush_if_due()
@@ -53,22 +36,22 @@ class RecordingWriter:
     def add(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
         if self.failure is None:
             try:
-                self._mcap.add_message(self._channels[topic], sent, payload, sent, sequence & 0xFFFFFFFF)
+                self._file.add(topic, sequence, sent, payload)
             except OSError as error:
                 self._note(error)
 
     def flush_if_due(self) -> None:
         if time.monotonic() - self._flushed_at >= FLUSH_PERIOD:
             self._flushed_at = time.monotonic()
-            self._attempt(self._mcap.flush)
+            self._attempt(lambda: self._file.end_chunk())
             self._attempt(self._sync)
 
     def finish(self, outcome: Outcome | None) -> None:
         """Close the file. One that no run wrote, or whose run was cut off, has no outcome."""
         if outcome is not None:
-            self._attempt(self._mcap.flush)
-            self._attempt(lambda: self._mcap.add_metadata(OUTCOME_RECORD, outcome_record(outcome)))
-        self._attempt(self._mcap.finish)
+            self._attempt(lambda: self._file.end_chunk())
+            self._attempt(lambda: self._file.add_metadata(OUTCOME_RECORD, outcome_record(outcome)))
+        self._attempt(lambda: self._file.finish())
         self._attempt(self._sync)
         with contextlib.suppress(OSError):  # closing retries the write that failed
             self._stream.close()
@@ -78,14 +61,11 @@ class RecordingWriter:
             raise InputError(self.failure, "Choose another place with --out.")
 
     def _begin(self, plan: Plan, description: dict[str, str]) -> None:
-        self._mcap.start(profile=PROFILE, library=f"hil-testbed {version('hil-testbed')}")
-        self._mcap.add_metadata(RUN_RECORD, description)
-        schemas: dict[bytes, int] = {}
-        for name, topic in plan.topics.items():
-            schema = msgspec.json.encode(topic.schema)
-            if schema not in schemas:
-                schemas[schema] = self._mcap.register_schema(topic.message_type, "jsonschema", schema)
-            self._channels[name] = self._mcap.register_channel(name, "msgpack", schemas[schema])
+        channels = {
+            n: ("msgpack", t.message_type, msgspec.json.encode(t.schema)) for n, t in plan.topics.items()
+        }
+        self._file = ChunkedFile(self._stream, PROFILE, f"hil-testbed {version('hil-testbed')}", channels)
+        self._file.add_metadata(RUN_RECORD, description)
 
     def _sync(self) -> None:
         self._stream.flush()

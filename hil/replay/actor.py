@@ -145,13 +145,14 @@ class Actor(Engine):
 
     def _pass_on(self) -> None:
         while self.queue:
-            outlet, sequence, sent, message = self.queue.popleft()
+            outlet, message = self.queue.popleft()
+            outlet.published += 1
             try:
                 payload = encode(message)
             except (TypeError, OverflowError) as error:
                 self._fail(self.node, f"while publishing '{outlet.topic}': {error}")
             else:
-                self._publish(Recorded(outlet.topic, sequence, sent, payload))
+                self._publish(Recorded(outlet.topic, outlet.published - 1, self.now, payload))
 
     def _type_on(self, topic: str, plan: Plan) -> type[Message]:
         """The publisher's own, if that is a standard one: within one process the node was given no less."""

@@ -11,7 +11,8 @@ import numbers
 from collections import deque
 from collections.abc import Callable, Iterable
 from random import Random
-from typing import Any
+from types import MethodType
+from typing import Any, cast
 
 import msgspec
 
@@ -26,6 +27,8 @@ from hil.plan import SUPERVISOR, NodeSpec
 Tap = Callable[[str, int, int, Any], None]
 # (time, node, method, topic, sequence number); the last two are None unless a message caused the call
 Call = tuple[int, str, str, str | None, int | None]
+# A node, the name of its handler, and that handler
+Reader = tuple[Node, str, Callable[[Any], None]]
 
 # More messages than this at one instant means that nodes are answering each other for ever.
 LONGEST_CASCADE = 100_000
@@ -38,29 +41,35 @@ class Journal(Message, frozen=True):
 
 
 class Outlet:
-    """A topic within one engine."""
+    """A topic within one engine. Its messages are numbered as they are delivered, which is in order."""
 
-    __slots__ = ("_engine", "_queue", "message_type", "published", "publisher", "readers", "taps", "topic")
+    __slots__ = ("_enqueue", "handlers", "published", "publisher", "readers", "send", "taps", "topic")
 
-    def __init__(self, engine: "Engine", topic: str) -> None:
-        self._engine, self._queue, self.topic = engine, engine.queue, topic
-        self.message_type: type[Message] = Message
-        self.publisher: Node | None = None
+    def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str) -> None:
+        self._enqueue, self.topic = queue.append, topic
         self.published = 0
-        self.readers: list[tuple[Node, str, Callable[[Any], None]]] = []
         self.taps: list[Tap] = []
+        self.set_readers([])
+        self.set_publisher(None, Message)
 
     @property
     def is_read(self) -> bool:
         return bool(self.readers)
 
-    def send(self, message: Message) -> None:
-        if not isinstance(message, self.message_type):
-            raise TypeError(
-                f"'{self.topic}' carries {self.message_type.__name__}, not {type(message).__name__}"
-            )
-        self._queue.append((self, self.published, self._engine.now, message))
-        self.published += 1
+    def set_readers(self, readers: list[Reader]) -> None:
+        self.readers, self.handlers = readers, [handler for _, _, handler in readers]
+
+    def set_publisher(self, publisher: Node | None, message_type: type[Message]) -> None:
+        enqueue = self._enqueue
+
+        def send(message: Message) -> None:
+            if type(message) is not message_type and not isinstance(message, message_type):
+                raise TypeError(
+                    f"'{self.topic}' carries {message_type.__name__}, not {type(message).__name__}"
+                )
+            enqueue((self, message))
+
+        self.publisher, self.send = publisher, send
 
 
 class Timer:
@@ -86,7 +95,7 @@ class Engine:
         self.now = self.sent = 0
         self.topic = ""
         self.missed_deadlines = 0
-        self.queue: deque[tuple[Outlet, int, int, Message]] = deque()
+        self.queue: deque[tuple[Outlet, Message]] = deque()
         self.journal: list[Call] | None = [] if journalled else None
         self.nodes: dict[str, Node] = {}
         self.outlets: dict[str, Outlet] = {}
@@ -101,7 +110,7 @@ class Engine:
 
     def outlet(self, topic: str) -> Outlet:
         if topic not in self.outlets:
-            self.outlets[topic] = Outlet(self, topic)
+            self.outlets[topic] = Outlet(self.queue, topic)
         return self.outlets[topic]
 
     def set_up(self) -> None:
@@ -124,7 +133,7 @@ class Engine:
         node = self.nodes[name]
         self._failed.add(node)
         for outlet in self.outlets.values():
-            outlet.readers = [reader for reader in outlet.readers if reader[0] is not node]
+            outlet.set_readers([reader for reader in outlet.readers if reader[0] is not node])
 
     def stop_node(self, name: str) -> None:
         if not (node := self.nodes[name]).stopped:
@@ -155,32 +164,53 @@ class Engine:
             timer = self._alarms[method] = Timer(node, method, self._ranks[node])
         self._schedule(timer, max(int(time), self.now))
 
+    def deliver(self, outlet: Outlet, sequence: int, sent: int, message: Message) -> None:
+        """A message from another process, and then all that follows from it."""
+        self.sent, self.topic = sent, outlet.topic
+        self._hand_out(outlet, sequence, message)
+        if self.queue:
+            self.drain()
+
     def drain(self) -> None:
         """Deliver messages until there are none."""
-        queue, journal, now = self.queue, self.journal, self.now
-        budget = LONGEST_CASCADE
+        queue, journal, count = self.queue, self.journal, 0
+        self.sent = self.now
         while queue:
-            outlet, sequence, self.sent, message = queue.popleft()
-            topic = self.topic = outlet.topic
-            budget -= 1
+            outlet, message = queue.popleft()
+            self.topic = outlet.topic
+            outlet.published += 1
+            count += 1
+            if count > LONGEST_CASCADE and outlet.publisher is not None:
+                count = 0
+                problem = "messages are going round in a loop; send one of them from a timer"
+                self._fail(outlet.publisher, f"while publishing '{outlet.topic}': {problem}")
+            elif outlet.taps or journal is not None:
+                self._hand_out(outlet, outlet.published - 1, message)
+            else:  # the same, with nobody looking on
+                for handler in outlet.handlers:
+                    try:
+                        handler(message)
+                    except (Exception, SystemExit) as error:
+                        node = cast(Node, cast(MethodType, handler).__self__)
+                        self._raised(node, error, f"on message {outlet.published - 1} of '{outlet.topic}'")
+
+    def _hand_out(self, outlet: Outlet, sequence: int, message: Message) -> None:
+        topic, journal = outlet.topic, self.journal
+        try:
+            for tap in outlet.taps:
+                tap(topic, sequence, self.sent, message)
+        except (TypeError, OverflowError, RuntimeError) as error:
+            if outlet.publisher is None:
+                raise
+            self._fail(outlet.publisher, f"while publishing '{topic}': {error}")
+            return
+        for node, name, handler in outlet.readers:
+            if journal is not None:
+                journal.append((self.now, node.name, name, topic, sequence))
             try:
-                if budget <= 0 and outlet.publisher is not None:
-                    budget = LONGEST_CASCADE
-                    raise RuntimeError("messages are going round in a loop; send one of them from a timer")
-                for tap in outlet.taps:
-                    tap(topic, sequence, self.sent, message)
-            except (TypeError, OverflowError, RuntimeError) as error:
-                if outlet.publisher is None:
-                    raise
-                self._fail(outlet.publisher, f"while publishing '{topic}': {error}")
-                continue
-            for node, name, handler in outlet.readers:
-                if journal is not None:
-                    journal.append((now, node.name, name, topic, sequence))
-                try:
-                    handler(message)
-                except (Exception, SystemExit) as error:
-                    self._raised(node, error, f"on message {sequence} of '{topic}'")
+                handler(message)
+            except (Exception, SystemExit) as error:
+                self._raised(node, error, f"on message {sequence} of '{topic}'")
 
     def take_journal(self) -> Journal | None:
         """The calls made since this was last asked."""
@@ -211,11 +241,12 @@ class Engine:
         rank = self._ranks[node] = len(self._ranks)
         for attribute, output in node_type._outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
-            outlet.message_type, outlet.publisher = output.message_type, node
+            outlet.set_publisher(node, output.message_type)
             setattr(node, attribute, outlet)
         for wanted in node_type._inputs(node.params):
             if (topic := spec.inputs.get(wanted.topic)) is not None:
-                self.outlet(topic).readers.append((node, wanted.handler, getattr(node, wanted.handler)))
+                outlet = self.outlet(topic)
+                outlet.set_readers([*outlet.readers, (node, wanted.handler, getattr(node, wanted.handler))])
                 if issubclass(wanted.message_type, self.read_as.get(topic, Message)):
                     self.read_as[topic] = wanted.message_type
         for name, period in periods_of(node_type, node.params).items():

@@ -1,8 +1,10 @@
 """The lockstep executor: one process, virtual time and a fixed order, as fast as it can."""
 
 import contextlib
+import gc
 import os
 import signal
+import threading
 import time
 import traceback
 from collections.abc import Iterator
@@ -15,13 +17,15 @@ from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Event, Fault, Message, encode
 from hil.node import Node
 from hil.outcome import Outcome
-from hil.plan import FAULTS, LAUNCHER, TUNING, journal_topic
+from hil.plan import FAULTS, TUNING
 from hil.recording.writer import RecordingWriter
 from hil.runtime.engine import Engine
 from hil.runtime.session import Session
 from hil.runtime.supervisor import ABORT_TOPIC
+from hil.runtime.virtual import VirtualEngine
 
-JOURNAL_BATCH = 2000  # calls
+SLICE = 0.005  # s of wall time between looks at what has been asked of the run
+SHORTEST_SPAN, LONGEST_SPAN = 10**5, 10**13  # ns of virtual time in one
 
 
 class Audience(Protocol):
@@ -37,39 +41,41 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
     plan = session.plan
     if session.live is not None:
         session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
-    engine = Engine(plan.nodes, plan.seed, journalled=session.recording is not None)
+    engine = VirtualEngine(plan.nodes, plan.seed, journalled=session.recording is not None)
+    for topic in plan.topics:
+        engine.outlet(topic)
     writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
-    journal, abort = engine.outlet(journal_topic(LAUNCHER)), engine.outlet(ABORT_TOPIC)
+    abort = engine.outlet(ABORT_TOPIC)
     if writer is not None:
-        _record_everything(engine, writer, session.stop_requests)
+        _record_everything(engine, writer)
     if audience is not None:
         _show_everything(engine, audience)
+    engine.outlet("run").taps.append(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
     if FAULTS in plan.topics:
         engine.outlet(FAULTS).taps.append(_Saboteur(engine).follow)
-    with _breaking_hangs(engine, session.stop_requests):
+    with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
         engine.set_up()
         supervisor = session.attach(engine)
         began = time.perf_counter()
         engine.drain()
-        while supervisor.state.state != "finished":
+        span = SHORTEST_SPAN
+        while not engine.is_halted:
             if session.stop_requests and supervisor.abort_reason is None:
                 abort.send(Event("fault", session.stop_requests[0]))
-                engine.drain()
             while session.tunings:
                 engine.outlet(TUNING).send(session.take_tuning())
-                engine.drain()
-            engine.now = engine.next_deadline() or engine.now
+            engine.drain()
+            sliced = time.perf_counter()
             if audience is not None:
-                audience.wait_until(engine.now, session.stop_requests)
-            engine.fire_next()
+                audience.wait_until(engine.reached + span, session.stop_requests)
+            engine.run(span)
+            is_quick = time.perf_counter() - sliced < SLICE
+            span = min(span * 5 // 4, LONGEST_SPAN) if is_quick else max(span // 2, SHORTEST_SPAN)
             if writer is not None:
-                if len(engine.journal or ()) >= JOURNAL_BATCH and (batch := engine.take_journal()):
-                    journal.send(batch)
-                    engine.drain()
                 writer.flush_if_due()
-    if batch := engine.take_journal():
-        journal.send(batch)
-        engine.drain()
+                if writer.failure and not session.stop_requests:
+                    session.stop_requests.append(writer.failure)
+    engine.publish_journal()
 
     outcome = session.conclude(engine.metrics(), time.perf_counter() - began)
     if writer is not None:
@@ -102,13 +108,12 @@ def _show_everything(engine: Engine, audience: Audience) -> None:
         outlet.taps.append(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
 
 
-def _record_everything(engine: Engine, writer: RecordingWriter, stop_requests: list[str]) -> None:
+def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
     # Virtual time stands still during a write, so here a slow disk cannot disturb control.
     def record(topic: str, sequence: int, sent: int, message: Message) -> None:
-        writer.add(topic, sequence, sent, encode(message))
-        if writer.failure and not stop_requests:
-            stop_requests.append(writer.failure)
+        add(topic, sequence, sent, encode(message))
 
+    add = writer.add
     for outlet in engine.outlets.values():
         outlet.taps.append(record)
 
@@ -116,6 +121,9 @@ def _record_everything(engine: Engine, writer: RecordingWriter, stop_requests: l
 @contextlib.contextmanager
 def _breaking_hangs(engine: Engine, stop_requests: list[str]) -> Iterator[None]:
     """Once a stop is asked for, raise inside a node that has not returned for a second."""
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
     last_seen = None
 
     def check(_number: int, frame: FrameType | None) -> None:
@@ -126,9 +134,21 @@ def _breaking_hangs(engine: Engine, stop_requests: list[str]) -> Iterator[None]:
             raise TimeoutError("it did not return when the run was asked to stop")
 
     previous = signal.signal(signal.SIGALRM, check)
-    signal.setitimer(signal.ITIMER_REAL, 1.0, 1.0)
+    earlier = signal.setitimer(signal.ITIMER_REAL, 1.0, 1.0)
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+        signal.setitimer(signal.ITIMER_REAL, *earlier)
+
+
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Messages die young, by their counts. Only a node that makes cycles leaves work for the collector."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

@@ -1,9 +1,11 @@
 """The node that measures how well a run followed its reference."""
 
 import math
+from math import atan2, hypot, inf
 
+from hil.geometry import ZERO, relative
 from hil.messages import State
-from hil.node import SECOND, Metric, every
+from hil.node import SECOND, Metric, every, nanoseconds
 from hil.runtime.pointing import POINTING_METRICS
 from hil.runtime.scoring import Comparing, ScorerParams, Tolerances
 from hil.safety.conditions import show
@@ -47,52 +49,52 @@ class Scorer(Comparing):
         self._samples = 0
         self._distance = self._x = self._y = self._z = self._angle = 0.0
         self._worst_distance = self._worst_angle = self._worst_rate = 0.0
-        self._last: tuple[float, float, State, State] | None = None
-        self._tolerances = [getattr(self.params.scoring.settled, name) or math.inf for name in _QUANTITIES]
-        self._settled_at: float | None = None
+        self._last: tuple[tuple[State, int], tuple[State, int]] | None = None
+        self._tolerances = [getattr(self.params.scoring.settled, name) or inf for name in _QUANTITIES]
+        self._settled_at: int | None = None
+        self._has_position = self.params.has_position or self.params.scoring.settled.position is not None
+
+    def start(self) -> None:
+        self._counts_from = (self.start_time or 0) + nanoseconds(self.params.scoring.after)
 
     @every("period")
     def _sample(self) -> None:
-        if self._actual is None or self._wanted is None or not self.released:
+        actual, wanted, now = self._actual, self._wanted, self._runtime.now
+        if actual is None or wanted is None or not self.released:
             return
-        move, turn = tracking_error(*self._actual, *self._wanted)
-        distance, angle, actual, wanted = (
-            math.hypot(*move),
-            math.hypot(*turn),
-            self._actual[0],
-            self._wanted[0],
-        )
-        self._last, time = (
-            (distance, angle, actual, wanted),
-            (self._runtime.now - (self.start_time or 0)) / SECOND,
-        )
+        self._last, state, target = (actual, wanted), actual[0], wanted[0]
+        if self._has_position or target.rate != ZERO:
+            (x, y, z), turn = tracking_error(*actual, *wanted)
+            distance, angle = hypot(x, y, z), hypot(*turn)
+        else:
+            x, y, z, w = relative(state.attitude, target.attitude)
+            distance, angle = 0.0, 2.0 * atan2(hypot(x, y, z), abs(w))
         position, attitude, rate = self._tolerances
-        if not (
-            distance <= position
-            and angle <= attitude
-            and (rate == math.inf or math.hypot(*rate_error(actual, wanted)) <= rate)
+        if not (angle <= attitude and distance <= position) or (
+            rate < inf and not hypot(*rate_error(state, target)) <= rate
         ):
             self._settled_at = None
         elif self._settled_at is None:
-            self._settled_at = time
-        if time < self.params.scoring.after:
+            self._settled_at = now
+        if now < self._counts_from:
             return
         self._samples += 1
-        self._distance += distance
-        self._x += abs(move[0])
-        self._y += abs(move[1])
-        self._z += abs(move[2])
         self._angle += angle
-        if distance > self._worst_distance:
-            self._worst_distance = distance
         if angle > self._worst_angle:
             self._worst_angle = angle
-        if (turning := math.hypot(*actual.rate)) > self._worst_rate:
+        if (turning := hypot(*state.rate)) > self._worst_rate:
             self._worst_rate = turning
+        if distance:
+            self._distance += distance
+            self._x += abs(x)
+            self._y += abs(y)
+            self._z += abs(z)
+            if distance > self._worst_distance:
+                self._worst_distance = distance
 
     def stop(self) -> None:
         if self._actual is not None:
-            self.rate_final = math.hypot(*self._actual[0].rate)
+            self.rate_final = hypot(*self._actual[0].rate)
             if (delta_v := self._actual[0].delta_v) is not None:
                 self.delta_v = delta_v
         if self._last is not None:
@@ -108,12 +110,14 @@ class Scorer(Comparing):
             self.attitude_error_max = math.nan if math.isnan(self._angle) else self._worst_angle
             self.rate_max = math.nan if math.isnan(self._angle) else self._worst_rate
 
-    def _score_end(self, distance: float, angle: float, actual: State, wanted: State) -> None:
-        errors = (distance, angle, math.hypot(*rate_error(actual, wanted)))
+    def _score_end(self, actual: tuple[State, int], wanted: tuple[State, int]) -> None:
+        errors = [
+            hypot(*error) for error in (*tracking_error(*actual, *wanted), rate_error(actual[0], wanted[0]))
+        ]
         self.position_error_final, self.attitude_error_final, self.rate_error_final = errors
         if self._settled_at is not None:
-            self.settling_time = self._settled_at
+            self.settling_time = (self._settled_at - (self.start_time or 0)) / SECOND
         for (name, unit), error, tolerance in zip(_QUANTITIES.items(), errors, self._tolerances, strict=True):
-            if tolerance < math.inf and not error <= tolerance:
+            if tolerance < inf and not error <= tolerance:
                 ending = f"its {name} error ended at {show(error, unit)}, above {show(tolerance, unit)}"
                 self.warn(f"the run did not settle: {ending}")

@@ -54,8 +54,6 @@ class Comparing(Node):
 
     Params: ClassVar[type[Any]] = ScorerParams
     params: ScorerParams
-    _actual: tuple[Truth | Estimate, int] | None = None
-    _wanted: tuple[State, int] | None = None
 
     @classmethod
     def _inputs(cls, params: ScorerParams) -> list[Input]:
@@ -63,6 +61,8 @@ class Comparing(Node):
         return [*super()._inputs(params), Input(params.source, message_type, "_note_actual", optional=True)]
 
     def setup(self) -> None:
+        self._actual: tuple[Truth | Estimate, int] | None = None
+        self._wanted: tuple[State, int] | None = None
         self._follows_orbit = self.params.scoring.target == "orbital-frame"
 
     def _note_actual(self, state: Truth | Estimate) -> None:

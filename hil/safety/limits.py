@@ -1,12 +1,12 @@
 """The node that aborts a run when a limit is broken. It knows only what hardware could tell it."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from msgspec.structs import astuple
 
+from hil import registry
 from hil.messages import (
     AngularRate,
     AttitudeFix,
@@ -20,6 +20,7 @@ from hil.messages import (
 )
 from hil.node import SECOND, Input, every, nanoseconds
 from hil.safety.conditions import Condition, Watcher, WatcherParams
+from hil.safety.finite import is_finite, size_of
 from hil.safety.motion import FixDifferences, MotionLimits, excess
 
 LOOKS_PER_LIMIT = 10
@@ -44,6 +45,18 @@ class LimitsParams(WatcherParams):
         return max(min(self.stale.values(), default=1.0) / LOOKS_PER_LIMIT, 0.001)
 
 
+class _Watch:
+    """What is known of one topic."""
+
+    __slots__ = ("checks", "heard_at", "kind", "oldest", "patience", "size_of")
+
+    def __init__(self, kind: type[Message], stale: float, period: float) -> None:
+        self.kind, self.size_of, self.oldest = kind, size_of(kind), nanoseconds(stale)
+        self.patience = math.ceil(stale / period - 1e-8) + 1  # in looks
+        self.heard_at: int | None = None  # the number of looks before its last fresh message
+        self.checks: list[Callable[[str, Any], str | None]] = []
+
+
 class Limits(Watcher):
     """Preparation may have to bring a gimbal or the vehicle within its limits, so those count from t = 0."""
 
@@ -58,7 +71,11 @@ class Limits(Watcher):
     def setup(self) -> None:
         super().setup()
         params = self.params
-        self._checks: dict[str, list[Callable[[str, Any], str | None]]] = defaultdict(list)
+        self._watches = {
+            topic: _Watch(registry.load_message(reference), params.stale.get(topic, 0.0), params.period)
+            for topic, reference in params.watched.items()
+        }
+        self._awaited = {topic: self._watches[topic] for topic in params.stale}
         groups: list[tuple[Iterable[str], Callable[[str, Any], str | None]]] = [
             (params.motion_topics, self._check_motion),
             (params.gimbal_travel, self._check_travel),
@@ -67,10 +84,9 @@ class Limits(Watcher):
         ]
         self._from_start = [(topic, check) for topics, check in groups for topic in topics]
         for topic in {topic for field in params.fields.values() for topic in field.topics}:
-            self._checks[topic].append(self._check_fields)
-        self._oldest = {topic: nanoseconds(limit) for topic, limit in params.stale.items()}
+            self._watches[topic].checks.append(self._check_fields)
         # Silence is counted in this node's own looks, so that a pause of the whole machine accuses nobody.
-        self._silent_looks: dict[str, int] = {}
+        self._looks = self._next_reckoning = 0
         self._details: dict[str, str] = {}
         self._differences = FixDifferences()
         self._valves: dict[str, tuple[int, int, int]] = {}  # how many are open, since when, and the total
@@ -79,24 +95,32 @@ class Limits(Watcher):
 
     def start(self) -> None:
         for topic, check in self._from_start:
-            self._checks[topic].append(check)
+            self._watches[topic].checks.append(check)
         for topic in self.params.required:
-            self._silent_looks.setdefault(topic, 0)
+            if self._watches[topic].heard_at is None:
+                self._watches[topic].heard_at = self._looks
 
     def _shut_down(self) -> None:
-        self.running = False
-        self._oldest = {topic: age for topic, age in self._oldest.items() if topic in self.params.devices}
+        self.running = self.released = False
+        self._awaited = {
+            topic: watch for topic, watch in self._awaited.items() if topic in self.params.devices
+        }
 
     def _note(self, message: Message) -> None:
-        topic, sent = self._runtime.topic, self._runtime.sent
-        self.latest[topic] = (message, sent)
-        if topic in self._oldest and self._runtime.now - sent <= self._oldest[topic]:
-            self._silent_looks[topic] = 0
-        if not _is_finite(astuple(message)):
-            self._trip(f"invalid input: {self._source(topic)} is not finite")
-        else:
-            for check in self._checks.get(topic, ()):
-                if problem := check(topic, message):
+        runtime = self._runtime
+        watch = self._watches[runtime.topic]
+        if runtime.now == runtime.sent or runtime.now - runtime.sent <= watch.oldest:
+            watch.heard_at = self._looks
+        try:
+            size = watch.size_of(message) if type(message) is watch.kind else math.nan
+        except (TypeError, AttributeError, OverflowError):
+            size = math.nan
+        if not size < math.inf and not is_finite(message):
+            self._trip(f"invalid input: {self._source(runtime.topic)} is not finite")
+        elif watch.checks:
+            self.latest[runtime.topic] = (message, runtime.sent)
+            for check in watch.checks:
+                if problem := check(runtime.topic, message):
                     self._trip(problem)
 
     def _note_status(self, status: DeviceStatus) -> None:
@@ -104,15 +128,21 @@ class Limits(Watcher):
 
     @every("period")
     def _look_for_silence(self) -> None:
-        looks, period, limits = self._silent_looks, self.params.period, self.params.stale
-        shares = {}
-        for topic, count in looks.items():
-            looks[topic] = count + 1
-            if count and topic in self._oldest:
-                shares[topic] = count * period / limits[topic]
-        if shares and max(shares.values()) > 1 - 1e-9:
+        self._looks += 1
+        if self._looks < self._next_reckoning:
+            return
+        # A topic that has not begun could begin now, and fall silent at once.
+        due = [
+            (self._looks if w.heard_at is None else w.heard_at) + w.patience for w in self._awaited.values()
+        ]
+        self._next_reckoning = min(due, default=0)
+        if due and self._next_reckoning <= self._looks:
+            period, limits = self.params.period, self.params.stale
+            silences = {
+                t: self._looks - 1 - w.heard_at for t, w in self._awaited.items() if w.heard_at is not None
+            }
             # Whatever depends on a silent topic falls silent with it. The plan lists causes before effects.
-            first = next(topic for topic in limits if shares.get(topic, 0) > 0.75)
+            first = next(topic for topic in limits if silences.get(topic, 0) * period > 0.75 * limits[topic])
             detail = f" (last problem: {self._details[first]})" if self._details.get(first) else ""
             self._trip(f"stale input: nothing new on {self._source(first)} for {limits[first]:g} s{detail}")
 
@@ -173,23 +203,3 @@ class Limits(Watcher):
         if not (self._tripped or self.stopped):
             self._tripped = True
             self.abort(reason)
-
-
-def _is_finite(values: Iterable[Any]) -> bool:
-    for value in values:
-        if isinstance(value, float):
-            if value - value:  # zero for every finite number
-                return False
-        elif isinstance(value, tuple | list):
-            try:
-                if not math.isfinite(sum(value)):
-                    return False
-            except TypeError:
-                if not _is_finite(value):
-                    return False
-        elif isinstance(value, dict):
-            if not _is_finite(value.values()):
-                return False
-        elif hasattr(value, "tolist") and not _is_finite([value.tolist()]):
-            return False
-    return True

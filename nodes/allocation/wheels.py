@@ -39,7 +39,9 @@ class WheelAllocation(Node):
     @on("torque")
     def _allocate(self, demand: Torque) -> None:
         x, y, z = demand.x, demand.y, demand.z
-        torques = [a * x + b * y + c * z for a, b, c in self._mixing]
+        torques = []
+        for a, b, c in self._mixing:
+            torques.append(a * x + b * y + c * z)
         if (limit := self.params.max_torque) is not None and (most := max(map(abs, torques))) > limit:
             torques = [torque * limit / most for torque in torques]
         self.command.send(WheelCommand(tuple(torques)))

@@ -18,17 +18,15 @@ class QuaternionFeedback(Feedback):
     params: AttitudeGains
     torque = Output(Torque)
 
-    def stiffness(self, scalar: float) -> float:
-        return self.params.attitude_gain
+    SCALAR_SHARE = 0.0  # the error's vector part is divided by 1 plus this times its scalar part
 
     def steer(self, estimate: Estimate, reference: Reference) -> None:
         (x, y, z, w), (p, q, r) = attitude_error(estimate, reference)
-        k, d = -self.stiffness(w), self.params.rate_gain
+        k, d = -self.params.attitude_gain / (1.0 + self.SCALAR_SHARE * w), self.params.rate_gain
         self.torque.send(Torque(k * x - d * p, k * y - d * q, k * z - d * r))
 
 
 class MrpFeedback(QuaternionFeedback):
     """PD on the error's modified Rodrigues parameters (Tsiotras 1996), with no feed-forward."""
 
-    def stiffness(self, scalar: float) -> float:
-        return self.params.attitude_gain / (1 + scalar)
+    SCALAR_SHARE = 1.0

@@ -10,7 +10,7 @@ from hil.geometry import (
     cross,
     dot,
     from_rotation_vector,
-    inverse,
+    relative,
     scale,
     unrotate,
 )
@@ -22,15 +22,16 @@ from hil.params import ParamError
 class Feedback(Node):
     """Subclasses implement `steer`, which is called from release."""
 
-    _wanted: tuple[Reference, int] | None = None
-    _unanswered: tuple[Estimate, int] | None = None
+    def __init__(self) -> None:
+        self._wanted: tuple[Reference, int] | None = None
+        self._unanswered: tuple[Estimate, int] | None = None
 
     def steer(self, estimate: Estimate, reference: Reference) -> None:
         raise NotImplementedError
 
     @on("reference")
     def _note_reference(self, reference: Reference) -> None:
-        self._wanted = (reference, self._runtime.sent)
+        self._wanted, self._is_still = (reference, self._runtime.sent), _is_still(reference)
         if self._unanswered is not None:  # the very first can follow the estimate of the same instant
             self._answer_first()
 
@@ -49,14 +50,20 @@ class Feedback(Node):
         sent = self._runtime.sent
         if self._wanted is None:
             self._unanswered = (estimate, sent)
-        elif self.running and self.release_time is not None:
+        elif self.released:
             reference, since = self._wanted
-            self.steer(estimate, extrapolate(reference, (sent - since) / SECOND))
+            self.steer(
+                estimate, reference if self._is_still else extrapolate(reference, (sent - since) / SECOND)
+            )
+
+
+def _is_still(r: Reference) -> bool:
+    return r.velocity == r.rate == r.acceleration == r.angular_acceleration == ZERO
 
 
 def extrapolate(reference: Reference, seconds: float) -> Reference:
     r = reference
-    if not seconds or r.velocity == r.rate == r.acceleration == r.angular_acceleration == ZERO:
+    if not seconds or _is_still(r):
         return r
     turn = scale(add(r.rate, r.angular_acceleration, seconds / 2), seconds)
     return Reference(
@@ -71,8 +78,9 @@ def extrapolate(reference: Reference, seconds: float) -> Reference:
 
 def attitude_error(estimate: Estimate, reference: Reference) -> tuple[Quaternion, Vector3]:
     """The body's attitude in the reference's axes, the short way round, and its rate less the reference's."""
-    x, y, z, w = compose(inverse(reference.attitude), estimate.attitude)
-    error = (x, y, z, w) if w >= 0 else (-x, -y, -z, -w)
+    x, y, z, w = error = relative(reference.attitude, estimate.attitude)
+    if w < 0.0:
+        error = (-x, -y, -z, -w)
     if reference.rate == ZERO:
         return error, estimate.rate
     return error, add(estimate.rate, unrotate(error, reference.rate), -1.0)

@@ -19,12 +19,14 @@ class DirectNavigation(Node):
     Params = DirectParams
     params: DirectParams
     estimate = Output(Estimate)
-    _attitude: tuple[AttitudeFix, int] | None = None
-    _fix: tuple[MotionFix, int] | None = None
+
+    def setup(self) -> None:
+        self._attitude: tuple[AttitudeFix, int] | None = None
+        self._fix: tuple[MotionFix, int] | None = None
 
     @on("tracker")
     def _note_attitude(self, fix: AttitudeFix) -> None:
-        self._attitude = (fix, self.sent)
+        self._attitude = (fix, self._runtime.sent)
 
     @on("gnss", when="use_fix")
     def _note_fix(self, fix: MotionFix) -> None:
@@ -33,7 +35,7 @@ class DirectNavigation(Node):
     @on("gyro")
     def _publish(self, gyro: AngularRate) -> None:
         """Older readings are carried forward to this one's time."""
-        p, sent = self.params, self.sent
+        p, sent = self.params, self._runtime.sent
         if self._attitude is None or (p.use_fix and self._fix is None):
             return
         attitude, since = self._attitude[0].attitude, self._attitude[1]

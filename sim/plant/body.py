@@ -2,11 +2,13 @@
 
 import functools
 import math
+import struct
+from typing import Any
 
 import numpy as np
 
 from hil.geometry import ZERO, Vector3, add, compose, cross, dot, orbital_frame, rotate, scale, unrotate
-from hil.messages import Loads, OrbitTruth, Truth, WheelState
+from hil.messages import Loads, OrbitTruth
 from hil.sim.plant import layout as at
 from hil.sim.plant.assembly import effectors_of, plates_of, records, vehicle_of
 from hil.sim.plant.compiler import entry_point
@@ -34,11 +36,15 @@ class RigidBody:
         self._initial, self._orbit = params.initial, params.flown_orbit
         self._rows = records(at.EFFECTOR, [effector.fields for effector in self.effectors])
         self._columns = {name: self._rows[name] for name in self._rows.dtype.names}
-        self.targets = self._columns["target"]
+        self.targets = self._columns["target"].data  # quicker than the array, one number at a time
         vehicles = vehicle_of(params, self.effectors)
         self._vehicle, self._rotors = vehicles[0], int(vehicles[0]["rotors"])
         self._state, self._seen = np.zeros(at.SPINS + self._rotors), np.zeros(at.WHEELS + 2 * self._rotors)
         self._sensed_until = 0.0
+        self._read_seen = functools.partial(
+            struct.Struct(f"{at.ORBIT}d{8 * (at.WHEELS - at.ORBIT)}x{2 * self._rotors}d").unpack,
+            self._seen.data,
+        )
         put(self._state, at.POSITION, params.initial.position + ZERO + params.initial.attitude)
         harmonics = np.zeros((1, 1))
         if (orbit := self._orbit) is not None:
@@ -88,20 +94,25 @@ class RigidBody:
         columns["driven"][rotor], columns["speed"][rotor] = False, speed
         columns["momentum"][rotor] = columns["inertia"][rotor] * speed
 
-    def truth(self) -> Truth:
-        x, y, z, vx, vy, vz, qx, qy, qz, qw, wx, wy, wz, delta_v = self._seen[: at.ORBIT].tolist()
-        return Truth((x, y, z), (vx, vy, vz), (qx, qy, qz, qw), (wx, wy, wz), delta_v)
+    def observe_at(self, time: float) -> tuple[Any, ...]:
+        """Advance, and give the numbers of a `Truth`, and after those the rotors'."""
+        if self.held or time <= self.time:
+            self.advance_to(time)
+        else:
+            self._advance(self.time, time - self.time)
+            self.time = time
+        return self._read_seen()
+
+    def places_of(self, first: int, end: int) -> tuple[slice, slice]:
+        """In that, of the speeds and the torques of the rotors in this range."""
+        speeds, torques = at.ORBIT, at.ORBIT + self._rotors
+        return slice(speeds + first, speeds + end), slice(torques + first, torques + end)
 
     def orbit(self) -> OrbitTruth:
         s = self._seen[at.ORBIT : at.DISTURBANCE].tolist()
         return OrbitTruth(
             three(s), three(s, 3), at.four(s, 6), three(s, 10), three(s, 13), three(s, 16), s[19]
         )
-
-    def wheels(self, first: int, end: int) -> WheelState:
-        """Of the rotors in this range."""
-        seen, rotors = self._seen[at.WHEELS :].tolist(), self._rotors
-        return WheelState(tuple(seen[first:end]), tuple(seen[rotors + first : rotors + end]))
 
     def loads(self) -> Loads:
         """Its specific force is the mean since this was last called."""

@@ -12,19 +12,22 @@ from hil import geometry
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+# With no allocation, a call need not count references to its arrays.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
 
 def inner(function: Function) -> Function:
     """Lets compiled code call this function, which must allocate nothing."""
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    return register_jitable(**_OPTIONS)(function)
 
 
 def entry_point(function: Function, *example: Any) -> Function:
     """Compile a function for arguments of these very types, which no call then checks."""
     signature = tuple(map(numba.typeof, example))
     try:
-        compiled: Any = numba.njit(signature, cache=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(signature, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # there is nowhere to keep the cache
-        compiled = numba.njit(signature, error_model="numpy")(function)
+        compiled = numba.njit(signature, **_OPTIONS)(function)
     return cast(Function, compiled.get_overload(signature))
 
 

@@ -1,6 +1,7 @@
 """The plant as a node. It moves by its actuators' true state, never by a command."""
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from hil.analysis.rigs import RigModel
 
 UNREAD_LOADS_PERIOD = SECOND // 10  # enough for a report
+_TRUTH_FIELDS = operator.itemgetter(slice(3), slice(3, 6), slice(6, 10), slice(10, 13), 13)
 
 
 class Plant(Node):
@@ -86,15 +88,21 @@ class Plant(Node):
         self._turned: dict[str, list[tuple[int, str, int]]] = defaultdict(list)
         for index, effector in enumerate(self._body.effectors):
             device, _, channel = (effector.source or "").partition(".")
-            self._worked[device].append((index, channel))
+            self._worked[device].append((index, int(channel) if channel.isdecimal() else channel))
             for joint, gimbal in (("angle", effector.gimbal), ("swivel", effector.swivel)):
                 if gimbal is not None:
                     device, _, channel = gimbal.partition(".")
                     self._turned[device].append((index, joint, int(channel)))
         self._wheels = [
-            (getattr(self, f"{device}/actual"), self._worked[device][0][0], self._worked[device][-1][0] + 1)
+            (
+                getattr(self, f"{device}/actual"),
+                *self._body.places_of(self._worked[device][0][0], self._worked[device][-1][0] + 1),
+            )
             for device in _wheel_devices(self.params)
         ]
+        roles = ("/actual", "/motor", "/telemetry", "")  # the last is a real device's own topic
+        devices = (*self._worked, *self._turned, *_devices([self.params.air_valve]))
+        self._device_of = {device + role: device for device in devices for role in roles}
         self._on_air = self.params.air_valve is None
         self._in_orbit = self.params.flown_orbit is not None
         self._let_go = self._has_moved = self._has_crashed = False
@@ -132,15 +140,15 @@ class Plant(Node):
     @every("step")
     def _step(self) -> None:
         body, now = self._body, self._runtime.now
-        body.advance_to(now / SECOND)
+        seen = body.observe_at(now / 1e9)
         if self._in_orbit:
             self._report_orbit(body.orbit())
         if now >= self._loads_due:
             self._loads_due = 0 if self.loads.is_read else now + UNREAD_LOADS_PERIOD
             self.loads.send(body.loads())
-        for output, first, end in self._wheels:
-            output.send(body.wheels(first, end))
-        self.truth.send(body.truth())
+        for output, speeds, torques in self._wheels:
+            output.send(WheelState(seen[speeds], seen[torques]))
+        self.truth.send(Truth(*_TRUTH_FIELDS(seen)))
 
     def _report_orbit(self, orbit: OrbitTruth) -> None:
         self.orbit.send(orbit)
@@ -151,7 +159,7 @@ class Plant(Node):
     def _valves_switched(self, state: ValveState) -> None:
         device = self._catch_up()
         for thruster, valve in self._worked[device]:
-            self._body.targets[thruster] = state.open[valve]
+            self._body.targets[thruster] = state.open[str(valve)]
         air_device, _, air_valve = (self.params.air_valve or "").partition(".")
         if air_device == device:
             self._on_air = state.open[air_valve]
@@ -177,13 +185,13 @@ class Plant(Node):
 
     def _wheels_measured(self, state: WheelState) -> None:
         for rotor, channel in self._worked[self._catch_up()]:
-            self._body.set_speed(rotor, state.speed[int(channel)])
-            self._body.targets[rotor] = state.torque[int(channel)]
+            self._body.set_speed(rotor, state.speed[channel])
+            self._body.targets[rotor] = state.torque[channel]
 
     def _set_levels(self, levels: tuple[float, ...]) -> None:
         targets = self._body.targets
         for effector, channel in self._worked[self._catch_up()]:
-            targets[effector] = levels[int(channel)]
+            targets[effector] = levels[channel]
 
     @on("faults", optional=True)
     def _follow_fault(self, fault: Fault) -> None:
@@ -199,8 +207,10 @@ class Plant(Node):
 
     def _catch_up(self) -> str:
         """Advance to the moment of the message being handled, and give its device."""
-        self._body.advance_to(self._runtime.sent / SECOND)
-        return self._runtime.topic.partition("/")[0]
+        runtime = self._runtime
+        if (time := runtime.sent / 1e9) > self._body.time:
+            self._body.advance_to(time)
+        return self._device_of[runtime.topic]
 
     def _follow_support(self) -> None:
         free = self._let_go and self._on_air

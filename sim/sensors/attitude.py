@@ -51,21 +51,33 @@ class TrackerModel(SensorModel):
             key = "sun_exclusion" if params.sun_exclusion else "earth_exclusion"
             raise ParamError(key, "the plant is not in orbit", "Remove it.")
 
-    def measure(self, truth: Truth) -> AttitudeFix | None:
+    def setup(self) -> None:
+        super().setup()
         p = self.params
-        if (
-            p.max_rate is not None and math.hypot(*self.inertial_rate(truth)) > p.max_rate
-        ) or self._is_blinded():
+        self._can_lose_sight = (
+            p.max_rate is not None or bool(p.sun_exclusion) or p.earth_exclusion is not None
+        )
+        self._errs = any((*p.bias, p.noise, p.boresight_noise))
+
+    def measure(self, truth: Truth) -> AttitudeFix | None:
+        if self._can_lose_sight and self._is_blinded(truth):
             return None
+        orbit = self.orbit
+        exact = truth.attitude if orbit is None or self.params.frame == "world" else orbit.attitude
+        return AttitudeFix(compose(exact, from_rotation_vector(self._error())) if self._errs else exact)
+
+    def _error(self) -> Vector3:
+        p = self.params
         error = self.noisy(p.bias, p.noise)
         if p.boresight_noise is not None:
             drawn = dot(add(error, p.bias, -1.0), p.boresight)
             error = add(error, p.boresight, self.random.gauss(0.0, p.boresight_noise) - drawn)
-        exact = self.orbit.attitude if self.orbit is not None and p.frame == "inertial" else truth.attitude
-        return AttitudeFix(compose(exact, from_rotation_vector(error)) if any(error) else exact)
+        return error
 
-    def _is_blinded(self) -> bool:
+    def _is_blinded(self, truth: Truth) -> bool:
         p, orbit = self.params, self.orbit
+        if p.max_rate is not None and math.hypot(*self.inertial_rate(truth)) > p.max_rate:
+            return True
         if orbit is None or not (p.sun_exclusion or p.earth_exclusion is not None):
             return False
         looking, radius = rotate(orbit.attitude, p.boresight), length(orbit.position)

@@ -1,5 +1,6 @@
 """What the sensor models share."""
 
+import math
 from typing import Any
 
 from hil.geometry import Vector3, clamp
@@ -18,8 +19,12 @@ class SensorParams(SampledParams):
 class SensorModel(Model):
     params: SensorParams
     reading: Output[Any]
-    orbit: OrbitTruth | None = None
-    _truth: Truth | None = None
+
+    def setup(self) -> None:
+        super().setup()
+        self.orbit: OrbitTruth | None = None
+        self._truth: Truth | None = None
+        self._is_prompt = not (self.params.latency or self.params.jitter or self.params.dropout)
 
     def measure(self, truth: Truth) -> Message | None:
         raise NotImplementedError
@@ -28,11 +33,14 @@ class SensorModel(Model):
         return truth.rate if self.orbit is None else self.orbit.rate
 
     def noisy(self, exact: Vector3, noise: float, resolution: float = 0.0, limit: float = 1e300) -> Vector3:
-        if not (noise or resolution) and max(map(abs, exact)) <= limit:
-            return exact
-        gauss = self.random.gauss
-        x, y, z = [clamp(quantise(gauss(part, noise), resolution), limit) for part in exact]
-        return (x, y, z)
+        (x, y, z), gauss = exact, self.random.gauss
+        if noise or resolution:
+            x, y, z = gauss(x, noise), gauss(y, noise), gauss(z, noise)
+        if resolution:
+            x, y, z = quantise(x, resolution), quantise(y, resolution), quantise(z, resolution)
+        return (
+            (x, y, z) if math.hypot(x, y, z) <= limit else (clamp(x, limit), clamp(y, limit), clamp(z, limit))
+        )
 
     @on("truth/orbit", optional=True)
     def _follow_orbit(self, orbit: OrbitTruth) -> None:
@@ -44,13 +52,13 @@ class SensorModel(Model):
 
     @every("period")
     def _sample(self) -> None:
-        if self._truth is None:
+        if (truth := self._truth) is None or (reading := self.measure(truth)) is None:
             return
-        params, reading = self.params, self.measure(self._truth)
-        if reading is None or (params.dropout and self.random.random() < params.dropout):
-            return
-        delay = params.latency + (self.random.uniform(0, params.jitter) if params.jitter else 0.0)
-        self.after(delay, self.reading.send, reading)
+        if self._is_prompt:
+            self.reading.send(reading)
+        elif not ((params := self.params).dropout and self.random.random() < params.dropout):
+            delay = params.latency + (self.random.uniform(0, params.jitter) if params.jitter else 0.0)
+            self.after(delay, self.reading.send, reading)
 
 
 def orbit_of(plant: object) -> Orbit | None:

@@ -115,7 +115,7 @@ class ThreeAxisGyroModel(SensorModel):
         self._triad = Triad(self.params, self.params.period, self.random)
 
     def measure(self, truth: Truth) -> AngularRate:
-        return AngularRate(self._triad.read(self.inertial_rate(truth)))
+        return AngularRate(self._triad.read((self.orbit or truth).rate))
 
 
 class ForceSensing(SensorModel):

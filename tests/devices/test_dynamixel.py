@@ -142,7 +142,7 @@ def test_safe_bytes_alone_stop_the_servos(device, command):
     bench = device_bench(device).advance(0.2).start()
     bench.send(f"{device}/command", command)
     driver = bench.advance(0.025).engine.nodes[device]
-    bench.engine.outlets[f"{device}/tx"].readers.clear()
+    bench.engine.outlets[f"{device}/tx"].set_readers([])
     bench.engine.nodes[f"{device}.emulator"].receive(driver.safe_bytes(driver.params, driver.settings))
     assert not any(bench.advance(0.04)[f"{device}/actual"][-1].rate)
     assert 0 < bench[f"{device}/actual"][-1].angle[0] < 0.6

@@ -77,6 +77,6 @@ def test_a_lost_write_is_noticed_and_repeated():
 @pytest.mark.parametrize(("reply", "fault"), [(b"\xf9\x02\x05", "restarted"), (b"", "has not answered")])
 def test_a_board_that_restarts_or_falls_silent_aborts_the_run(reply, fault):
     bench = device_bench("valves").advance(2)
-    bench.engine.outlets["valves/tx"].readers.clear()
+    bench.engine.outlets["valves/tx"].set_readers([])
     bench.send("valves/rx", reply)
     assert fault in bench.advance(0.7).events("fault")[0]

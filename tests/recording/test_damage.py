@@ -28,7 +28,7 @@ def small():
     for message in messages:
         writer.add(*message)
         if message[1] % PER_CHUNK == PER_CHUNK - 1:
-            writer._mcap.flush()
+            writer._file.end_chunk()
     writer.finish(None)
     with open("small.mcap", "rb") as file:
         indexes = [
@@ -84,7 +84,7 @@ def test_every_command_opens_it_with_a_warning(recorded, hurt):
     for count, message in enumerate(whole.messages()):
         writer.add(*message)
         if count % 1000 == 0:
-            writer._mcap.flush()
+            writer._file.end_chunk()
     writer.finish(whole.outcome)
     data = Path("even.mcap").read_bytes()
     middle = data.index(b"zstd", len(data) * 2 // 3) + 100

@@ -5,6 +5,7 @@ It imports none of Basilisk's helper modules that go to the network.
 
 import json
 import sys
+import time
 
 import numpy as np
 from Basilisk.architecture import messaging
@@ -40,9 +41,12 @@ class Flight:
             if between:
                 between(leg)
             simulation.ConfigureStopTime(round(stop * 1e9))
+            began = time.perf_counter()
             simulation.ExecuteSimulation()
+            wall_seconds = time.perf_counter() - began
             state = self.body.scStateOutMsg.read()
             yield {
+                "wall_seconds": wall_seconds,
                 "position": state.r_BN_N,
                 "velocity": state.v_BN_N,
                 "mrp": state.sigma_BN,

@@ -13,6 +13,8 @@ from hil.errors import InputError
 from hil.hardware.driver import Rejected
 from hil.messages import Bytes, RunState
 from hil.runtime.engine import Engine
+from hil.runtime.lockstep import run_lockstep
+from hil.runtime.session import Session
 
 
 def write(name, text):
@@ -136,9 +138,9 @@ def decode(driver, params, data):
 
 
 def metrics_of_flight(plan):
-    bench = Bench(plan, logged=False).fly()
-    assert bench.supervisor.abort_reason is None
-    return bench.engine.metrics()
+    outcome = run_lockstep(Session(plan, None, None, lambda *_: None))
+    assert outcome.status != "aborted", outcome.reason
+    return outcome.metrics
 
 
 def flown_in_parallel(plans):

@@ -1,0 +1,30 @@
+"""Measures hil beside its peers, interleaved, and prints medians. Name some parts to run only those."""
+
+import os
+import sys
+import tempfile
+
+import footprint
+import latency
+import throughput
+from common import MISSED
+
+PARTS = {
+    "lockstep": throughput.lockstep,
+    "round-trip": latency.round_trip,
+    "chain": latency.chain,
+    "kilohertz": latency.kilohertz,
+    "start-up": footprint.start_up,
+    "memory": footprint.memory,
+    "workers": throughput.workers,
+    "campaign": footprint.campaign,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"there is no part {unknown.pop()}: choose from {', '.join(PARTS)}")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()
+    sys.exit(bool(MISSED))

@@ -1,0 +1,71 @@
+"""The least that a node or a driver can do, so that what is measured is the runtime."""
+
+import statistics
+
+import hil
+from hil.drivers import Driver, DriverParams, ProportionalActuator
+from hil.messages import AngularRate, Estimate, Torque
+
+WARM_UP, COUNT = 300, 4000
+
+
+class Ping(hil.Node):
+    ping = hil.Output(Estimate)
+    round_trip = hil.Metric("s")
+    done = hil.Output(Torque)
+
+    def start(self):
+        self._times = []
+        self._send()
+
+    def _send(self):
+        self._times.append(self.now)
+        self.ping.send(Estimate((0.1, 0.2, 0.3)))
+
+    @hil.on("pong")
+    def answered(self, _: Estimate):
+        if len(self._times) < WARM_UP + COUNT:
+            self._send()
+        else:
+            pairs = zip(self._times[WARM_UP:], self._times[WARM_UP + 1 :], strict=False)
+            self.round_trip = statistics.median(after - before for before, after in pairs) / 1e9
+            self.done.send(Torque(1.0))
+
+
+class Pong(hil.Node):
+    pong = hil.Output(Estimate)
+
+    @hil.on("ping")
+    def answer(self, ping: Estimate):
+        self.pong.send(ping)
+
+
+class Estimator(hil.Node):
+    estimate = hil.Output(Estimate)
+
+    @hil.on("gyro")
+    def estimate_from(self, reading: AngularRate):
+        self.estimate.send(Estimate(rate=reading.rate))
+
+
+class Controller(hil.Node):
+    command = hil.Output(Torque, "actuator/command")
+
+    @hil.on("estimate")
+    def steer(self, estimate: Estimate):
+        self.command.send(Torque(z=-estimate.rate[2]))
+
+
+class TorqueDriver(ProportionalActuator, Driver):
+    """Writes each torque about z as a line, and takes no answer."""
+
+    kind = "torque"
+    Params = DriverParams
+
+    def drive(self, levels):
+        self.write(b"%.6f\n" % levels[2])
+
+    @hil.every(0.05)
+    def seem_alive(self):
+        self.heard()
+        self.reading.send(Torque())

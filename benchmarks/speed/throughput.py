@@ -1,0 +1,65 @@
+"""Runs in virtual time."""
+
+import json
+import subprocess
+import time
+
+from common import HERE, hil_json, medians, report
+
+PROJECT = HERE.parents[1]
+SAME_SCENARIO = {
+    "step": 0.01,
+    "seconds": 600,
+    "mass": 750.0,
+    "inertia": [[900.0, 0, 0], [0, 800.0, 0], [0, 0, 600.0]],
+    "mrp": [0.1, 0.2, -0.3],
+    "rate": [0.001, -0.01, 0.03],
+}
+
+
+def basilisk():
+    command = [PROJECT / ".venv-basilisk/bin/python", PROJECT / "tests/sim/basilisk_side.py", "feedback"]
+    done = subprocess.run(
+        command, input=json.dumps(SAME_SCENARIO), capture_output=True, text=True, check=True
+    )
+    return SAME_SCENARIO["seconds"] / json.loads(done.stdout.splitlines()[-1])["wall_seconds"]
+
+
+def pace(*arguments):
+    outcome = hil_json("run", *arguments)
+    return outcome["sim_seconds"] / outcome["wall_seconds"]
+
+
+def lockstep():
+    peer, bare, recorded, circle = medians(
+        7,
+        basilisk,
+        lambda: pace("wheels-pd", "--no-record"),
+        lambda: pace("wheels-pd", "--out", "run.mcap", "--overwrite"),
+        lambda: pace("table-circle", "--no-record"),
+    )
+    report("Basilisk, all in C++", f"{peer:.0f} x real time")
+    report("wheels-pd", f"{bare:.0f} x; {bare / peer:.2f} of Basilisk", "1 or more", bare >= peer)
+    report(
+        "wheels-pd, recorded",
+        f"{recorded:.0f} x; {recorded / bare:.2f} of that",
+        "a third",
+        recorded >= bare / 3,
+    )
+    report("table-circle", f"{circle:.0f} x", "100", circle >= 100)
+
+
+def sweep_seconds(count):
+    began = time.perf_counter()
+    hil_json("sweep", "table-hop", "--runs", 100, "--workers", count, "--out", "campaign", "--overwrite")
+    return time.perf_counter() - began
+
+
+def workers():
+    one, two = medians(3, lambda: sweep_seconds(1), lambda: sweep_seconds(2))
+    report(
+        "100 runs of table-hop on one worker, and on two",
+        f"{one:.1f} s, {two:.1f} s; {one / two:.2f} x",
+        "1.7",
+        one >= 1.7 * two,
+    )

@@ -1,0 +1,164 @@
+"""A JSON Schema of launch files, for completion in editors. Only `hil check` knows units and wiring."""
+
+import dataclasses
+import inspect
+import json
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Union
+
+from hil import registry
+from hil.config import sources
+from hil.config.fault_types import FAULT_TYPES
+from hil.config.hosts import Host
+from hil.config.limits import BY_DEVICE
+from hil.config.planner import Scenario
+from hil.config.procedure import PHASES, condition_keys
+from hil.config.scheduling import Scheduling
+from hil.hardware.correction import CORRECTED
+from hil.hardware.kinds import KINDS
+from hil.params import Params, default_of, fields_of, info_of
+from hil.runtime.mqtt import Mqtt
+from hil.runtime.scoring import Scoring
+from hil.safety.motion import MotionLimits
+
+Schema = dict[str, Any]
+
+# Any value can be null, which removes what an included file gave; and none is required, for the same reason.
+_TEXT: Schema = {"type": ["string", "number", "null"]}
+_ANYTHING: Schema = {}
+
+
+def schema_text() -> str:
+    return json.dumps(launch_schema(), indent=1)
+
+
+def launch_schema() -> Schema:
+    bound = dict.fromkeys(("min", "max"), _TEXT)
+    condition = _mapping({"field": _TEXT, **bound})
+    steps = {
+        phase: _one_or_more(_of(kind, dict.fromkeys(condition_keys(phase), _one_or_more(condition))))
+        for phase, kind in PHASES.items()
+    }
+    faults = {
+        name: _of(fault.params, {"type": _TEXT, "size": _ANYTHING}) for name, fault in FAULT_TYPES.items()
+    }
+    limits = {**dict.fromkeys((*BY_DEVICE, "stale"), _each(_TEXT)), "fields": _each(condition)}
+    placement = {"process": _TEXT, "host": _TEXT}
+    parts = {
+        **placement,
+        "kind": _TEXT,
+        "driver": {"$ref": "#/$defs/driver"},
+        "emulator": {"type": ["object", "null"]},
+        "calibration": _mapping({name: _ANYTHING for names in CORRECTED.values() for name in names}),
+    }
+    models = _types("models")
+    kinds = {
+        name: _of(
+            kind.settings,
+            {
+                **parts,
+                "model": {
+                    "if": {"required": ["type"]},
+                    "then": {"$ref": "#/$defs/model"},
+                    "else": models[name],
+                },
+            },
+        )
+        for name, kind in KINDS.items()
+    }
+    sections = {
+        "version": {"enum": [sources.FORMAT_VERSION]},
+        "include": _one_or_more({"type": "string", "examples": list(sources.bundled_files())}),
+        "plant": _chosen_by("type", _types("plants"))
+        | {"properties": _types("plants")["rigid-body"]["properties"]},
+        "devices": _each(_chosen_by("kind", kinds)),
+        "nodes": _each(_chosen_by("type", _types("nodes", {**placement, "topics": _each(_TEXT)}))),
+        "procedure": _mapping(steps),
+        "limits": _of(MotionLimits, limits),
+        "faults": {"type": ["array", "null"], "items": _chosen_by("type", faults)},
+        "metrics": _of(Scoring),
+        "expect": _each(_mapping({**bound, "emulated": _mapping(bound), "realtime": _mapping(bound)})),
+        "hosts": _each(_of(Host)),
+        "mqtt": _of(Mqtt),
+        "scheduling": _each(_of(Scheduling)),
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A launch file of hil",
+        "$defs": {"driver": _chosen_by("type", _types("drivers")), "model": _chosen_by("type", models)},
+        **_of(Scenario, sections),
+    }
+
+
+def _types(group: registry.Group, beside: Mapping[str, Schema] | None = None) -> dict[str, Schema]:
+    nodes = {name: registry.load(reference) for name, reference in registry.registered(group).items()}
+    return {
+        name: _of(node.Params, {"type": _TEXT, **(beside or {})})
+        | {"description": (inspect.getdoc(node) or "").partition("\n")[0]}
+        for name, node in nodes.items()
+    }
+
+
+def _chosen_by(key: str, choices: Mapping[str, Schema]) -> Schema:
+    """With no such key, or a user's own type, anything goes."""
+    cases = [
+        {"if": {"required": [key], "properties": {key: {"const": name}}, "type": "object"}, "then": own}
+        for name, own in choices.items()
+    ]
+    return {
+        "type": ["object", "null"],
+        "properties": {key: {"type": "string", "examples": list(choices)}},
+        "allOf": cases,
+    }
+
+
+def _mapping(properties: Mapping[Any, Schema]) -> Schema:
+    return {"type": ["object", "null"], "properties": dict(properties), "additionalProperties": False}
+
+
+def _each(schema: Schema) -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": schema}
+
+
+def _one_or_more(schema: Schema) -> Schema:
+    return {"anyOf": [schema, {"type": "array", "items": schema}]}
+
+
+def _of(params: type[Params], beside: Mapping[str, Schema] | None = None) -> Schema:
+    annotations, properties = typing.get_type_hints(params, include_extras=True), {}
+    for name, field in fields_of(params).items():
+        info, default = info_of(field), default_of(field)
+        words = [info.doc, info.unit and f"in {info.unit}"]
+        words += (
+            ["required"]
+            if default is dataclasses.MISSING
+            else [f"{default} by default"] * isinstance(default, int | float | str)
+        )
+        properties[name] = _value(annotations[name]) | {"description": "; ".join(filter(None, words))}
+    return _mapping({**properties, **(beside or {})})
+
+
+def _value(annotation: Any) -> Schema:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (Union, types.UnionType):
+        return _value(next(argument for argument in arguments if argument is not types.NoneType))
+    if origin is Annotated:
+        return {"type": ["array", "null", *["object", "string", "number"] * (arguments[1] == "rotation")]}
+    if origin in (tuple, list):
+        return {
+            "type": ["array", "null"],
+            "items": _value(arguments[0]) if _are_alike(arguments) else _ANYTHING,
+        }
+    if origin is dict:
+        return _each(_value(arguments[1]))
+    if origin is Literal:
+        return {"enum": [*arguments, None]}
+    if isinstance(annotation, type) and issubclass(annotation, Params):
+        return _of(annotation)
+    return {"type": ["boolean", "null"]} if annotation is bool else _TEXT
+
+
+def _are_alike(kinds: Iterable[Any]) -> bool:
+    return len(set(kinds) - {...}) == 1

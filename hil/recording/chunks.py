@@ -1,0 +1,136 @@
+"""Writes an indexed MCAP file. The `mcap` package encodes all but the messages, where it is too slow."""
+
+import struct
+import sys
+import zlib
+from array import array
+from collections import Counter
+from typing import Any, BinaryIO
+
+import zstandard
+from mcap import records
+from mcap.data_stream import RecordBuilder
+from mcap.opcode import Opcode
+
+from hil.recording.container import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX
+
+CHUNK_SIZE = 2**20  # bytes, before compression
+
+_MESSAGE_HEAD = struct.Struct("<BQHIQQ")  # the prefix; the channel, the sequence number, and two times
+_OWN_BYTES = _MESSAGE_HEAD.size - PREFIX.size
+_INDEX_HEAD = struct.Struct("<BQHI")
+
+
+def _encoded(*items: Any) -> bytes:
+    builder: Any = RecordBuilder()
+    for item in items:
+        item.write(builder)
+    return bytes(builder.end())
+
+
+class ChunkedFile:
+    def __init__(
+        self, stream: BinaryIO, profile: str, library: str, channels: dict[str, tuple[str, str, bytes]]
+    ) -> None:
+        """`channels` gives each topic's encoding, and its schema's name and JSON. They count from 1."""
+        self._stream, self._position = stream, 0
+        ids = {schema: n for n, schema in enumerate(dict.fromkeys(own[1:] for own in channels.values()), 1)}
+        self._schemas = [records.Schema(n, data, "jsonschema", name) for (name, data), n in ids.items()]
+        self._channels = [
+            records.Channel(n, topic, own[0], {}, ids[own[1:]])
+            for n, (topic, own) in enumerate(channels.items(), 1)
+        ]
+        # By topic: its channel, and the time and offset of each of its messages in this chunk.
+        self._indexes = {channel.topic: (channel.id, array("Q")) for channel in self._channels}
+        self._chunk = bytearray(_encoded(*self._schemas, *self._channels))
+        self._chunk_indexes: list[records.ChunkIndex] = []
+        self._metadata_indexes: list[records.MetadataIndex] = []
+        self._counts: Counter[int] = Counter()
+        self._compress = zstandard.ZstdCompressor(level=1).compress
+        self._write(MAGIC + _encoded(records.Header(profile, library)))
+
+    def add(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
+        (channel, index), chunk = self._indexes[topic], self._chunk
+        index.append(time)
+        index.append(len(chunk))
+        chunk += _MESSAGE_HEAD.pack(
+            MESSAGE, _OWN_BYTES + len(payload), channel, sequence & 0xFFFFFFFF, time, time
+        )
+        chunk += payload
+        if len(chunk) > CHUNK_SIZE:
+            self.end_chunk()
+
+    def add_metadata(self, name: str, values: dict[str, str]) -> None:
+        record = _encoded(records.Metadata(name, values))
+        self._metadata_indexes.append(records.MetadataIndex(self._position, len(record), name))
+        self._write(record)
+
+    def end_chunk(self) -> None:
+        used = [(channel, index) for channel, index in self._indexes.values() if index]
+        if not used:
+            return
+        data, offsets, indexes = bytes(self._chunk), {}, bytearray()
+        first, last = (pick(pick(index[::2]) for _, index in used) for pick in (min, max))
+        packed = self._compress(data)
+        record = _encoded(records.Chunk("zstd", packed, last, first, zlib.crc32(data), len(data)))
+        for channel, index in used:
+            offsets[channel] = self._position + len(record) + len(indexes)
+            self._counts[channel] += len(index) // 2
+            if sys.byteorder == "big":
+                index.byteswap()
+            indexes += (
+                _INDEX_HEAD.pack(MESSAGE_INDEX, 6 + 8 * len(index), channel, 8 * len(index)) + index.tobytes()
+            )
+            del index[:]
+        self._chunk.clear()
+        self._chunk_indexes.append(
+            records.ChunkIndex(
+                chunk_length=len(record),
+                chunk_start_offset=self._position,
+                compression="zstd",
+                compressed_size=len(packed),
+                message_end_time=last,
+                message_index_length=len(indexes),
+                message_index_offsets=offsets,
+                message_start_time=first,
+                uncompressed_size=len(data),
+            )
+        )
+        self._write(record + indexes)
+
+    def finish(self) -> None:
+        self.end_chunk()
+        self._write(_encoded(records.DataEnd(0)))
+        groups: list[tuple[Opcode, list[Any]]] = [
+            (Opcode.SCHEMA, self._schemas),
+            (Opcode.CHANNEL, self._channels),
+            (Opcode.STATISTICS, [self._statistics()]),
+            (Opcode.CHUNK_INDEX, self._chunk_indexes),
+            (Opcode.METADATA_INDEX, self._metadata_indexes),
+        ]
+        summary, places = b"", []
+        for opcode, group in groups:
+            places.append(
+                records.SummaryOffset(opcode, self._position + len(summary), len(data := _encoded(*group)))
+            )
+            summary += data
+        footer = PREFIX.pack(FOOTER, 20) + struct.pack("<QQ", self._position, self._position + len(summary))
+        ending = summary + _encoded(*places) + footer
+        self._write(ending + struct.pack("<I", zlib.crc32(ending)) + MAGIC)
+
+    def _statistics(self) -> records.Statistics:
+        return records.Statistics(
+            attachment_count=0,
+            channel_count=len(self._channels),
+            channel_message_counts=self._counts,
+            chunk_count=len(self._chunk_indexes),
+            message_count=self._counts.total(),
+            message_end_time=max((chunk.message_end_time for chunk in self._chunk_indexes), default=0),
+            message_start_time=min((chunk.message_start_time for chunk in self._chunk_indexes), default=0),
+            metadata_count=len(self._metadata_indexes),
+            schema_count=len(self._schemas),
+        )
+
+    def _write(self, data: bytes) -> None:
+        self._position += len(data)
+        self._stream.write(data)

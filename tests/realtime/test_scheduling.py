@@ -1,0 +1,68 @@
+"""Pinning, and real-time priority."""
+
+import os
+import resource
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from support.graphs import mistake, plan_of
+from support.processes import HIL, hil, sets
+from support.programs import program
+
+HOP = ("table-hop", "--clock", "realtime", *sets("duration=60"))
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_each_thread_is_pinned_and_has_its_priority_or_the_refusal_says_why(runs):
+    cpu = max(os.sched_getaffinity(0))
+    run = runs.start(*HOP, *sets(f"scheduling.control={{cpus: [{cpu}], priority: 5}}"))
+    if not can_have_priority():
+        assert "the system refuses the real-time priority" in run.finish(2)["error"]
+        run = runs.start(*HOP, *sets(f"scheduling.control.cpus=[{cpu}]"))
+    pids = run.wait_until().nodes
+    threads = [int(path.name) for path in Path(f"/proc/{pids['control']}/task").iterdir()]
+    assert len(threads) > 1 and all(os.sched_getaffinity(thread) == {cpu} for thread in threads)
+    priorities = [
+        os.sched_getparam(pid).sched_priority
+        for pid in (*threads, pids["guardian"], pids["launcher"], pids["guidance"])
+    ]
+    assert priorities == [p * can_have_priority() for p in (*[5] * len(threads), 6, 6, 0)]
+    hil("stop")
+    run.finish(3)
+
+
+def can_have_priority():
+    return os.system(f"{program('chrt')} --fifo 6 true 2>/dev/null") == 0
+
+
+def test_a_refusal_comes_before_anything_starts():
+    powerless = [program("setpriv"), "--bounding-set", "-sys_nice"] * (os.geteuid() == 0)
+    command = [*powerless, HIL, "run", *HOP, *sets("scheduling.others.priority=10")]
+    done = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0)),
+    )
+    assert (done.returncode, "limits.conf" in done.stderr) == (2, True)
+    assert (
+        "there is no processor 4000" in hil("run", *HOP, *sets("scheduling.world.cpus=[4000]"), code=2).stderr
+    )
+    assert not Path("recordings").exists()
+
+
+def test_the_section():
+    schedules = plan_of(
+        "table-hop", "scheduling={others: {cpus: [0]}, control: {priority: 9}}", clock="realtime"
+    ).schedules
+    assert [
+        (schedules[name].cpus, schedules[name].priority) for name in ("control", "world", "guardian")
+    ] == [
+        (None, 9),
+        ((0,), None),
+        ((0,), 10),
+    ]
+    assert "Did you mean 'control'?" in mistake("scheduling: {contrl: {priority: 1}}")
