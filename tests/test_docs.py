@@ -1,32 +1,49 @@
 """The manual's examples work, and its links lead somewhere."""
 
+import os
 import re
 import runpy
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from hil.config.sources import bundled_files
-from support.graphs import fly, plan_of, write
+from support.graphs import plan_of, write
 
 PROJECT = Path(__file__).parents[1]
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [*sorted(PROJECT.glob("*.md")), *sorted(PROJECT.glob("docs/*.md"))]
 GAINS = (
     "mass: 26, inertia: 0.4, position_bandwidth: 1, position_damping: 1, "
     "heading_bandwidth: 1, heading_damping: 1"
 )
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
 def examples(language):
     return [
-        pytest.param(text, id=f"{page.stem}-{number}")
+        pytest.param(page, text, id=f"{page.stem}-{number}")
         for page in PAGES
-        for number, text in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+        for number, text in enumerate(blocks(page, language))
     ]
 
 
-@pytest.mark.parametrize("text", examples("yaml"))
-def test_a_launch_example_is_valid(text):
+def save_files(page):
+    Path("recordings").mkdir()
+    for sample in PROJECT.glob("recordings/simulated-*.mcap"):
+        shutil.copy(sample, "recordings")
+    for name, text in re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        write(name, text)
+
+
+@pytest.mark.parametrize(("page", "text"), examples("yaml"))
+def test_a_launch_example_is_valid(page, text):
+    save_files(page)
     base = "include: [table-hop]\n"
     if "damper" in text:
         base += f"nodes: {{damper: {{type: planar-pd, {GAINS}}}}}"
@@ -34,17 +51,22 @@ def test_a_launch_example_is_valid(text):
     assert plan_of(write("example.yaml", launch), clock="realtime" if "outside" in text else None).nodes
 
 
-@pytest.mark.parametrize("text", examples("python"))
-def test_a_python_example_runs(text, capsys):
-    Path("recordings").symlink_to(PROJECT / "recordings")
-    names = runpy.run_path(write("example.py", text))
-    if "HoldHeading" in names:
-        bench = fly(
-            "table-hop", "nodes.control.type=example.py:HoldHeading", "plant.initial.attitude={yaw: 0.1}"
-        )
-        assert (bench.reason, abs(bench["truth"][-1].heading) < 0.002) == (None, True)
-    else:
-        assert capsys.readouterr().out
+@pytest.mark.parametrize(("page", "text"), [e for e in examples("python") if e.values[1][0] != "#"])
+def test_a_python_example_runs(page, text, capsys):
+    save_files(page)
+    runpy.run_path(write("example.py", text))
+    assert capsys.readouterr().out
+
+
+@pytest.mark.long
+@pytest.mark.realtime
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.stem)
+def test_a_pages_commands_work_in_turn(page):
+    save_files(page)
+    script = re.sub(r"# exits with (\d)", r"&& exit 9 || test $? = \1", "".join(blocks(page, "sh")))
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    done = subprocess.run(["sh", "-exc", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -1,31 +1,107 @@
+"""hil as its users get it: in an environment of its own, far from the checkout."""
+
+import os
+import shutil
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+from hil.config.sources import bundled_files
+from support.graphs import write
+from support.programs import program
+
 PROJECT = Path(__file__).parents[1]
+SCENARIOS = [name for name in bundled_files() if not name.startswith(("rigs/", "graphs/"))]
+
+pytestmark = [pytest.mark.long, pytest.mark.realtime]
 
 
-@pytest.mark.long
-def test_the_wheel_is_whole_and_flies_from_a_clean_environment(tmp_path):
-    subprocess.run([sys.executable, "-m", "venv", "clean"], check=True)
-    subprocess.run(["clean/bin/pip", "wheel", "--quiet", "--no-deps", PROJECT], check=True)
-    (wheel,) = tmp_path.glob("*.whl")
-    packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
-    sources = [
-        path for folder in ("devices", "nodes", "sim", "launch") for path in (PROJECT / folder).rglob("*.*")
-    ]
-    assert {
-        f"hil/{path.relative_to(PROJECT)}" for path in sources if path.suffix in (".py", ".yaml")
-    } <= packed
-    assert all(name.startswith("hil/") for name in packed)
-    subprocess.run(["clean/bin/pip", "install", "--quiet", wheel], check=True)
-    demo = ["clean/bin/hil", "run", "table-hop", "--devices", "emulated", "--clock", "realtime"]
-    for command, word in (
-        ([*demo, "--out", "a.mcap"], "PASSED"),
-        (["clean/bin/hil", "replay", "a.mcap"], "IDENTICAL"),
-        (["clean/bin/hil", "report", "a.mcap"], "Report"),
-    ):
-        assert word in subprocess.run(command, check=True, capture_output=True, text=True).stdout
+def output_of(*command):
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+    return done.stdout
+
+
+def environment_with(folder, *packages):
+    output_of(sys.executable, "-m", "venv", folder)
+    output_of(folder / "bin/pip", "install", "--quiet", *packages)
+    return folder / "bin"
+
+
+def do_the_main_job(hil):
+    flight = ("table-hop", "--devices", "emulated", "--clock", "realtime")
+    assert "PASSED" in output_of(hil, "run", *flight, "--out", "a.mcap")
+    assert "IDENTICAL" in output_of(hil, "replay", "a.mcap")
+    assert "Report" in output_of(hil, "report", "a.mcap")
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    output_of(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, PROJECT)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def installed(wheel):
+    return environment_with(wheel.parent / "clean", wheel, "pytest")
+
+
+class TestTheWheel:
+    def test_it_is_whole(self, wheel):
+        names = zipfile.ZipFile(wheel).namelist()
+        folders = {PROJECT / "hil": "hil"} | {PROJECT / n: f"hil/{n}" for n in ("devices", "nodes", "sim", "launch")}
+        assert {name for name in names if ".dist-info/" not in name} == {
+            f"{place}/{path.relative_to(folder)}"
+            for folder, place in folders.items()
+            for path in folder.rglob("*.*")
+            if "__pycache__" not in path.parts
+        }
+        assert any(name.endswith("/LICENSE") for name in names)
+
+    def test_it_does_the_main_job(self, installed):
+        do_the_main_job(installed / "hil")
+
+    def test_it_flies_every_bundled_launch_file(self, installed):
+        with ThreadPoolExecutor(2) as pool:
+            outputs = pool.map(lambda name: output_of(installed / "hil", "run", name, "--no-record"), SCENARIOS)
+            assert [name for name, text in zip(SCENARIOS, outputs, strict=True) if "PASSED" not in text] == []
+
+    @pytest.mark.parametrize("kind", [(), ("--driver",)])
+    def test_a_new_project_passes_its_workflow(self, installed, kind):
+        output_of(installed / "hil", "new", ".", *kind)
+        assert "3 passed" in output_of(installed / "pytest")
+        sweep = Path(".github/workflows/test.yml").read_text().split("run: hil ")[1].splitlines()[0]
+        assert "10 of 10 runs passed" in output_of(installed / "hil", *sweep.split())
+
+    def test_a_users_package_gives_a_node_to_every_executor(self, installed):
+        output_of(installed / "hil", "new", "package")
+        write(
+            "package/pyproject.toml",
+            """
+            build-system = {requires = ["hatchling"], build-backend = "hatchling.build"}
+            project = {name = "lab", version = "1", entry-points."hil.nodes".lab-pd = "controller:Controller"}
+            tool.hatch.build.targets.wheel.only-include = ["controller.py"]
+            """,
+        )
+        output_of(installed / "pip", "install", "--quiet", "./package")
+        shutil.rmtree("package")
+        for decoy in ("sim.py", "nodes/__init__.py", "controller.py"):
+            write(decoy, "raise SystemExit('the wrong file was imported')")
+        write("own.yaml", "{include: [table-hop], nodes: {control: {type: lab-pd, mass: 26, inertia: 0.4}}}")
+        for clock in ("lockstep", "realtime"):
+            output_of(installed / "hil", "run", "own.yaml", "--clock", clock, "--out", f"{clock}.mcap")
+            assert "IDENTICAL" in output_of(installed / "hil", "replay", f"{clock}.mcap")
+
+
+def test_an_install_from_git_does_the_main_job(tmp_path):
+    git = (program("git"), "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    shutil.copytree(PROJECT, "origin", symlinks=True, ignore=shutil.ignore_patterns(".venv*", ".git", "*.mcap"))
+    for words in (("init",), ("add", "."), ("commit", "--message", "A copy")):
+        output_of(*git, *words)
+    do_the_main_job(environment_with(tmp_path / "clean", f"git+file://{tmp_path}/origin") / "hil")

@@ -14,7 +14,7 @@ from hil.params import ParamError, param
 
 class DynamixelEmulatorParams(EmulatorParams, table.Installation):
     model: Literal["XM430-W210", "XM430-W350"] = param("XM430-W210", "", "the W350 is slower")
-    firmware: int = param(45, "", at_least=0, at_most=255)
+    firmware: int = param(45, "", "the version that it reports", at_least=0, at_most=255)
 
     def __post_init__(self) -> None:
         self.check_servos()

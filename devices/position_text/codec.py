@@ -28,7 +28,7 @@ class Layout(Params):
     columns: tuple[Column, ...] = param(
         ("time", "x", "y", "z", "valid"), "", "in order; x and y are required"
     )
-    separator: Literal["comma", "semicolon", "space"] = "comma"
+    separator: Literal["comma", "semicolon", "space"] = param("comma", "", "between the columns")
     unit: Literal["m", "mm", "inch"] = param("m", "", "of x, y and z")
     mounting: Rotation = param(IDENTITY, "", "the feed's axes to the lab's")
     origin: Point = param(ZERO, "m", "the feed's origin, in the lab")

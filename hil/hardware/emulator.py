@@ -14,7 +14,7 @@ BITS_PER_BYTE = 10  # 8N1
 class EmulatorParams(Params):
     """A parameter that the driver also has takes the driver's value, unless `emulator:` gives another."""
 
-    port: str | None = None
+    port: str | None = param(None, "", "the driver's, which says whether the link is a serial line")
     baud: int = param(38400, "", "the device's own serial speed", at_least=300)
     host_baud: int = param(38400, "", "the driver's speed; if the two differ, bytes arrive garbled")
 

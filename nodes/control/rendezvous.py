@@ -14,8 +14,8 @@ class RendezvousParams(Params):
     mass: float = param(unit="kg", doc="the vehicle's, as believed", above=0)
     inertia: Tensor = param(unit="kg*m^2", doc="as believed")
     mean_motion: float = param(unit="rad/s", doc="of the target's orbit; 0 in free space", at_least=0)
-    position_gain: float = param(0.01, "1/s^2", above=0)
-    velocity_gain: float = param(0.2, "1/s", above=0)
+    position_gain: float = param(0.01, "1/s^2", "on the position error", above=0)
+    velocity_gain: float = param(0.2, "1/s", "on the velocity error", above=0)
     attitude_gain: float = param(0.01, "1/s^2", "on the error quaternion's vector part", above=0)
     rate_gain: float = param(0.2, "1/s", "on its derivative", above=0)
 

@@ -11,7 +11,7 @@ from hil.params import ParamError, param
 
 class CircleParams(GuidanceParams):
     center: Point = param(ZERO, "m", "world frame")
-    radius: float = param(unit="m", above=0)
+    radius: float = param(unit="m", doc="of the circle", above=0)
     lap: float = param(unit="s", doc="time for the first lap, the ramp included", above=0)
     ramp: float = param(8.0, "s", "time to reach full speed; 0 starts at full speed", at_least=0)
     start_angle: float = param(0.0, "rad", "where on the circle to start, from +x")

@@ -48,7 +48,7 @@ class CmgParams(RcacParams):
     spin_axes: tuple[Direction, Direction, Direction] = param(
         ((0.0, -1.0, 0.0), (0.0, 0.0, 1.0), (1.0, 0.0, 0.0)), "", "at gimbal angle zero"
     )
-    gimbal_axes: tuple[Direction, Direction, Direction] = param(AXES)
+    gimbal_axes: tuple[Direction, Direction, Direction] = param(AXES, "", "in the body")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -130,7 +130,7 @@ class IdealForce(IdealActuator):
 
 class Disturbance(Params):
     force: Vector3 = param(ZERO, "N", "through the centre of mass")
-    torque: Vector3 = param(ZERO, "N*m")
+    torque: Vector3 = param(ZERO, "N*m", "about the centre of mass")
     frame: Literal["body", "world"] = param("body", "", "whose axes those are in")
     at: float = param(0.0, "s", "when it begins, from t = 0", at_least=0, at_most=1e8)
     duration: float | None = param(None, "s", "by default, to the end", above=0, at_most=1e8)
@@ -143,5 +143,5 @@ class Disturbance(Params):
 class Damper(Params):
     """A sphere in a viscous fluid. Its inertia is not part of the vehicle's."""
 
-    inertia: float = param(unit="kg*m^2", above=0)
+    inertia: float = param(unit="kg*m^2", doc="the sphere's, about any axis", above=0)
     friction: float = param(unit="N*m*s/rad", doc="on its rate relative to the body", at_least=0)

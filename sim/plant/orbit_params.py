@@ -30,12 +30,12 @@ class Elements(Params):
     altitude: float | None = param(
         None, "m", "the semi-major axis, less the equator's radius", above=0, at_most=1e9
     )
-    semi_major_axis: float | None = param(None, "m", above=0, at_most=1e9)
-    eccentricity: float = param(0.0, at_least=0, at_most=0.99)
-    inclination: float = param(0.0, "rad", at_least=0, at_most=math.pi)
+    semi_major_axis: float | None = param(None, "m", "in place of `altitude`", above=0, at_most=1e9)
+    eccentricity: float = param(0.0, "", "0 for a circle", at_least=0, at_most=0.99)
+    inclination: float = param(0.0, "rad", "to the equator", at_least=0, at_most=math.pi)
     ascending_node: float = param(0.0, "rad", "its right ascension")
-    argument_of_perigee: float = param(0.0, "rad")
-    true_anomaly: float = param(0.0, "rad")
+    argument_of_perigee: float = param(0.0, "rad", "from the ascending node")
+    true_anomaly: float = param(0.0, "rad", "from the perigee, at t = 0")
 
     def __post_init__(self) -> None:
         if (self.altitude is None) == (self.semi_major_axis is None):
@@ -70,7 +70,7 @@ class Drag(Params):
 
 
 class Plate(Params):
-    area: float = param(unit="m^2", at_least=0)
+    area: float = param(unit="m^2", doc="of one face", at_least=0)
     normal: Direction = param(doc="outward, in body axes")
     position: Point = param(ZERO, "m", "of its centre, from the centre of mass")
     two_sided: bool = param(False, "", "as a fin or a panel is")

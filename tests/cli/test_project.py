@@ -10,6 +10,8 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from hil import registry
+from hil.cli.catalogue import describe_command
 from hil.config.schema import launch_schema
 from hil.config.sources import bundled_files
 from support.graphs import plan_of
@@ -77,3 +79,12 @@ def test_the_three_drawings_have_the_same_arrows():
         ("allocation", "cmg/command", "cmg"),
     } < arrows
     assert text in hil("check", "table-hop", "--devices", "emulated").stdout
+
+
+def test_every_bundled_type_and_parameter_has_its_meaning(capsys):
+    for group in ("nodes", "drivers", "models", "plants"):
+        for name in registry.registered(group):
+            describe_command(name, as_json=True)
+            described = json.loads(capsys.readouterr().out)
+            assert described["summary"], name
+            assert [row for row in described["parameters"] if not row["meaning"]] == [], name
