@@ -200,7 +200,9 @@ class GimbalState(Message, frozen=True):
 
     def angles_after(self, seconds: float) -> tuple[float, ...]:
         """The angles after this long at these rates."""
-        return tuple([angle + rate * seconds for angle, rate in zip(self.angle, self.rate, strict=True)])
+        if not seconds:
+            return self.angle
+        return tuple([angle + self.rate[index] * seconds for index, angle in enumerate(self.angle)])
 
 
 class ValveCommand(Message, frozen=True):

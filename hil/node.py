@@ -32,7 +32,7 @@ class Output(Generic[M]):
     def __init__(self, message_type: type[M], topic: str | None = None, *, when: str | None = None) -> None:
         self.message_type, self.topic, self.when = message_type, topic, when
 
-    is_read = False  # whether a node in the same process handles it
+    _is_read = True  # whether any node of the run handles it
 
     def send(self, message: M) -> None:
         """Publish a message."""

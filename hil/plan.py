@@ -34,6 +34,7 @@ class NodeSpec(Struct):
     periods: dict[str, float] = {}  # by method, in seconds
     passive: bool = False  # a driver that is only to read its device
     tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
+    unread: list[str] = []  # the topics that it publishes and no node handles
 
 
 class TopicSpec(Struct):

@@ -8,3 +8,10 @@ plant: {step: 1 ms}
 devices:
   imu: {model: {rate: 1 kHz}}
   cmg: {model: {rate: 1 kHz}}
+
+# Each wake-up costs far more than these nodes' own work, and two cores cannot afford one for each of them.
+nodes:
+  guidance: {process: flight}
+  navigation: {process: flight}
+  control: {process: flight}
+  allocation: {process: flight}

@@ -82,11 +82,11 @@ class GimbalModel(Model):
 
     def setup(self) -> None:
         super().setup()
-        self._goals = self.params.initial or (0.0,) * self.settings.count
-        self._speeds = (0.0,) * self.settings.count
-        self._state, self._since = GimbalState(self._goals, self._speeds), 0
-        self._asked, self._asked_at = GimbalCommand(rate=self._speeds), 0
-        self._lagging, self._lagging_at, self._slice = self._speeds, 0, 0.0
+        still = (0.0,) * self.settings.count
+        self._state, self._since = GimbalState(self.params.initial or still, still), 0
+        self._orders = [(angle, 0.0) for angle in self._state.angle]  # each servo's goal and speed
+        self._asked, self._asked_at = GimbalCommand(rate=still), 0
+        self._lagging, self._lagging_at, self._slice = still, 0, 0.0
         self.actual.send(self._state)
 
     @on("~/drive")
@@ -133,14 +133,15 @@ class GimbalModel(Model):
         self._slice = lag / SLICES_PER_LAG
 
     def _obey(self, drive: GimbalCommand) -> None:
-        travel, fastest = self.settings.travel, self.settings.max_rate
-        rates = drive.rate or (fastest,) * self.settings.count
+        travel, fastest, angles = self.settings.travel, self.settings.max_rate, drive.angle
         self._move_on()
-        self._speeds = tuple([min(abs(rate), fastest) for rate in rates])
-        if drive.angle is None:
-            self._goals = tuple([math.copysign(travel, rate) for rate in rates])
-        else:
-            self._goals = tuple([clamp(angle, travel) for angle in drive.angle])
+        self._orders = [
+            (
+                math.copysign(travel, rate) if angles is None else clamp(angles[index], travel),
+                abs(clamp(rate, fastest)),
+            )
+            for index, rate in enumerate(drive.rate or (fastest,) * self.settings.count)
+        ]
         self._set_rates()
 
     def _arrive(self) -> None:
@@ -148,24 +149,22 @@ class GimbalModel(Model):
         self._set_rates()
 
     def _move_on(self) -> None:
-        moved = zip(
-            self._state.angles_after((self.now - self._since) / SECOND),
-            self._state.rate,
-            self._goals,
-            strict=True,
-        )
-        angles = tuple([goal if (angle - goal) * rate > 0 else angle for angle, rate, goal in moved])
-        self._state, self._since = GimbalState(angles, self._state.rate), self.now
+        state, now = self._state, self.now
+        angles = list(state.angles_after((now - self._since) / SECOND))
+        for index, (goal, _) in enumerate(self._orders):
+            if (angles[index] - goal) * state.rate[index] > 0.0:
+                angles[index] = goal
+        self._state, self._since = GimbalState(tuple(angles), state.rate), now
 
     def _set_rates(self) -> None:
-        rates, soonest = [], math.inf
-        for angle, goal, speed in zip(self._state.angle, self._goals, self._speeds, strict=True):
-            moving = speed > 0 and angle != goal
-            rates.append(math.copysign(speed, goal - angle) if moving else 0.0)
-            if moving:
-                soonest = min(soonest, abs(goal - angle) / speed)
+        angles, rates, soonest = self._state.angle, [], math.inf
+        for index, (goal, speed) in enumerate(self._orders):
+            gap = goal - angles[index]
+            rates.append(math.copysign(speed, gap) if speed and gap else 0.0)
+            if speed and gap and abs(gap) / speed < soonest:
+                soonest = abs(gap) / speed
         if tuple(rates) != self._state.rate:
-            self._state = GimbalState(self._state.angle, tuple(rates))
+            self._state = GimbalState(angles, tuple(rates))
             self.actual.send(self._state)
         # Looking again within a second keeps far-off alarms from piling up behind a stream of commands.
         if soonest < math.inf:

@@ -65,7 +65,9 @@ def test_a_pages_commands_work_in_turn(page):
     save_files(page)
     script = re.sub(r"# exits with (\d)", r"&& exit 9 || test $? = \1", "".join(blocks(page, "sh")))
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    done = subprocess.run(["sh", "-exc", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        ["sh", "-exc", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
 
 

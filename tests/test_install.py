@@ -55,7 +55,9 @@ def installed(wheel):
 class TestTheWheel:
     def test_it_is_whole(self, wheel):
         names = zipfile.ZipFile(wheel).namelist()
-        folders = {PROJECT / "hil": "hil"} | {PROJECT / n: f"hil/{n}" for n in ("devices", "nodes", "sim", "launch")}
+        folders = {PROJECT / "hil": "hil"} | {
+            PROJECT / n: f"hil/{n}" for n in ("devices", "nodes", "sim", "launch")
+        }
         assert {name for name in names if ".dist-info/" not in name} == {
             f"{place}/{path.relative_to(folder)}"
             for folder, place in folders.items()
@@ -69,7 +71,9 @@ class TestTheWheel:
 
     def test_it_flies_every_bundled_launch_file(self, installed):
         with ThreadPoolExecutor(2) as pool:
-            outputs = pool.map(lambda name: output_of(installed / "hil", "run", name, "--no-record"), SCENARIOS)
+            outputs = pool.map(
+                lambda name: output_of(installed / "hil", "run", name, "--no-record"), SCENARIOS
+            )
             assert [name for name, text in zip(SCENARIOS, outputs, strict=True) if "PASSED" not in text] == []
 
     @pytest.mark.parametrize("kind", [(), ("--driver",)])
@@ -101,7 +105,9 @@ class TestTheWheel:
 
 def test_an_install_from_git_does_the_main_job(tmp_path):
     git = (program("git"), "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
-    shutil.copytree(PROJECT, "origin", symlinks=True, ignore=shutil.ignore_patterns(".venv*", ".git", "*.mcap"))
+    shutil.copytree(
+        PROJECT, "origin", symlinks=True, ignore=shutil.ignore_patterns(".venv*", ".git", "*.mcap")
+    )
     for words in (("init",), ("add", "."), ("commit", "--message", "A copy")):
         output_of(*git, *words)
     do_the_main_job(environment_with(tmp_path / "clean", f"git+file://{tmp_path}/origin") / "hil")

@@ -9,8 +9,17 @@ from hil.messages import AngularRate, Estimate, Torque
 WARM_UP, COUNT = 300, 4000
 
 
+class Ball(hil.Message, frozen=True):
+    """As large as the peers' payload. A state would also go to a third node, the limits."""
+
+    position: tuple[float, float, float] = (0.1, 0.2, 0.3)
+    velocity: tuple[float, float, float] = (0.1, 0.2, 0.3)
+    attitude: tuple[float, float, float, float] = (0.1, 0.2, 0.3, 0.9)
+    rate: tuple[float, float, float] = (0.1, 0.2, 0.3)
+
+
 class Ping(hil.Node):
-    ping = hil.Output(Estimate)
+    ping = hil.Output(Ball)
     round_trip = hil.Metric("s")
     done = hil.Output(Torque)
 
@@ -20,10 +29,10 @@ class Ping(hil.Node):
 
     def _send(self):
         self._times.append(self.now)
-        self.ping.send(Estimate((0.1, 0.2, 0.3)))
+        self.ping.send(Ball())
 
     @hil.on("pong")
-    def answered(self, _: Estimate):
+    def answered(self, _: Ball):
         if len(self._times) < WARM_UP + COUNT:
             self._send()
         else:
@@ -33,10 +42,10 @@ class Ping(hil.Node):
 
 
 class Pong(hil.Node):
-    pong = hil.Output(Estimate)
+    pong = hil.Output(Ball)
 
     @hil.on("ping")
-    def answer(self, ping: Estimate):
+    def answer(self, ping: Ball):
         self.pong.send(ping)
 
 

@@ -25,6 +25,7 @@ from hil.messages import DeviceStatus, Event, Message
 from hil.node import SECOND
 from hil.plan import LAUNCHER, Plan
 from hil.realtime.host import Host
+from hil.realtime.loop import run_on_control_loop
 from hil.realtime.rig import Ports
 
 STABLE_NAMES = Path("/dev/serial")
@@ -105,7 +106,7 @@ def probe_command(request: Request, name: str, seconds: float | None, as_json: b
         where = plan.links[0].address if plan.links else f"{request.devices}, not real"
         say(console(stderr=True), f"{name}: {where}; values in SI units; Ctrl-C ends", "bold")
         try:
-            rate = asyncio.run(_watch(plan, name, folder, ports, tally, seconds, as_json))
+            rate = run_on_control_loop(_watch(plan, name, folder, ports, tally, seconds, as_json))
         except KeyboardInterrupt:
             return INTERRUPTED
     if tally.fault or not rate:
@@ -129,7 +130,7 @@ async def _watch(
             tally.note(topic, sequence, sent, message)
 
     for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
-        host.engine.outlet(topic).taps.append(note)
+        host.engine.outlet(topic).tap(note)
     out, began = console(stderr=as_json), time.monotonic_ns()
     host.go(began)
     try:

@@ -156,6 +156,10 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         processes,
         [*(d.process for d in devices.values()), *(p.process for p in controls)],
     )
+    nodes = list(map(wiring.connect, parts))
+    handled = {topic for node in nodes for topic in node.inputs.values()}
+    for node in nodes:
+        node.unread = [topic for topic in node.outputs.values() if topic not in handled]
     return Plan(
         name=name,
         seed=request.seed,
@@ -163,7 +167,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         duration=scenario.duration,
         startup_timeout=scenario.startup_timeout,
         modes=modes,
-        nodes=list(map(wiring.connect, parts)),
+        nodes=nodes,
         topics=wiring.describe_topics(),
         links=links,
         hang_limits=timing.hang_limits(parts),

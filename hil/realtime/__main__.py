@@ -1,6 +1,5 @@
 """Entry point of the launcher's children: `python -m hil.realtime NAME DESCRIPTOR`."""
 
-import asyncio
 import contextlib
 import os
 import pkgutil
@@ -10,6 +9,7 @@ from hil.errors import describe_exception
 from hil.plan import GUARDIAN, RECORDER
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Line, Trouble
+from hil.realtime.loop import run_on_control_loop
 
 _CHILD_TYPES = {
     GUARDIAN: "hil.realtime.guardian:Guardian",
@@ -42,4 +42,4 @@ async def _serve(line: Line) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(_serve(Line(int(sys.argv[2]))))
+    run_on_control_loop(_serve(Line(int(sys.argv[2]))))

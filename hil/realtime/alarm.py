@@ -1,13 +1,13 @@
 """Wakes an event loop at an absolute time on the monotonic clock."""
 
 import asyncio
-import contextlib
 import ctypes
 import os
 import time
 from collections.abc import Callable
 
 from hil.node import SECOND
+from hil.realtime.loop import control_loop
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _ABSOLUTE = 1
@@ -40,19 +40,21 @@ class TimerFdAlarm:
         if self._descriptor < 0:
             raise OSError(ctypes.get_errno(), "cannot create a timer")
         self._setting = (ctypes.c_long * 4)()  # struct itimerspec: an interval, then the first expiry
-        asyncio.get_running_loop().add_reader(self._descriptor, self._ring)
+        control_loop().watch(self._descriptor, self._ring)
 
     def set(self, deadline: int) -> None:
         self._setting[2], self._setting[3] = divmod(deadline, SECOND)
         _LIBC.timerfd_settime(self._descriptor, _ABSOLUTE, self._setting, None)
 
     def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._descriptor)
+        control_loop().unwatch(self._descriptor)
         os.close(self._descriptor)
 
     def _ring(self) -> None:
-        with contextlib.suppress(BlockingIOError):  # it was set again after it had expired
+        try:
             os.read(self._descriptor, 8)
+        except BlockingIOError:  # it was set again after it had expired
+            return
         self._callback()
 
 

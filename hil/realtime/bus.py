@@ -16,6 +16,7 @@ LINGER = 1000  # ms for which the last messages may wait at exit
 _HELLO = b"\xff"
 _SUBSCRIBED = b"\x01"
 _DONT_WAIT = int(zmq.DONTWAIT)
+_send = zmq.backend.Socket.send  # without the wrapper that serves other kinds of socket
 
 
 def endpoint(folder: str, plan: Plan, process: str, here: str | None = None) -> str:
@@ -62,7 +63,7 @@ class Publisher:
                 await asyncio.sleep(0.01)
 
     def send(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
-        self._socket.send(pack(topic, sequence, time, payload), _DONT_WAIT)
+        _send(self._socket, pack(topic, sequence, time, payload), _DONT_WAIT)
 
     def close(self) -> None:
         self._socket.close()
@@ -75,13 +76,16 @@ class Subscriber:
         """`sources` gives each topic's address."""
         self.lost = 0
         self.expected = dict.fromkeys(sources, 0)
-        self._socket = context.socket(zmq.SUB)
-        self._socket.rcvhwm, self._socket.linger, self._socket.reconnect_ivl = HIGH_WATER_MARK, 0, 50
+        self.socket = context.socket(zmq.SUB)
+        self.socket.rcvhwm, self.socket.linger, self.socket.reconnect_ivl = HIGH_WATER_MARK, 0, 50
+        self.socket.sndhwm = 0  # or subscriptions beyond the thousandth are dropped
+        # A publisher serves shorter prefixes first. The reader served last takes over its processor, and so is
+        # the soonest to run; the recorder, which takes every topic anyway, should not be that one.
         for topic in sources:
-            self._socket.subscribe(topic.encode() + b"\0")
-        self._socket.subscribe(_HELLO + name.encode())
+            self.socket.subscribe(topic.encode() + (b"" if name == RECORDER else b"\0"))
+        self.socket.subscribe(_HELLO + name.encode())
         for address in set(sources.values()):
-            self._socket.connect(address)
+            self.socket.connect(address)
 
     @classmethod
     def for_process(
@@ -92,16 +96,12 @@ class Subscriber:
             context, process, {t: endpoint(folder, plan, plan.topics[t].process, here) for t in topics}
         )
 
-    def fileno(self) -> int:
-        """Edge-triggered: after it wakes, call `receive` until that gives None."""
-        return int(self._socket.getsockopt(zmq.FD))
-
     def wait(self, seconds: float) -> None:
-        self._socket.poll(round(seconds * 1000))
+        self.socket.poll(round(seconds * 1000))
 
     def receive(self) -> Received | None:
         try:
-            frame = self._socket.recv(_DONT_WAIT)
+            frame = self.socket.recv(_DONT_WAIT)
         except zmq.Again:
             return None
         topic, sequence, _, _ = received = unpack(frame)
@@ -110,4 +110,4 @@ class Subscriber:
         return received
 
     def close(self) -> None:
-        self._socket.close()
+        self.socket.close()

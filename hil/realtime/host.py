@@ -16,12 +16,13 @@ from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
+from hil.realtime.loop import control_loop
 from hil.runtime.engine import Engine, Tap
 from hil.runtime.frames import Received
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
 STALL = 5_000_000
-# Messages handled before the event loop gets a turn, so that a flood cannot silence the heartbeat.
+# Messages then read before the event loop gets a turn, so that a flood cannot silence the heartbeat.
 BATCH = 100
 BEATS_PER_JOURNAL, BEATS_PER_HEALTH, BEATS_PER_FULL_COLLECTION = 5, 10, 500
 
@@ -59,7 +60,7 @@ class Host:
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
         for topic in self._own_topics:
-            self.engine.outlet(topic).taps.append(self._publish)
+            self.engine.outlet(topic).tap(self._publish)
         self._alarm = Alarm(self._ring)
         self._armed_for: int | None = None
         self._catching_up = False
@@ -78,7 +79,7 @@ class Host:
         self._epoch = epoch
         for port in self.ports:
             port.start()
-        asyncio.get_running_loop().add_reader(self._subscriber.fileno(), self._read_bus)
+        control_loop().watch(self._subscriber.socket, self._take_message)
         self.engine.drain()
         self._read_bus()
 
@@ -128,7 +129,7 @@ class Host:
             {t: self.engine.outlet(t).published for t in self._own_topics} if self._epoch is not None else {}
         )
         self._epoch = None
-        asyncio.get_running_loop().remove_reader(self._subscriber.fileno())
+        control_loop().unwatch(self._subscriber.socket)
         self._alarm.close()
         for port in self.ports:
             port.close()
@@ -149,10 +150,10 @@ class Host:
                 ends.append(
                     end := EmulatorEnd(link.emulator_end, ports[link.emulator_end.device], self.inject)
                 )
-                self.engine.outlet(FAULTS).taps.append(end.follow_fault)
+                self.engine.outlet(FAULTS).tap(end.follow_fault)
         for port in ends:
             take = self._interlocked(port) if isinstance(port, DriverEnd) else port.take
-            self.engine.outlet(port.spec.tx).taps.append(take)
+            self.engine.outlet(port.spec.tx).tap(take)
         return ends
 
     def _interlocked(self, port: DriverEnd) -> Tap:
@@ -181,30 +182,37 @@ class Host:
             self.engine.now = now
         return True
 
-    def _read_bus(self) -> None:
-        engine = self.engine
-        for _ in range(BATCH):
-            if self._epoch is None or (received := self._subscriber.receive()) is None:
-                break
-            topic, sequence, sent, payload = received
-            try:
-                message = self._decoders[topic].decode(payload)
-            except msgspec.DecodeError as error:
-                self._trouble(
-                    f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
-                )
-                continue
-            self._update_clock()
-            if (wait := engine.now - sent) < 0:  # another computer's clock is a little ahead
-                engine.now = sent
-            elif wait > self._longest_wait:
-                self._longest_wait = wait
-            if self.forward is not None:
-                self.forward(received)
-            engine.deliver(engine.outlets[topic], sequence, sent, message)
-        else:
-            asyncio.get_running_loop().call_soon(self._read_bus)
+    def _take_message(self) -> None:
+        self._deliver_one()
         self._fire_timers()
+
+    def _read_bus(self) -> None:
+        for _ in range(BATCH):
+            if not self._deliver_one():
+                break
+        self._fire_timers()
+
+    def _deliver_one(self) -> bool:
+        """Whether there was one."""
+        if self._epoch is None or (received := self._subscriber.receive()) is None:
+            return False
+        engine, (topic, sequence, sent, payload) = self.engine, received
+        try:
+            message = self._decoders[topic].decode(payload)
+        except msgspec.DecodeError as error:
+            self._trouble(
+                f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
+            )
+            return True
+        self._update_clock()
+        if (wait := engine.now - sent) < 0:  # another computer's clock is a little ahead
+            engine.now = sent
+        elif wait > self._longest_wait:
+            self._longest_wait = wait
+        if self.forward is not None:
+            self.forward(received)
+        engine.deliver(engine.outlets[topic], sequence, sent, message)
+        return True
 
     def _read_inputs(self) -> None:
         if self._epoch is not None:
@@ -221,17 +229,19 @@ class Host:
         engine = self.engine
         if self._catching_up or not self._update_clock():
             return
-        due_by = engine.now
-        if (deadline := engine.next_deadline()) is not None and due_by - deadline > STALL:
+        due_by, deadline = engine.now, engine.next_deadline()
+        if deadline is not None and due_by - deadline > STALL:
             self._catching_up = True
             try:
                 self._read_inputs()
             finally:
                 self._catching_up = False
-        while (deadline := engine.next_deadline()) is not None and deadline <= due_by:
+            deadline = engine.next_deadline()
+        while deadline is not None and deadline <= due_by:
             self._update_clock()
             self._longest_wait = max(self._longest_wait, engine.now - deadline)
             engine.fire_next()
+            deadline = engine.next_deadline()
         if deadline is not None and deadline != self._armed_for and self._epoch is not None:
             self._armed_for = deadline
             self._alarm.set(self._epoch + deadline)

@@ -19,6 +19,7 @@ from hil.realtime.control import Built, Close, Finish, Go, Halt, Note, Ready, Re
 from hil.realtime.crew import FINISH_LIMIT, AnyCrew, Crew, until
 from hil.realtime.heartbeat import BEAT
 from hil.realtime.host import Host
+from hil.realtime.loop import run_on_control_loop
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
 from hil.realtime.scheduling import take_schedule
@@ -41,7 +42,7 @@ def run_realtime(session: Session, ports: Ports, distant: Mapping[str, DistantCr
     async def launch() -> Outcome:
         return await Launcher(session, ports, distant).run()
 
-    return asyncio.run(launch())
+    return run_on_control_loop(launch())
 
 
 class Launcher:
@@ -58,7 +59,7 @@ class Launcher:
             self._plan, LAUNCHER, folder, {}, recorded=recording is not None, trouble=self.trouble
         )
         self._supervisor = session.attach(self._host.engine)
-        self._host.engine.outlet(FAULTS).taps.append(self._pass_on_fault)
+        self._host.engine.outlet(FAULTS).tap(self._pass_on_fault)
 
     async def run(self) -> Outcome:
         asyncio.get_running_loop().set_exception_handler(self._report_exception)

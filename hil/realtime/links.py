@@ -12,6 +12,7 @@ from hil.hardware.address import parse_address
 from hil.messages import Bytes, Fault, LinkState, Message
 from hil.plan import LinkSpec, PortSpec
 from hil.realtime.control import OpenPort
+from hil.realtime.loop import control_loop
 from hil.realtime.ports import open_port, replug_emulated, unplug_emulated
 
 LARGEST_READ = 65536
@@ -32,7 +33,7 @@ class PortEnd:
 
     def start(self) -> None:
         if self.descriptor is not None:
-            asyncio.get_running_loop().add_reader(self.descriptor, self.read)
+            control_loop().watch(self.descriptor, self.read)
 
     def read(self) -> None:
         if self.descriptor is None:
@@ -92,7 +93,7 @@ class PortEnd:
 
     def close(self) -> None:
         if self.descriptor is not None:
-            asyncio.get_running_loop().remove_reader(self.descriptor)
+            control_loop().unwatch(self.descriptor)
             with contextlib.suppress(OSError):
                 os.close(self.descriptor)
             self.descriptor = None

@@ -32,6 +32,7 @@ Reader = tuple[Node, str, Callable[[Any], None]]
 
 # More messages than this at one instant means that nodes are answering each other for ever.
 LONGEST_CASCADE = 100_000
+COUNTING_STRIDE = 100  # messages that nobody looks on at count toward that in batches of this many
 
 
 class Journal(Message, frozen=True):
@@ -43,33 +44,41 @@ class Journal(Message, frozen=True):
 class Outlet:
     """A topic within one engine. Its messages are numbered as they are delivered, which is in order."""
 
-    __slots__ = ("_enqueue", "handlers", "published", "publisher", "readers", "send", "taps", "topic")
+    __slots__ = (
+        "_is_read",
+        "_queue",
+        "handlers",
+        "kind",
+        "look_at",
+        "published",
+        "publisher",
+        "readers",
+        "taps",
+        "topic",
+    )
 
-    def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str) -> None:
-        self._enqueue, self.topic = queue.append, topic
+    def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str, *, journalled: bool) -> None:
+        self._queue, self.topic, self._is_read = queue, topic, True
         self.published = 0
+        # The next message that `drain` must do more for than call its handlers; 0 for every one.
+        self.look_at = 0 if journalled else COUNTING_STRIDE
         self.taps: list[Tap] = []
         self.set_readers([])
-        self.set_publisher(None, Message)
+        self.publisher: Node | None = None
+        self.kind = Message
 
-    @property
-    def is_read(self) -> bool:
-        return bool(self.readers)
+    def tap(self, tap: Tap) -> None:
+        """Have it see each message, before the nodes do."""
+        self.taps.append(tap)
+        self.look_at = 0
 
     def set_readers(self, readers: list[Reader]) -> None:
         self.readers, self.handlers = readers, [handler for _, _, handler in readers]
 
-    def set_publisher(self, publisher: Node | None, message_type: type[Message]) -> None:
-        enqueue = self._enqueue
-
-        def send(message: Message) -> None:
-            if type(message) is not message_type and not isinstance(message, message_type):
-                raise TypeError(
-                    f"'{self.topic}' carries {message_type.__name__}, not {type(message).__name__}"
-                )
-            enqueue((self, message))
-
-        self.publisher, self.send = publisher, send
+    def send(self, message: Message) -> None:
+        if type(message) is not self.kind and not isinstance(message, self.kind):
+            raise TypeError(f"'{self.topic}' carries {self.kind.__name__}, not {type(message).__name__}")
+        self._queue.append((self, message))
 
 
 class Timer:
@@ -110,7 +119,7 @@ class Engine:
 
     def outlet(self, topic: str) -> Outlet:
         if topic not in self.outlets:
-            self.outlets[topic] = Outlet(self.queue, topic)
+            self.outlets[topic] = Outlet(self.queue, topic, journalled=self.journal is not None)
         return self.outlets[topic]
 
     def set_up(self) -> None:
@@ -173,26 +182,29 @@ class Engine:
 
     def drain(self) -> None:
         """Deliver messages until there are none."""
-        queue, journal, count = self.queue, self.journal, 0
+        queue, count = self.queue, 0
         self.sent = self.now
         while queue:
             outlet, message = queue.popleft()
             self.topic = outlet.topic
-            outlet.published += 1
-            count += 1
-            if count > LONGEST_CASCADE and outlet.publisher is not None:
-                count = 0
-                problem = "messages are going round in a loop; send one of them from a timer"
-                self._fail(outlet.publisher, f"while publishing '{outlet.topic}': {problem}")
-            elif outlet.taps or journal is not None:
-                self._hand_out(outlet, outlet.published - 1, message)
-            else:  # the same, with nobody looking on
+            outlet.published = published = outlet.published + 1
+            if published < outlet.look_at:  # as `_hand_out`, with nobody looking on
                 for handler in outlet.handlers:
                     try:
                         handler(message)
                     except (Exception, SystemExit) as error:
                         node = cast(Node, cast(MethodType, handler).__self__)
-                        self._raised(node, error, f"on message {outlet.published - 1} of '{outlet.topic}'")
+                        self._raised(node, error, f"on message {published - 1} of '{outlet.topic}'")
+                continue
+            count += 1
+            if outlet.look_at:
+                outlet.look_at, count = published + COUNTING_STRIDE, count + COUNTING_STRIDE - 1
+            if count > LONGEST_CASCADE and outlet.publisher is not None:
+                count = 0
+                problem = "messages are going round in a loop; send one of them from a timer"
+                self._fail(outlet.publisher, f"while publishing '{outlet.topic}': {problem}")
+            else:
+                self._hand_out(outlet, published - 1, message)
 
     def _hand_out(self, outlet: Outlet, sequence: int, message: Message) -> None:
         topic, journal = outlet.topic, self.journal
@@ -241,7 +253,8 @@ class Engine:
         rank = self._ranks[node] = len(self._ranks)
         for attribute, output in node_type._outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
-            outlet.set_publisher(node, output.message_type)
+            outlet.publisher, outlet.kind = node, output.message_type
+            outlet._is_read = outlet.topic not in spec.unread
             setattr(node, attribute, outlet)
         for wanted in node_type._inputs(node.params):
             if (topic := spec.inputs.get(wanted.topic)) is not None:

@@ -50,9 +50,9 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
         _record_everything(engine, writer)
     if audience is not None:
         _show_everything(engine, audience)
-    engine.outlet("run").taps.append(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
+    engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
     if FAULTS in plan.topics:
-        engine.outlet(FAULTS).taps.append(_Saboteur(engine).follow)
+        engine.outlet(FAULTS).tap(_Saboteur(engine).follow)
     with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
         engine.set_up()
         supervisor = session.attach(engine)
@@ -105,7 +105,7 @@ class _Saboteur:
 
 def _show_everything(engine: Engine, audience: Audience) -> None:
     for outlet in engine.outlets.values():
-        outlet.taps.append(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
+        outlet.tap(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
 
 
 def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
@@ -115,7 +115,7 @@ def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
 
     add = writer.add
     for outlet in engine.outlets.values():
-        outlet.taps.append(record)
+        outlet.tap(record)
 
 
 @contextlib.contextmanager

@@ -48,8 +48,9 @@ class Scorer(Comparing):
         super().setup()
         self._samples = 0
         self._distance = self._x = self._y = self._z = self._angle = 0.0
-        self._worst_distance = self._worst_angle = self._worst_rate = 0.0
-        self._last: tuple[tuple[State, int], tuple[State, int]] | None = None
+        self._worst_distance, self._worst_angle, self._worst_rate = 0.0, 0.0, -inf
+        self._last_actual: tuple[State, int] | None = None
+        self._last_wanted: tuple[State, int] | None = None
         self._tolerances = [getattr(self.params.scoring.settled, name) or inf for name in _QUANTITIES]
         self._settled_at: int | None = None
         self._has_position = self.params.has_position or self.params.scoring.settled.position is not None
@@ -60,9 +61,14 @@ class Scorer(Comparing):
     @every("period")
     def _sample(self) -> None:
         actual, wanted, now = self._actual, self._wanted, self._runtime.now
-        if actual is None or wanted is None or not self.released:
+        if actual is None or not self.released:
             return
-        self._last, state, target = (actual, wanted), actual[0], wanted[0]
+        state, counts = actual[0], now >= self._counts_from
+        if counts and not (turning := hypot(*state.rate)) <= self._worst_rate:
+            self._note_rate(turning)
+        if wanted is None:
+            return
+        self._last_actual, self._last_wanted, target = actual, wanted, wanted[0]
         if self._has_position or target.rate != ZERO:
             (x, y, z), turn = tracking_error(*actual, *wanted)
             distance, angle = hypot(x, y, z), hypot(*turn)
@@ -76,14 +82,12 @@ class Scorer(Comparing):
             self._settled_at = None
         elif self._settled_at is None:
             self._settled_at = now
-        if now < self._counts_from:
+        if not counts:
             return
         self._samples += 1
         self._angle += angle
         if angle > self._worst_angle:
             self._worst_angle = angle
-        if (turning := hypot(*state.rate)) > self._worst_rate:
-            self._worst_rate = turning
         if distance:
             self._distance += distance
             self._x += abs(x)
@@ -92,13 +96,17 @@ class Scorer(Comparing):
             if distance > self._worst_distance:
                 self._worst_distance = distance
 
+    def _note_rate(self, turning: float) -> None:
+        if not math.isnan(self._worst_rate):
+            self.rate_max = self._worst_rate = turning
+
     def stop(self) -> None:
         if self._actual is not None:
             self.rate_final = hypot(*self._actual[0].rate)
             if (delta_v := self._actual[0].delta_v) is not None:
                 self.delta_v = delta_v
-        if self._last is not None:
-            self._score_end(*self._last)
+        if self._last_actual is not None and self._last_wanted is not None:
+            self._score_end(self._last_actual, self._last_wanted)
         if self._samples:
             self.position_error_mean = self._distance / self._samples
             self.position_error_x_mean = self._x / self._samples
@@ -108,7 +116,6 @@ class Scorer(Comparing):
             # A comparison passes over a NaN, which the sums keep.
             self.position_error_max = math.nan if math.isnan(self._distance) else self._worst_distance
             self.attitude_error_max = math.nan if math.isnan(self._angle) else self._worst_angle
-            self.rate_max = math.nan if math.isnan(self._angle) else self._worst_rate
 
     def _score_end(self, actual: tuple[State, int], wanted: tuple[State, int]) -> None:
         errors = [

@@ -32,7 +32,7 @@ class Session:
         self.supervisor = cast(Supervisor, engine.nodes[SUPERVISOR])
         self.supervisor.announce = self.announce
         if (live := self.live) is not None:
-            engine.outlet("run").taps.append(
+            engine.outlet("run").tap(
                 lambda _topic, _sequence, _time, run: live.update(
                     state=run.state, step=run.step, start=run.start
                 )

@@ -24,16 +24,19 @@ class VirtualEngine(Engine):
         """Go on for this long, unless an alarm ends it by setting `is_halted`."""
         heap, queue, journal, failed, drain = self._heap, self.queue, self.journal, self._failed, self.drain
         for now, timers in self._plan(span):
+            self.now = now
             for timer in timers:
-                if heap and heap[0][0] <= now and not self._ring_before((now, timer.rank, timer.entry)):
-                    return
-                self.now = now
+                if heap and heap[0][0] <= now:
+                    if not self._ring_before((now, timer.rank, timer.entry)):
+                        return
+                    self.now = now
                 if failed and timer.node in failed:
                     continue
                 if journal is not None:
                     journal.append((now, timer.node.name, timer.name, None, None))
                 try:
-                    timer.method()
+                    method = timer.method  # `timer.method()` would first look for a method of Timer's
+                    method()
                 except (Exception, SystemExit) as error:
                     self._raised(timer.node, error, f"in {timer.name}()")
                 if queue:
@@ -55,14 +58,19 @@ class VirtualEngine(Engine):
             self.fire_next()
         return not self.is_halted
 
-    def _plan(self, span: int) -> list[tuple[int, list[Timer]]]:
+    def _plan(self, span: int) -> Iterable[tuple[int, list[Timer]]]:
         """Each coming instant, with the periodic timers that are due at it."""
         first, end = self.reached, self.reached + span
         self.reached = end
         due: dict[int, int] = {}
         for bit, period in enumerate(self._periods):
-            for time in range(-(-first // period) * period, end, period):
-                due[time] = due.get(time, 0) | 1 << bit
+            times = range(-(-first // period) * period, end, period)
+            due |= (
+                {time: due.get(time, 0) | 1 << bit for time in times}
+                if due
+                else dict.fromkeys(times, 1 << bit)
+            )
         for bits in set(due.values()) - self._timers_due.keys():
             self._timers_due[bits] = [t for t in self._periodic if bits >> self._periods.index(t.period) & 1]
-        return [(time, self._timers_due[due[time]]) for time in sorted(due)]
+        instants = sorted(due)
+        return zip(instants, map(self._timers_due.__getitem__, map(due.__getitem__, instants)), strict=True)

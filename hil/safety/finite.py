@@ -16,32 +16,29 @@ def is_finite(message: Message) -> bool:
 
 
 @functools.cache
-def size_of(kind: type[Message]) -> Callable[[Any], float]:
-    """A quick function of such a message. If it gives a finite number, `is_finite` holds.
+def quick_finite_test(kind: type[Message]) -> Callable[[Any], bool]:
+    """If it passes a message, `is_finite` holds. It may refuse a finite one, or raise for a malformed one.
 
-    It is written out field by field, as a dataclass's methods are. It can raise TypeError or AttributeError.
+    It is written out field by field, as a dataclass's methods are.
     """
-    described, terms = inspect.type_info(kind), []
+    described, terms = inspect.type_info(kind), ["0.0"]
     assert isinstance(described, inspect.StructType)
     for field in described.fields:
         options = field.type.types if isinstance(field.type, inspect.UnionType) else (field.type,)
-        own, *others = [option for option in options if not isinstance(option, inspect.NoneType)] or [
-            field.type
-        ]
-        is_optional, value = len(options) > 1, f"message.{field.name}"
-        if others or isinstance(own, inspect.AnyType | inspect.StructType):
-            return lambda _: math.nan
+        given = [option for option in options if not isinstance(option, inspect.NoneType)]
+        own, value = given[0] if given else field.type, f"message.{field.name}"
+        if len(given) > 1 or isinstance(own, inspect.AnyType | inspect.StructType):
+            return lambda _: False
         if isinstance(own, inspect.FloatType):
-            terms.append(f"{value} or 0.0" if is_optional else value)
+            term = value
         elif isinstance(own, inspect.TupleType | inspect.CollectionType | inspect.DictType):
-            value += ".values()" * isinstance(own, inspect.DictType)
-            terms.append(
-                f"*(() if message.{field.name} is None else {value})" if is_optional else f"*{value}"
-            )
-    function: Callable[[Any], float] = eval(
-        f"lambda message: hypot({', '.join(terms)})", {"hypot": math.hypot}
-    )
-    return function
+            term = f"sum({value}{'.values()' * isinstance(own, inspect.DictType)}, 0.0)"
+        else:
+            continue
+        terms.append(f"(0.0 if {value} is None else {term})" if len(options) > 1 else term)
+    source = f"lambda message: type(message) is kind and isfinite({' + '.join(terms)})"
+    test: Callable[[Any], bool] = eval(source, {"kind": kind, "isfinite": math.isfinite})
+    return test
 
 
 def _are_finite(values: Iterable[Any]) -> bool:

@@ -20,7 +20,7 @@ from hil.messages import (
 )
 from hil.node import SECOND, Input, every, nanoseconds
 from hil.safety.conditions import Condition, Watcher, WatcherParams
-from hil.safety.finite import is_finite, size_of
+from hil.safety.finite import is_finite, quick_finite_test
 from hil.safety.motion import FixDifferences, MotionLimits, excess
 
 LOOKS_PER_LIMIT = 10
@@ -48,10 +48,10 @@ class LimitsParams(WatcherParams):
 class _Watch:
     """What is known of one topic."""
 
-    __slots__ = ("checks", "heard_at", "kind", "oldest", "patience", "size_of")
+    __slots__ = ("checks", "heard_at", "is_plainly_finite", "oldest", "patience")
 
     def __init__(self, kind: type[Message], stale: float, period: float) -> None:
-        self.kind, self.size_of, self.oldest = kind, size_of(kind), nanoseconds(stale)
+        self.is_plainly_finite, self.oldest = quick_finite_test(kind), nanoseconds(stale)
         self.patience = math.ceil(stale / period - 1e-8) + 1  # in looks
         self.heard_at: int | None = None  # the number of looks before its last fresh message
         self.checks: list[Callable[[str, Any], str | None]] = []
@@ -112,10 +112,11 @@ class Limits(Watcher):
         if runtime.now == runtime.sent or runtime.now - runtime.sent <= watch.oldest:
             watch.heard_at = self._looks
         try:
-            size = watch.size_of(message) if type(message) is watch.kind else math.nan
-        except (TypeError, AttributeError, OverflowError):
-            size = math.nan
-        if not size < math.inf and not is_finite(message):
+            quick_test = watch.is_plainly_finite
+            is_plain = quick_test(message)
+        except (TypeError, ValueError, AttributeError, OverflowError):
+            is_plain = False
+        if not (is_plain or is_finite(message)):
             self._trip(f"invalid input: {self._source(runtime.topic)} is not finite")
         elif watch.checks:
             self.latest[runtime.topic] = (message, runtime.sent)
@@ -150,6 +151,12 @@ class Limits(Watcher):
         self, _topic: str, message: State | PositionFix | AngularRate | ImuReading | AttitudeFix
     ) -> str | None:
         motion = self.params.motion
+        if isinstance(message, State):
+            return (
+                motion.translation_breach(message.position, message.velocity)
+                or motion.rate_breach(message.rate)
+                or motion.tilt_breach(message.attitude)
+            )
         if isinstance(message, ImuReading):
             return motion.rate_breach(message.rate) or (
                 message.attitude and motion.tilt_breach(message.attitude)
@@ -158,14 +165,8 @@ class Limits(Watcher):
             return motion.tilt_breach(message.attitude)
         if isinstance(message, AngularRate):
             return motion.rate_breach(message.rate)
-        if isinstance(message, PositionFix):
-            velocity = self._differences.velocity(self.sent / SECOND, message.position)
-            return motion.translation_breach(message.position, velocity)
-        return (
-            motion.translation_breach(message.position, message.velocity)
-            or motion.rate_breach(message.rate)
-            or motion.tilt_breach(message.attitude)
-        )
+        velocity = self._differences.velocity(self.sent / SECOND, message.position)
+        return motion.translation_breach(message.position, velocity)
 
     def _check_travel(self, device: str, state: GimbalState) -> str | None:
         widest = max(map(abs, state.angle))

@@ -1,5 +1,6 @@
 """Limits on how the vehicle moves."""
 
+import functools
 import math
 from collections import deque
 
@@ -21,14 +22,18 @@ class Edge(Params):
         if any(high - low <= 2 * self.clearance for low, high in zip(self.min, self.max, strict=True)):
             raise ParamError("max", "this leaves no room on the table", "Check min, max and clearance.")
 
+    @functools.cached_property
+    def _room(self) -> list[tuple[int, float, float]]:
+        return [(axis, self.min[axis] + self.clearance, self.max[axis] - self.clearance) for axis in (0, 1)]
+
     def breach(self, position: Vector3, velocity: Vector3) -> str | None:
-        stop = add(position, velocity, self.reaction + math.hypot(*velocity) / (2 * self.deceleration))
-        for axis in (0, 1):
-            low, high = self.min[axis] + self.clearance, self.max[axis] - self.clearance
-            if not (low <= position[axis] <= high and low <= stop[axis] <= high):
+        time = self.reaction + math.hypot(*velocity) / (2.0 * self.deceleration)  # at its present speed
+        for axis, low, high in self._room:
+            stop = position[axis] + velocity[axis] * time
+            if not (low <= position[axis] <= high and low <= stop <= high):
                 return (
                     f"the table's edge: from {'xy'[axis]} = {position[axis]:.3f} m the vehicle would stop at "
-                    f"{stop[axis]:.3f} m, and it must stay within {low:g} to {high:g} m"
+                    f"{stop:.3f} m, and it must stay within {low:g} to {high:g} m"
                 )
         return None
 
@@ -48,6 +53,8 @@ class MotionLimits(Params):
         return excess("the rate", math.hypot(*rate), self.rate, "rad/s")
 
     def tilt_breach(self, attitude: Quaternion) -> str | None:
+        if self.tilt is None:
+            return None
         x, y, z, w = attitude
         return excess("the tilt", 2 * math.atan2(math.hypot(x, y), math.hypot(z, w)), self.tilt, "rad")
 

@@ -1,6 +1,5 @@
 """The process of an outside node, with the socket that its program connects to."""
 
-import asyncio
 import contextlib
 import time
 
@@ -10,13 +9,13 @@ from hil.hardware.address import LOOPBACK
 from hil.messages import Bytes
 from hil.realtime.control import Assignment, Line
 from hil.realtime.crew import until
+from hil.realtime.loop import control_loop
 from hil.realtime.worker import Worker
 from hil.runtime.frames import Received, pack
 
 LARGEST_FRAME = 4096  # bytes
 BACKLOG = 1000  # frames that wait for a slow program; later ones are dropped
 MOST_PER_SECOND = 10_000
-BATCH = 100
 
 
 class OutsideWorker(Worker):
@@ -40,11 +39,10 @@ class OutsideWorker(Worker):
         except zmq.ZMQError as error:
             self.trouble(f"{spec.name}: cannot listen on {address}: {zmq.strerror(error.errno or 0)}")
         self.host.forward = self._send_out
-        asyncio.get_running_loop().add_reader(int(self._socket.getsockopt(zmq.FD)), self._read)
+        control_loop().watch(self._socket, self._read)
 
     async def wait_for_readers(self) -> None:
         await super().wait_for_readers()
-        self._read()
         await until(lambda: self._peer is not None)
 
     def _send_out(self, received: Received) -> None:
@@ -54,19 +52,16 @@ class OutsideWorker(Worker):
                 self._socket.send_multipart(
                     [self._peer, pack(self._names[topic], *received[1:])], zmq.DONTWAIT
                 )
-            asyncio.get_running_loop().call_soon(self._read)  # a send can swallow the descriptor's edge
 
     def _read(self) -> None:
-        for _ in range(BATCH):
-            try:
-                peer, *_, frame = self._socket.recv_multipart(zmq.DONTWAIT)
-            except zmq.Again:
-                return
-            if self._peer is None and not frame:
-                self._peer = peer
-            elif peer == self._peer and frame and self._is_within_rate():
-                self.host.inject(f"{self._node.name}/rx", Bytes(frame))
-        asyncio.get_running_loop().call_soon(self._read)
+        try:
+            peer, *_, frame = self._socket.recv_multipart(zmq.DONTWAIT)
+        except zmq.Again:
+            return
+        if self._peer is None and not frame:
+            self._peer = peer
+        elif peer == self._peer and frame and self._is_within_rate():
+            self.host.inject(f"{self._node.name}/rx", Bytes(frame))
 
     def _is_within_rate(self) -> bool:
         second = int(time.monotonic())

@@ -172,7 +172,7 @@ class Contract:
             for data in wire(written.data):
                 stepper.engine.outlet(heard).send(Bytes(data))
 
-        stepper.engine.outlet(f"{self._device}/rx").taps.append(carry)
+        stepper.engine.outlet(f"{self._device}/rx").tap(carry)
         for _ in range(round(READY_LIMIT / 0.1)):
             stepper.advance(0.1)
             if faults := stepper.events("fault"):

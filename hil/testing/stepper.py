@@ -24,9 +24,7 @@ class Stepper:
         self.engine = Engine(specs, seed, journalled=False)
         self.log: dict[str, list[tuple[float, Any]]] = defaultdict(list)  # by topic, with times in seconds
         for outlet in self.engine.outlets.values():
-            outlet.taps.append(
-                lambda topic, _, sent, message: self.log[topic].append((sent / SECOND, message))
-            )
+            outlet.tap(lambda topic, _, sent, message: self.log[topic].append((sent / SECOND, message)))
         self.engine.set_up()
         self.engine.drain()
 

@@ -41,6 +41,8 @@ class RigidBody:
         self._vehicle, self._rotors = vehicles[0], int(vehicles[0]["rotors"])
         self._state, self._seen = np.zeros(at.SPINS + self._rotors), np.zeros(at.WHEELS + 2 * self._rotors)
         self._sensed_until = 0.0
+        self._state_numbers: Any = self._state.data  # likewise
+        self._seen_numbers: Any = self._seen.data
         self._read_seen = functools.partial(
             struct.Struct(f"{at.ORBIT}d{8 * (at.WHEELS - at.ORBIT)}x{2 * self._rotors}d").unpack,
             self._seen.data,
@@ -116,11 +118,12 @@ class RigidBody:
 
     def loads(self) -> Loads:
         """Its specific force is the mean since this was last called."""
-        state, seen, span = self._state.tolist(), self._seen.tolist(), self.time - self._sensed_until
+        state, seen, span = self._state_numbers, self._seen_numbers, self.time - self._sensed_until
         sensed = (
             scale(three(state, at.SENSED), 1 / span) if span else three(self._work[3].tolist(), at.SENSED)
         )
-        self._state[at.SENSED : at.SENSED + 3], self._sensed_until = 0.0, self.time
+        put(state, at.SENSED, ZERO)
+        self._sensed_until = self.time
         return Loads(sensed, three(seen, at.DISTURBANCE), three(state, at.MOMENTUM), three(seen, at.STORED))
 
     def _set_motion(self, velocity: Vector3, rate: Vector3) -> None:

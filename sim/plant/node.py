@@ -144,7 +144,7 @@ class Plant(Node):
         if self._in_orbit:
             self._report_orbit(body.orbit())
         if now >= self._loads_due:
-            self._loads_due = 0 if self.loads.is_read else now + UNREAD_LOADS_PERIOD
+            self._loads_due = 0 if self.loads._is_read else now + UNREAD_LOADS_PERIOD
             self.loads.send(body.loads())
         for output, speeds, torques in self._wheels:
             output.send(WheelState(seen[speeds], seen[torques]))

@@ -6,6 +6,7 @@ import zmq
 
 from hil.realtime.alarm import Alarm, LoopAlarm
 from hil.realtime.bus import Publisher, Subscriber
+from hil.realtime.loop import run_on_control_loop
 from support.processes import wait_for
 
 
@@ -37,4 +38,4 @@ def test_an_alarm_rings_at_its_latest_setting_and_not_before(kind):
         alarm.close()
         return time.monotonic_ns() - deadline
 
-    assert asyncio.run(ring()) > -1_000_000
+    assert run_on_control_loop(ring()) > -1_000_000

@@ -38,7 +38,7 @@ class Bench:
         )
         self.log = collections.defaultdict(list)
         for outlet in self.engine.outlets.values() if logged else ():
-            outlet.taps.append(lambda topic, _, sent, message: self.log[topic].append((sent / 1e9, message)))
+            outlet.tap(lambda topic, _, sent, message: self.log[topic].append((sent / 1e9, message)))
         self.engine.set_up()
         self.engine.drain()
 

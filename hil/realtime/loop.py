@@ -1,0 +1,90 @@
+"""An asyncio event loop with a short way in for the control path: the bus, the ports and the alarm.
+
+A process that wakes for each message finds its caches cold, and so pays for every line that it runs. Going
+round asyncio's own loop, and draining a socket until it raises, cost more than all the rest of a wake-up.
+"""
+
+import asyncio
+import math
+import selectors
+import sys
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+import zmq
+from zmq.backend import zmq_poll
+
+Source = int | zmq.Socket[bytes]
+Result = TypeVar("Result")
+
+LONGEST_POLL = 1.0  # s
+
+
+class _Selector(selectors.DefaultSelector):
+    """Serves the watched sources while asyncio has nothing to do."""
+
+    def __init__(self, report: Callable[[dict[str, Any]], None]) -> None:
+        super().__init__()
+        self.callbacks: dict[Source, Callable[[], None]] = {}
+        self.is_loop_needed = False
+        self._report = report
+        self.list_sources()
+
+    def list_sources(self) -> None:
+        self._sources: list[Any] = [(source, int(zmq.POLLIN)) for source in (*self.callbacks, self.fileno())]
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        left = LONGEST_POLL if timeout is None else min(max(timeout, 0.0), LONGEST_POLL)
+        give_up, self.is_loop_needed = time.monotonic() + left, False
+        while True:
+            for source, _ in zmq_poll(self._sources, math.ceil(left * 1000)):
+                if (callback := self.callbacks.get(source)) is None:
+                    self.is_loop_needed = True
+                    continue
+                try:
+                    callback()
+                except Exception as error:
+                    self._report({"message": "a callback failed", "exception": error})
+            if self.is_loop_needed or (left := give_up - time.monotonic()) <= 0:
+                return super().select(0)
+
+
+class ControlLoop(asyncio.SelectorEventLoop):
+    def __init__(self) -> None:
+        self._quick = _Selector(self.call_exception_handler)
+        super().__init__(self._quick)
+
+    def watch(self, source: Source, callback: Callable[[], None]) -> None:
+        """Call back for as long as there is something to read."""
+        if isinstance(source, int) and sys.platform != "linux":  # elsewhere poll() may not take a terminal
+            self.add_reader(source, callback)
+        else:
+            self._quick.callbacks[source] = callback
+            self._quick.list_sources()
+
+    def unwatch(self, source: Source) -> None:
+        """Before it is closed."""
+        if self._quick.callbacks.pop(source, None) is not None:
+            self._quick.list_sources()
+        elif isinstance(source, int):
+            self.remove_reader(source)
+
+    def call_soon(self, *arguments: Any, **options: Any) -> asyncio.Handle:  # type: ignore[override]
+        self._quick.is_loop_needed = True
+        return super().call_soon(*arguments, **options)
+
+    def call_at(self, *arguments: Any, **options: Any) -> asyncio.TimerHandle:  # type: ignore[override]
+        self._quick.is_loop_needed = True
+        return super().call_at(*arguments, **options)
+
+
+def run_on_control_loop(main: Coroutine[Any, Any, Result]) -> Result:
+    with asyncio.Runner(loop_factory=ControlLoop) as runner:
+        return runner.run(main)
+
+
+def control_loop() -> ControlLoop:
+    loop = asyncio.get_running_loop()
+    assert isinstance(loop, ControlLoop)
+    return loop
