@@ -6,6 +6,7 @@ from pathlib import Path
 
 import zmq
 
+from hil.messages import Message, encode
 from hil.plan import RECORDER, Plan
 from hil.runtime.frames import Received, pack, unpack
 
@@ -62,6 +63,9 @@ class Publisher:
             except zmq.Again:
                 await asyncio.sleep(0.01)
 
+    def publish(self, topic: str, sequence: int, time: int, message: Message) -> None:
+        _send(self._socket, pack(topic, sequence, time, encode(message)), _DONT_WAIT)
+
     def send(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
         _send(self._socket, pack(topic, sequence, time, payload), _DONT_WAIT)
 
@@ -79,8 +83,8 @@ class Subscriber:
         self.socket = context.socket(zmq.SUB)
         self.socket.rcvhwm, self.socket.linger, self.socket.reconnect_ivl = HIGH_WATER_MARK, 0, 50
         self.socket.sndhwm = 0  # or subscriptions beyond the thousandth are dropped
-        # A publisher serves shorter prefixes first. The reader served last takes over its processor, and so is
-        # the soonest to run; the recorder, which takes every topic anyway, should not be that one.
+        # A publisher serves shorter prefixes first, and the reader served last takes over its processor at
+        # once. The recorder, which takes every topic anyway, should not be that one.
         for topic in sources:
             self.socket.subscribe(topic.encode() + (b"" if name == RECORDER else b"\0"))
         self.socket.subscribe(_HELLO + name.encode())

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import msgspec
 import zmq
 
-from hil.messages import Bytes, Health, Message, encode
+from hil.messages import Bytes, Health, Message
 from hil.node import SECOND
 from hil.plan import FAULTS, RECORDER, Plan, health_topic, journal_topic
 from hil.realtime import bus
@@ -60,7 +60,7 @@ class Host:
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
         for topic in self._own_topics:
-            self.engine.outlet(topic).tap(self._publish)
+            self.engine.outlet(topic).tap(self._publisher.publish)
         self._alarm = Alarm(self._ring)
         self._armed_for: int | None = None
         self._catching_up = False
@@ -172,9 +172,6 @@ class Host:
 
         return take
 
-    def _publish(self, topic: str, sequence: int, sent: int, message: Message) -> None:
-        self._publisher.send(topic, sequence, sent, encode(message))
-
     def _update_clock(self) -> bool:
         if self._epoch is None:
             return False
@@ -184,7 +181,10 @@ class Host:
 
     def _take_message(self) -> None:
         self._deliver_one()
-        self._fire_timers()
+        # Unless a timer has just been set, or is overdue, the alarm will see to them.
+        deadline = self.engine.next_deadline()
+        if deadline is not None and (deadline != self._armed_for or deadline <= self.engine.now):
+            self._fire_timers()
 
     def _read_bus(self) -> None:
         for _ in range(BATCH):
@@ -204,10 +204,9 @@ class Host:
                 f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
             )
             return True
-        self._update_clock()
-        if (wait := engine.now - sent) < 0:  # another computer's clock is a little ahead
-            engine.now = sent
-        elif wait > self._longest_wait:
+        # Another computer's clock may be a little ahead.
+        engine.now = max(engine.now, time.monotonic_ns() - self._epoch, sent)
+        if (wait := engine.now - sent) > self._longest_wait:
             self._longest_wait = wait
         if self.forward is not None:
             self.forward(received)

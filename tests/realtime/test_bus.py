@@ -1,4 +1,5 @@
 import asyncio
+import os
 import time
 
 import pytest
@@ -6,7 +7,7 @@ import zmq
 
 from hil.realtime.alarm import Alarm, LoopAlarm
 from hil.realtime.bus import Publisher, Subscriber
-from hil.realtime.loop import run_on_control_loop
+from hil.realtime.loop import control_loop, run_on_control_loop
 from support.processes import wait_for
 
 
@@ -39,3 +40,30 @@ def test_an_alarm_rings_at_its_latest_setting_and_not_before(kind):
         return time.monotonic_ns() - deadline
 
     assert run_on_control_loop(ring()) > -1_000_000
+
+
+def test_a_reader_of_very_many_topics_passes_the_barrier():
+    with zmq.Context() as context:
+        subscriber = Subscriber(context, "reader", {f"topic{n}": "ipc://bus" for n in range(3000)})
+        publisher = Publisher(context, "ipc://bus")
+        asyncio.run(asyncio.wait_for(publisher.wait_for(["reader"]), 30))
+        publisher.send("topic999", 0, 0, b"")
+        assert wait_for(subscriber.receive, "a message")[0] == "topic999"
+        subscriber.close()
+        publisher.close()
+
+
+def test_a_source_that_is_always_ready_and_always_fails_starves_nothing():
+    async def flood():
+        loop, errors, (reader, writer) = control_loop(), [], os.pipe()
+        loop.set_exception_handler(lambda _, context: errors.append(context["exception"]))
+        os.write(writer, b"never read")
+        loop.watch(reader, lambda: 1 / 0)
+        await asyncio.sleep(0.01)
+        assert await asyncio.to_thread(int, "7") == 7
+        loop.unwatch(reader)
+        os.close(reader)
+        os.close(writer)
+        return errors
+
+    assert set(map(type, run_on_control_loop(flood()))) == {ZeroDivisionError}
