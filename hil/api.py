@@ -26,7 +26,8 @@ from hil.node import Node
 from hil.outcome import Outcome
 from hil.plan import Clock, Mode
 from hil.recording.arrays import Recording
-from hil.runtime.register import STOP_SIGNAL
+from hil.runtime.roster import STOP_SIGNAL
+from hil.runtime.signals import ENDINGS, REASONS, catch_signals
 
 Settings = Mapping[str, Any] | Iterable[str]
 PathText = str | os.PathLike[str]
@@ -161,18 +162,15 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
 
 @contextlib.contextmanager
 def _deferring_interrupts(stop_requests: list[str]) -> Iterator[None]:
-    reasons = {signal.SIGINT: "interrupted by Ctrl-C", STOP_SIGNAL: "stopped by hil stop"}
-    before = {
-        n: signal.signal(n, lambda number, _: stop_requests.append(reasons[signal.Signals(number)]))
-        for n in reasons
-    }
+    before = catch_signals(stop_requests, ENDINGS)
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-    if reasons[signal.SIGINT] in stop_requests:
-        raise KeyboardInterrupt
+    for number in before:
+        if number != STOP_SIGNAL and REASONS[number] in stop_requests:
+            signal.raise_signal(number)
 
 
 def _run_apart(request: Request, options: RunOptions) -> Outcome:
@@ -189,6 +187,7 @@ def _run_apart(request: Request, options: RunOptions) -> Outcome:
         "no-record": not options.record,
         "arm": options.arm,
         "json": True,
+        "tethered": True,
     }
     words = [f"--{name}={value}" for name, value in valued.items() if value is not None]
     words += [f"--{name}" for name, is_set in flags.items() if is_set]
@@ -196,7 +195,7 @@ def _run_apart(request: Request, options: RunOptions) -> Outcome:
     words += [f"--set={text}" for text in request.settings]
     command = [sys.executable, "-P", "-m", "hil", "run", *words, "--", request.launch]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, stdin=subprocess.DEVNULL
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, stdin=subprocess.PIPE
     ) as process:
         assert process.stdout is not None and process.stderr is not None
         try:

@@ -4,6 +4,7 @@ from hil.hardware.actuators import GimbalActuator, ValveActuator
 from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.hardware.proportional import ProportionalActuator, WheelActuator
+from hil.hardware.servos import ServoEmulator
 
 __all__ = [
     "Driver",
@@ -13,6 +14,7 @@ __all__ = [
     "GimbalActuator",
     "ProportionalActuator",
     "Rejected",
+    "ServoEmulator",
     "ValveActuator",
     "WheelActuator",
 ]

@@ -3,9 +3,10 @@
 import difflib
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -64,3 +65,9 @@ def describe_exception(error: BaseException, source_file: str | None) -> str:
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot drive a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def describe_loop_failure(context: Mapping[str, Any]) -> str:
+    """From what an event loop gives to its exception handler."""
+    error = context.get("exception")
+    return describe_exception(error, None) if error else str(context["message"])

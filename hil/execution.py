@@ -29,7 +29,8 @@ class RunOptions:
     name: str | None = None
     key: Path | None = None
     dashboard: str | None = None  # its address
-    speed: float = 1.0  # of a lockstep run that has a dashboard
+    speed: float | None = None  # of a lockstep run that has a dashboard
+    is_tethered: bool = False  # it stops when its standard input ends, as when `hil.run`'s caller dies
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Prepared:
 
     def run(self) -> Outcome:
         outcome = self.executor()
+        self.live.leave_reason(outcome.reason or "")
         if self.dashboard is not None:
             self.dashboard.tell(outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else ""))
         return outcome
@@ -52,12 +54,18 @@ def prepared(
 ) -> Iterator[Prepared]:
     """Raises `InputError` if it cannot, before any process of the run has started."""
     _require_arming(plan, options.arm)
+    if options.speed and (options.dashboard is None or plan.clock == "realtime"):
+        hint = "Leave it out: a realtime run, as any with a real device, cannot be slowed."
+        raise InputError(
+            "--speed paces a lockstep run that has --dashboard", hint * (plan.clock == "realtime")
+        )
     if options.out is not None:
         check_creatable(options.out, overwrite=options.overwrite)
     with contextlib.ExitStack() as stack:
         live = LiveRun(options.name or plan.name, plan.clock, name_is_fixed=options.name is not None)
         stack.callback(live.close)
         live.share(plan)
+        live.update(is_armed=bool(_real_actuators(plan)))
         session = Session(plan, live, None, announce, stop_requests)
         stack.enter_context(taking_requests(live.folder, stop_requests, session.tunings))
         dashboard = None
@@ -112,7 +120,7 @@ def _lockstep(
     publisher = Publisher(stack.enter_context(zmq.Context()), f"ipc://{live.folder / 'bus'}")
     stack.callback(publisher.close)
     live.update(endpoints=dict.fromkeys(session.plan.topics, publisher.address))
-    audience = Paced(publisher, options.speed)
+    audience = Paced(publisher, options.speed or 1.0)
 
     def run() -> Outcome:
         audience.wait_for_subscriber(session.stop_requests, START_LIMIT)
@@ -121,11 +129,12 @@ def _lockstep(
     return run
 
 
+def _real_actuators(plan: Plan) -> list[str]:
+    return [link.driver_end.device for link in plan.links if link.is_actuator and link.emulator_end is None]
+
+
 def _require_arming(plan: Plan, armed: bool) -> None:
-    actuators = [
-        link.driver_end.device for link in plan.links if link.is_actuator and link.emulator_end is None
-    ]
-    if actuators and not armed:
+    if (actuators := _real_actuators(plan)) and not armed:
         hint = "Clear the table, check the hardware cut-off, and pass --arm."
         raise InputError(
             f"this run would move real actuators ({', '.join(actuators)}), and is not armed", hint

@@ -19,6 +19,9 @@ LIMITS = "limits"
 MQTT = "mqtt"  # the bridge's node and process
 TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
+SWITCH = "switch."  # and then its topic: the name of a node that picks among the modes' controllers
+
+LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
 
 
 class NodeSpec(Struct):

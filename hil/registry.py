@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import os
 import re
 import sys
 from collections.abc import Collection, Iterator
@@ -22,6 +23,8 @@ from hil.node import Node
 Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
 
 _LENT = "hil_lent"
+_user_folders: dict[str, set[str]] = {}  # each with the modules that there were before its first file
+_paths_added: set[str] = set()
 
 
 @functools.cache
@@ -54,7 +57,18 @@ def lend(node: type[Node]) -> str:
 
 
 def forget_files() -> None:
+    """So that each user's file, and whatever it imported from its folder, is read afresh."""
     _import_file.cache_clear()
+    for folder, earlier in _user_folders.items():
+        for name in sys.modules.keys() - earlier:
+            file, top = getattr(sys.modules[name], "__file__", None) or "", name.partition(".")[0]
+            if file.startswith((os.path.join(folder, f"{top}.py"), os.path.join(folder, top, ""))):
+                del sys.modules[name]
+        if folder in _paths_added and folder in sys.path:
+            sys.path.remove(folder)
+    _user_folders.clear()
+    _paths_added.clear()
+    importlib.invalidate_caches()
 
 
 def load_message(reference: str) -> type[Message]:
@@ -85,7 +99,8 @@ def _is_trusted(reference: str) -> bool:
         or any(reference in registered(group).values() for group in get_args(Group))
         or bool(
             re.fullmatch(
-                r"hil\.(devices|faults|hardware|nodes|runtime|safety|sim)(\.(?!py:)\w+)+:\w+", reference
+                r"hil\.(devices|faults|hardware|nodes|runtime|safety|scoring|sim)(\.(?!py:)\w+)+:\w+",
+                reference,
             )
         )
     )
@@ -125,6 +140,8 @@ def _import_file(path: str) -> ModuleType:
     # Last on the path: the file can import its neighbours, and they shadow nothing.
     if (folder := str(Path(path).parent)) not in sys.path:
         sys.path.append(folder)
+        _paths_added.add(folder)
+    _user_folders.setdefault(folder, set(sys.modules))
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # From the source itself: a cached copy can be a second out of date.
     exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))

@@ -44,3 +44,11 @@ def scoring_text(plan: Plan) -> str | None:
     after, mode = scoring.get("after"), (scoring.get("pointing") or {}).get("mode")
     parts = [f"Means and maxima count from t = {after} s.".replace(".0 s", " s")] * bool(after)
     return " ".join(parts + [f"Pointing counts only in the mode '{mode}'."] * bool(mode)) or None
+
+
+def holding_text(plan: Plan) -> str:
+    """A warning, if the vehicle is held to the end."""
+    release = plan.launch.get("release")
+    if not isinstance(release, float) or release < plan.duration:
+        return ""
+    return f"The vehicle is never released: `release` is {release:g} s, and `duration` {plan.duration:g} s."

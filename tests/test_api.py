@@ -11,6 +11,7 @@ import pytest
 
 import hil as api
 from hil.messages import Estimate, Reference, State, Torque
+from hil.runtime.live import live_runs
 from support.graphs import write
 from support.processes import hil, hil_json, sets, wait_for
 
@@ -137,13 +138,15 @@ def test_the_fixtures_fail_a_test_that_should_fail(hil_run, hil_replay, hil_node
     ],
 )
 def test_each_bundled_driver_keeps_the_contract(hil_driver_contract, launch, device):
-    hil_driver_contract(launch, device, tolerance=0.05 if launch == "sphere-sda" else 0.01)
+    hil_driver_contract(launch, device)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "breach"),
     [
         ("math.radians(float(match[1]))", "float(match[1])", "in SI"),
+        ("math.radians(float(match[1]))", "0.0", "in SI"),
+        ("math.radians(float(match[1]))", "-math.radians(float(match[1]))", "in SI"),
         ("self._rest = rest[-LONGEST_LINE:]", "pass", "cut its bytes anywhere"),
         (
             'yield Rejected("a cut line, or a bad checksum")',
@@ -171,3 +174,30 @@ def test_the_contract_finds_wrong_safe_bytes(hil_driver_contract):
     }
     with pytest.raises(pytest.fail.Exception, match="safe_bytes"):
         hil_driver_contract("table-hop", "valves", settings)
+
+
+def test_a_files_neighbours_are_read_afresh_and_belong_to_their_own_project():
+    def count(folder, gain):
+        write(f"{folder}/gains.py", f"GAIN = {gain}")
+        write(f"{folder}/own.py", "import gains\n" + COUNTER.format("gains.GAIN"))
+        return api.run("table-hop", {**SHORT, "nodes.own.type": f"{folder}/own.py:Own"}).metrics["count"]
+
+    assert [count("one", 1), count("one", 22), count("two", 333)] == [1, 22, 333]
+
+
+@pytest.mark.realtime
+def test_a_realtime_run_stops_when_its_caller_is_killed():
+    script = "import hil; hil.run('table-hop', {'duration': 500}, clock='realtime', out='a.mcap', name='own')"
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as caller:
+        wait_for(lambda: any(run.state == "running" for run in live_runs()), "the run")
+        caller.kill()
+    wait_for(lambda: not live_runs(), "its end")
+    assert "the program that started the run has ended" in api.Recording("a.mcap").outcome["reason"]
+
+
+def test_a_cut_recording_fails_the_replay_fixture(hil_replay, recorded):
+    data = bytearray(recorded[0].read_bytes())
+    data[len(data) // 2 : len(data) // 2 + 100] = bytes(100)
+    Path("damaged.mcap").write_bytes(data)
+    with pytest.raises(pytest.fail.Exception, match="not as expected"):
+        hil_replay("damaged.mcap")

@@ -71,6 +71,10 @@ class TorqueDriver(ProportionalActuator, Driver):
     kind = "torque"
     Params = DriverParams
 
+    @classmethod
+    def safe_bytes(cls, params, settings):
+        return b"\n0\n"
+
     def drive(self, levels):
         self.write(b"%.6f\n" % levels[2])
 

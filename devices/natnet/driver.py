@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from hil.devices.natnet import codec
 from hil.hardware.address import parse_address
 from hil.hardware.driver import Driver, DriverParams, Rejected
-from hil.messages import PoseFix, PositionFix
+from hil.messages import PoseFix
 from hil.node import Output, every
 from hil.params import ParamError, param
 
@@ -40,7 +40,7 @@ class NatNetDriver(Driver):
     kind = "position"
     Params = NatNetParams
     params: NatNetParams
-    reading = Output(PositionFix, "~")
+    reading = Output(PoseFix, "~")
 
     @classmethod
     def address(cls, params: NatNetParams) -> str:

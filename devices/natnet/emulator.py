@@ -4,7 +4,7 @@ from hil.devices.natnet import codec
 from hil.geometry import IDENTITY, ZERO
 from hil.hardware.address import parse_address
 from hil.hardware.emulator import Emulator, EmulatorParams
-from hil.messages import PositionFix, Truth
+from hil.messages import PoseFix, PositionFix, Truth
 from hil.node import SECOND, on
 from hil.params import param
 
@@ -46,13 +46,13 @@ class NatNetEmulator(Emulator):
 
     @on("~/model")
     def _stream(self, fix: PositionFix) -> None:
-        p = self.params
+        p, turned = self.params, fix.attitude if isinstance(fix, PoseFix) else self._attitude
         self._frames += 1
         if self._is_unicast and self.now >= self._client_until:
             return
         tracked = self.random.random() >= p.untracked
         # A lost body's pose means nothing, and before 2.6 only its zeros show that.
-        position, attitude = p.as_streamed(fix.position, self._attitude) if tracked else (ZERO, IDENTITY)
+        position, attitude = p.as_streamed(fix.position, turned) if tracked else (ZERO, IDENTITY)
         bodies = [codec.Body(number, (1.0, 1.0, 1.0), IDENTITY, True) for number in p.other_bodies]
         bodies.append(codec.Body(1 if p.body is None else p.body, position, attitude, tracked))
         frame = codec.Frame(self._frames, bodies, (self.now - self._switched_on) / SECOND)

@@ -15,8 +15,8 @@ from hil.config import sources
 from hil.config.planner import Request, plan_from
 from hil.config.tree import Entry
 from hil.errors import InputError
-from hil.network.notes import exact_version
-from hil.network.sources import named_files, user_files
+from hil.user_files import named_files, packaged_files, user_files
+from hil.version import exact_version
 
 MOST_CHECKED = 20  # values of one variation
 
@@ -53,10 +53,17 @@ class Campaign:
         self.plan = plans[0]
         self.metric_units = {name: unit for plan in plans for name, unit in plan.metric_units.items()}
         self._named = {file for plan in plans for file in named_files(plan)}
-        decisive = (exact_version(), [plan.launch for plan in plans], self.plan.modes, variations)
+        decisive = (
+            exact_version(),
+            [plan.launch for plan in plans],
+            self.plan.modes,
+            variations,
+            request.seed,
+        )
         code = {str(file): file.read_bytes() for file in self._named}
         with contextlib.suppress(InputError):  # beside too much Python, only the named files count
             code = user_files(self._named)
+        code |= {name: text for plan in plans for name, text in packaged_files(plan).items()}
         self.fingerprint = hashlib.sha256(
             repr((decisive, sorted(code.items()))).encode(errors="replace")
         ).hexdigest()

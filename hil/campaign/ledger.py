@@ -49,6 +49,7 @@ class Ledger:
         for line in lines[:-1]:
             with contextlib.suppress(msgspec.DecodeError):  # that case is flown again
                 self.results.update([msgspec.json.decode(line, type=tuple[str, Result])])
+        self.results = {name: result for name, result in self.results.items() if result.is_settled}
         self._file.truncate(content.rfind(b"\n") + 1)
         if not lines:
             self._append(heading)

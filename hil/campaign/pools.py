@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 from hil.campaign.runner import Job, Result, Runner
 from hil.config.tree import Entry
 from hil.errors import InputError, Where, describe_exception
-from hil.network.notes import exact_version
+from hil.version import exact_version
 
 Task = tuple[str, Entry, int]  # a case's name, tree and seed
 Results = Generator[tuple[str, Result], None, None]

@@ -16,12 +16,12 @@ from pathlib import Path
 from hil.config.planner import Request, plan_from
 from hil.config.tree import Entry
 from hil.errors import InputError, describe_exception
-from hil.network.sources import write_files
 from hil.plan import PLANT, Mode
-from hil.realtime.children import ONE_THREAD
+from hil.realtime.processes import ONE_THREAD
 from hil.runtime.engine import Engine
 from hil.runtime.lockstep import run_lockstep
 from hil.runtime.session import Session
+from hil.user_files import moved_reference, write_files
 
 PROGRESS_PERIOD = 0.2  # s
 
@@ -44,6 +44,7 @@ class Result:
     reason: str = ""
     metrics: dict[str, float] = field(default_factory=dict)
     seconds: float = 0.0
+    is_settled: bool = True  # false if the computer may be to blame, so that going on flies it again
 
 
 class Runner:
@@ -62,7 +63,7 @@ class Runner:
                 result: Result = line.recv()
                 return result
             self.close()
-        return Result("failed", "its worker died twice")
+        return Result("failed", "its worker died twice", is_settled=False)
 
     def close(self) -> None:
         line, process, self._line, self._process = self._line, self._process, None, None
@@ -110,8 +111,9 @@ def _moved(entry: Entry, copies: dict[str, Path]) -> Entry:
     value = entry.value
     if copies and isinstance(value, dict):
         return Entry({key: _moved(item, copies) for key, item in value.items()}, entry.where)
-    file, _, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
-    return Entry(f"{copies[file]}:{name}", entry.where) if file in copies else entry
+    return (
+        replace(entry, value=moved_reference(value, copies)) if copies and isinstance(value, str) else entry
+    )
 
 
 def _warm_up(job: Job, tree: Entry) -> None:
@@ -141,7 +143,7 @@ def _in_a_fork(job: Job, tree: Entry, seed: int, owner: Connection) -> Result:
     code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     news.close()
     if is_hung:
-        return Result("failed", f"it hung: its clock stood still for {job.timeout:g} s")
+        return Result("failed", f"it hung: its clock stood still for {job.timeout:g} s", is_settled=False)
     ending = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
     return result or Result("failed", f"it crashed: its process {ending}")
 

@@ -88,7 +88,12 @@ def verdict(figures: dict[str, Any]) -> str:
 def junit(campaign: Campaign, rows: Sequence[Row]) -> str:
     counts, name = Counter(row.result.status for row in rows), printable(campaign.name)
     root = ElementTree.Element("testsuites")
-    totals = {"tests": len(rows), "failures": counts["failed"], "errors": counts["aborted"]}
+    left = len(campaign.cases) - len(rows)
+    totals = {
+        "tests": len(rows) + bool(left),
+        "failures": counts["failed"],
+        "errors": counts["aborted"] + bool(left),
+    }
     suite = ElementTree.SubElement(
         root, "testsuite", {"name": name, **{k: str(n) for k, n in totals.items()}}
     )
@@ -101,5 +106,8 @@ def junit(campaign: Campaign, rows: Sequence[Row]) -> str:
             ElementTree.SubElement(case, kind, message=printable(row.result.reason)).text = printable(
                 row.command
             )
+    if left:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name="the whole campaign")
+        ElementTree.SubElement(case, "error", message=f"it was interrupted, with {left} runs to go")
     ElementTree.indent(root)
     return ElementTree.tostring(root, "unicode", xml_declaration=False) + "\n"

@@ -48,8 +48,13 @@ def describe_command(name: str, as_json: bool) -> None:
     references = {
         known: reference for group in _GROUPS for known, reference in registry.registered(group).items()
     }
-    if name in sources.bundled_files() and not as_json:
-        sys.stdout.write(sources.bundled_files()[name].read_text(encoding="utf-8"))
+    file = sources.bundled_files().get(name.removesuffix(".yaml"))
+    if file is not None and name not in references:
+        text = file.read_text(encoding="utf-8")
+        if as_json:
+            print_json({"name": name, "text": text})
+        else:
+            sys.stdout.write(text)
         return
     if name not in references and ":" not in name:
         raise InputError(f"nothing is named '{name}'", suggest(name, [*references, *sources.bundled_files()]))
@@ -57,6 +62,10 @@ def describe_command(name: str, as_json: bool) -> None:
     rows = list(_parameters(registry.load(reference).Params, "model." if name in KINDS else ""))
     if name in KINDS:
         rows = [*_parameters(KINDS[name].settings, ""), *rows]
+    if name in registry.registered("emulators"):
+        own = {row[0] for row in rows} | {"host_baud"}
+        emulator = _parameters(registry.load(registry.registered("emulators")[name]).Params, "")
+        rows += [(f"emulator.{row[0]}", *row[1:]) for row in emulator if row[0] not in own]
     headings = ("parameter", "unit", "default", "meaning")
     if as_json:
         print_json(
@@ -70,6 +79,8 @@ def describe_command(name: str, as_json: bool) -> None:
     out = console()
     say(out, f"{name}: {_summary(reference)}\n", "bold")
     print_table(out, headings, rows)
+    if file is not None:
+        say(out, f"It is also the name of a launch file, which hil list {name}.yaml prints.")
 
 
 def _summary(reference: str) -> str:

@@ -1,6 +1,6 @@
 """A plan's devices and nodes, and the topics between them, as text, Mermaid or DOT."""
 
-from hil.plan import Plan
+from hil.plan import SWITCH, Plan
 
 Edges = dict[tuple[str, str], list[str]]  # from a publisher and a topic to its readers
 
@@ -33,7 +33,7 @@ def _graph(plan: Plan) -> tuple[list[str], Edges]:
     owners = {
         node.name: node.name.partition(".")[0] for node in plan.nodes if node.name.partition(".")[0] in own
     }
-    owners |= {node.name: node.name for node in plan.nodes if node.name.startswith("switch.")}
+    owners |= {node.name: node.name for node in plan.nodes if node.name.startswith(SWITCH)}
     names, edges = list(dict.fromkeys(owners.values())), Edges()
     for node in (node for node in plan.nodes if node.name in owners):
         for topic in node.inputs.values():

@@ -11,7 +11,7 @@ import msgspec
 from hil.errors import InputError, suggest
 from hil.node import SECOND
 from hil.runtime.live import RunInfo, find_run, read_info, read_plan
-from hil.runtime.register import is_live
+from hil.runtime.roster import is_live
 
 
 def status_command(name: str | None, as_json: bool) -> None:
@@ -80,18 +80,20 @@ def echo_command(topic: str, name: str | None, count: int | None) -> None:
         zmq.Context() as context,
         contextlib.closing(Subscriber(context, "", {topic: run.endpoints[topic]})) as subscriber,
     ):
-        # Messages wait in the socket until t = 0 is known.
+        # Messages wait in the socket until t = 0 is known, or the run ends without one.
+        if run.start is None:
+            print("waiting for t = 0", file=sys.stderr)
         run = _wait_for(run, lambda run: run.start is not None)
-        while run is not None and count != 0:
+        start = run.start if run else None
+        while count != 0:
             if (received := subscriber.receive()) is None:
+                if run is None:
+                    return
                 run = run if is_live(run.folder) else None
                 subscriber.wait(0.1)
                 continue
-            sys.stdout.buffer.write(
-                json_line(
-                    with_time((received[2] - (run.start or 0)) / SECOND, msgspec.msgpack.decode(received[3]))
-                )
-            )
+            fields = with_time((received[2] - (start or 0)) / SECOND, msgspec.msgpack.decode(received[3]))
+            sys.stdout.buffer.write(json_line(fields if start is not None else fields | {"t": None}))
             sys.stdout.buffer.flush()
             count = count and count - 1
 

@@ -34,12 +34,12 @@ def echo(topic: str, name: str | None, count: int | None) -> None:
 @name_option
 @json_option
 def stop(name: str | None, as_json: bool) -> int:
-    """Put the live run in its safe state and end it."""
-    from hil.cli.stopping import stop_run
-    from hil.runtime.live import find_run
+    """Put the live run in its safe state and end it. Among several, those with real actuators."""
+    from hil.cli.stopping import stop_runs
+    from hil.runtime.live import find_run, live_runs
 
-    found = find_run(name)
-    return stop_run(found.name, found.pid, found.folder, as_json)
+    armed = [run for run in live_runs() if run.is_armed and name is None]
+    return stop_runs([(run.name, run.pid, run.folder) for run in armed or [find_run(name)]], as_json)
 
 
 @commands.command()

@@ -27,6 +27,11 @@ def hil() -> None:
     """
 
 
+def _answer_in_json(problem: str) -> None:
+    if "--json" in sys.argv:
+        click.echo(json.dumps({"error": problem}))
+
+
 def dispatch() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # as on standard error, no text is too much for the locale
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -34,11 +39,11 @@ def dispatch() -> None:
         code = hil.main(prog_name="hil", standalone_mode=False)
     except click.ClickException as error:
         error.show()
+        _answer_in_json(error.format_message())
         code = BAD_INPUT
     except InputError as error:
         click.echo(f"error: {printable(str(error))}", err=True)
-        if "--json" in sys.argv:
-            click.echo(json.dumps({"error": str(error)}))
+        _answer_in_json(str(error))
         code = BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         code = INTERRUPTED

@@ -12,7 +12,7 @@ from rich.text import Text
 from hil.errors import printable
 from hil.outcome import Outcome, breach, is_unsettled
 from hil.plan import Plan
-from hil.wording import bound_text, quantity, scoring_text
+from hil.wording import bound_text, holding_text, quantity, scoring_text
 
 _VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
 
@@ -80,6 +80,8 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
         )
         if covered := scoring_text(plan):
             say(out, covered)
+    if holding := holding_text(plan):
+        say(out, holding, "yellow")
     counts = f"{outcome.sim_seconds:.1f} s run in {outcome.wall_seconds:.1f} s"
     if plan.clock == "realtime":
         counts += f"; {outcome.lost_messages} lost messages; {outcome.missed_deadlines} missed deadlines"

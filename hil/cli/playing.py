@@ -2,8 +2,6 @@
 
 import contextlib
 import math
-import re
-import signal
 import time
 from collections import deque
 from pathlib import Path
@@ -14,24 +12,21 @@ from hil.cli import ABORTED, INTERRUPTED, SUCCESS
 from hil.cli.output import console, say
 from hil.cli.recordings import warn_if_cut
 from hil.errors import InputError
-from hil.hardware.address import LOOPBACK
+from hil.hardware.address import split_host
 from hil.realtime.bus import Publisher
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
-from hil.runtime.register import STOP_SIGNAL
 from hil.runtime.requests import taking_requests
+from hil.runtime.signals import ENDINGS, catch_signals, is_interruption
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
-
-_STOPS = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM", STOP_SIGNAL: "hil stop"}
 
 
 def play_command(
     path: Path, speed: float, bind: str | None, wait: bool, name: str | None, dashboard: str | None
 ) -> int:
     recording, out, stops = RecordingReader(path), console(stderr=True), list[str]()
-    for number in _STOPS:
-        signal.signal(number, lambda number, _frame: stops.append(_STOPS[signal.Signals(number)]))
+    catch_signals(stops, ENDINGS)
     with contextlib.ExitStack() as stack:
         live = stack.enter_context(
             contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None))
@@ -59,21 +54,19 @@ def play_command(
             if stops:
                 break
             paced.show(*message)
-        time.sleep(SUBSCRIPTION_SETTLING)  # a viewer that follows the register must not leave before the end
+        time.sleep(SUBSCRIPTION_SETTLING)  # a viewer that follows the roster must not leave before the end
         if page is not None:
             page.tell("ENDED: playing was stopped" if stops else "ENDED: the whole recording has been played")
     warn_if_cut(recording)
-    return SUCCESS if not stops else INTERRUPTED if stops[0] in ("Ctrl-C", "SIGTERM") else ABORTED
+    return SUCCESS if not stops else INTERRUPTED if is_interruption(stops[0]) else ABORTED
 
 
 def _bind(context: "zmq.Context[zmq.Socket[bytes]]", bind: str | None, folder: Path) -> Publisher:
     hint = "Give a port such as 5600, which is on loopback, or HOST:PORT."
     address = f"ipc://{folder / 'bus'}"
     if bind is not None:
-        match = re.fullmatch(r"(?:tcp://)?(?:([\w.*-]+):)?(\d{1,5})", bind)
-        if not match or int(match[2]) > 65535:
-            raise InputError(f"'{bind}' is not an address", hint)
-        address = f"tcp://{(match[1] or LOOPBACK).replace('localhost', LOOPBACK)}:{int(match[2]) or '*'}"
+        host, port = split_host(bind.removeprefix("tcp://").replace("*:", "0.0.0.0:"), 0)
+        address = f"tcp://{host}:{port or '*'}"
     try:
         return Publisher(context, address)
     except zmq.ZMQError as error:

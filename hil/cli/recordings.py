@@ -1,12 +1,13 @@
 """`hil info`, `hil export` and `hil recover`."""
 
+import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hil.cli.output import console, print_json, print_outcome, print_table, say
-from hil.errors import InputError
+from hil.errors import InputError, printable
 from hil.node import SECOND
 from hil.recording import FORMAT_VERSION
 from hil.recording.export import exporter
@@ -32,6 +33,10 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
     recording = RecordingReader(path)
     plan = recording.plan
     if launch_only:
+        if not as_json:
+            modes = [f"--device={name}={mode}" for name, mode in plan.modes.items() if mode != "sim"]
+            options = shlex.join([f"--seed={plan.seed}", f"--clock={plan.clock}", *modes])
+            print(f"# To repeat the run: hil run THIS.yaml {printable(' '.join(options.split()))}")
         _print_launch(plan.launch, as_json)
         return
     topics, events = _summarise(recording)

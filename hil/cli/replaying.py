@@ -12,7 +12,7 @@ from hil import registry
 from hil.cli import FAILED, SUCCESS
 from hil.cli.output import console, print_json, print_table, say
 from hil.errors import InputError, suggest
-from hil.plan import Plan
+from hil.plan import SWITCH, Plan
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
 from hil.recording.writer import installed_versions
@@ -87,7 +87,7 @@ def _prepare(recording: RecordingReader, options: ReplayOptions) -> tuple[Replay
 
 def _flight_software(plan: Plan) -> set[str]:
     drivers = {name for name, mode in plan.modes.items() if mode != "sim"}
-    switches = {node.name for node in plan.nodes if node.name.startswith("switch.")}
+    switches = {node.name for node in plan.nodes if node.name.startswith(SWITCH)}
     return drivers | switches | set(plan.launch.get("nodes") or ())
 
 

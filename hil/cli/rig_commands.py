@@ -34,8 +34,9 @@ commands = click.Group()
     "--speed", type=Finite(0, min_open=True), metavar="X", help="Of lockstep with a dashboard.  [default: 1]"
 )
 @key_option
+@click.option("--tethered", "is_tethered", is_flag=True, hidden=True)
 @json_option
-def run(no_record: bool, speed: float | None, as_json: bool, **given: Any) -> int:
+def run(no_record: bool, as_json: bool, **given: Any) -> int:
     """Run a launch file, given by path or bundled name."""
     from hil.cli.running import run_command
     from hil.config.planner import Request
@@ -43,10 +44,9 @@ def run(no_record: bool, speed: float | None, as_json: bool, **given: Any) -> in
 
     if given["out"] and no_record:
         raise click.UsageError("--out and --no-record contradict each other.")
-    if speed and (given["dashboard"] is None or given["clock"] == "realtime"):
-        raise click.UsageError("--speed paces a lockstep run that has --dashboard.")
-    own = {name: given.pop(name) for name in ("out", "overwrite", "arm", "name", "key", "dashboard")}
-    return run_command(Request(**given), RunOptions(**own, record=not no_record, speed=speed or 1.0), as_json)
+    names = ("out", "overwrite", "arm", "name", "key", "dashboard", "speed", "is_tethered")
+    own = {name: given.pop(name) for name in names}
+    return run_command(Request(**given), RunOptions(**own, record=not no_record), as_json)
 
 
 @commands.command()

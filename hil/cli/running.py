@@ -1,9 +1,11 @@
 """`hil run`."""
 
 import contextlib
+import os
 import queue
 import signal
 import sys
+import threading
 
 from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
 from hil.cli.output import console, print_json, print_outcome, say
@@ -12,17 +14,8 @@ from hil.config.planner import Request, make_plan
 from hil.execution import RunOptions, prepared
 from hil.outcome import Outcome
 from hil.plan import Plan
-from hil.runtime.register import STOP_SIGNAL
+from hil.runtime.signals import ENDINGS, ORPHANED, REASONS, catch_signals, is_interruption
 from hil.wording import devices_text
-
-_INTERRUPTIONS = {
-    signal.SIGINT: "interrupted by Ctrl-C",
-    signal.SIGTERM: "interrupted by SIGTERM",
-    signal.SIGQUIT: "interrupted by SIGQUIT",
-    signal.SIGHUP: "interrupted: the terminal was closed",
-    signal.SIGTSTP: "interrupted by Ctrl-Z: a realtime run cannot be suspended",
-}
-_STOP_REASONS = {**_INTERRUPTIONS, STOP_SIGNAL: "stopped by hil stop"}
 
 
 def run_command(request: Request, options: RunOptions, as_json: bool) -> int:
@@ -44,11 +37,13 @@ def run_command(request: Request, options: RunOptions, as_json: bool) -> int:
 def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
     """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
     stop_requests: list[str] = []
-    _catch_signals(plan, stop_requests)
+    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else ENDINGS)
+    if options.is_tethered:
+        threading.Thread(target=_stop_at_end_of_input, args=(stop_requests,), daemon=True).start()
     outcome = _fly(plan, options, stop_requests, verbose)
-    for number in _STOP_REASONS:  # Python drops its handlers as it exits, and a signal would then kill it
+    for number in REASONS:  # Python drops its handlers as it exits, and a signal would then kill it
         signal.signal(number, signal.SIG_IGN)
-    if outcome.status == "aborted" and stop_requests and stop_requests[0] in _INTERRUPTIONS.values():
+    if outcome.status == "aborted" and stop_requests and is_interruption(stop_requests[0]):
         return outcome, INTERRUPTED
     return outcome, {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
 
@@ -64,12 +59,8 @@ def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: boo
             return ready.run()
 
 
-def _catch_signals(plan: Plan, stop_requests: list[str]) -> None:
-    """From here to the exit, a signal only asks for a stop: repeating it cannot cut the shutdown short."""
-
-    def request_stop(number: int, _frame: object) -> None:
-        stop_requests.append(_STOP_REASONS[signal.Signals(number)])
-
-    for number in _STOP_REASONS:
-        if number != signal.SIGTSTP or plan.clock == "realtime":
-            signal.signal(number, request_stop)
+def _stop_at_end_of_input(stop_requests: list[str]) -> None:
+    with contextlib.suppress(OSError):
+        while os.read(0, 4096):
+            pass
+    stop_requests.append(ORPHANED)

@@ -6,7 +6,7 @@ import sys
 import time
 
 from hil.cli import ABORTED, SUCCESS
-from hil.runtime import register
+from hil.runtime import roster
 
 STOP_LIMIT = 15.0  # s
 
@@ -17,32 +17,44 @@ def stop_at_once(arguments: list[str]) -> int | None:
     if words and (len(words) != 2 or words[0] != "--name"):
         return None
     try:
-        place = register.location()
+        place = roster.location()
         folders = (
-            [os.path.join(place, name) for name in os.listdir(place)] if register.is_private(place) else []
+            [os.path.join(place, name) for name in os.listdir(place)] if roster.is_private(place) else []
         )
     except OSError:
         return None
-    runs = [json.loads(found) for folder in folders if (found := register.description_in(folder))]
+    runs = [json.loads(found) for folder in folders if (found := roster.description_in(folder))]
     runs = [run for run in runs if words[1:] in ([], [run["name"]])]
-    if len(runs) != 1:
+    chosen = runs if len(runs) == 1 else [run for run in runs if run["is_armed"]]
+    if not chosen:
         return None
-    return stop_run(runs[0]["name"], runs[0]["pid"], runs[0]["folder"], "--json" in arguments)
+    return stop_runs([(run["name"], run["pid"], run["folder"]) for run in chosen], "--json" in arguments)
 
 
-def stop_run(name: str, pid: int, folder: str, as_json: bool) -> int:
-    try:  # noqa: SIM105  # contextlib is slow to import
-        os.kill(pid, register.STOP_SIGNAL)
-    except ProcessLookupError:
-        pass
+def stop_runs(runs: list[tuple[str, int, str]], as_json: bool) -> int:
+    """Each is a name, a launcher's process id and a folder."""
+    reasons = {}
+    for name, pid, folder in runs:
+        try:
+            reasons[name] = os.open(os.path.join(folder, roster.REASON), os.O_RDONLY)
+            os.kill(pid, roster.STOP_SIGNAL)
+        except (FileNotFoundError, ProcessLookupError):
+            pass
     give_up = time.monotonic() + STOP_LIMIT
-    while register.is_live(folder) and time.monotonic() < give_up:
+    while any(roster.is_live(folder) for *_, folder in runs) and time.monotonic() < give_up:
         time.sleep(0.02)
     from hil.errors import printable
 
-    ended = not register.is_live(folder)
+    all_ended = all_safe = True
+    for name, _, folder in runs:
+        reason = os.read(reasons[name], 65536).decode(errors="replace") if name in reasons else ""
+        news = "has stopped"
+        if roster.is_live(folder):
+            news = f"has not ended after {STOP_LIMIT:g} s. If it has real actuators, use the hardware cut-off"
+            all_ended = False
+        elif roster.UNCONFIRMED in reason:
+            news, all_safe = f"has ended: {reason}", False
+        print(printable(f"{name} {news}."), file=sys.stderr)
     if as_json:
-        print(json.dumps({"name": name, "stopped": ended}))
-    late = f"has not ended after {STOP_LIMIT:g} s. If it has real actuators, use the hardware cut-off"
-    print(f"{printable(name)} {'has stopped' if ended else late}.", file=sys.stderr)
-    return SUCCESS if ended else ABORTED
+        print(json.dumps({"name": ", ".join(name for name, *_ in runs), "stopped": all_ended and all_safe}))
+    return SUCCESS if all_ended and all_safe else ABORTED

@@ -19,6 +19,7 @@ from hil.campaign.variations import read_variations
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
 from hil.cli.output import console, print_json, print_table, say
 from hil.config.planner import Request
+from hil.errors import InputError
 from hil.recording.files import producing
 
 PLAIN_STEPS = 10  # progress lines, where standard error is not a terminal
@@ -41,6 +42,9 @@ def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int
     job = campaign.job(options.timeout, with_files=options.cluster is not None)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.closing(Ledger(options.out, campaign.fingerprint, overwrite=options.overwrite)) as ledger:
+        if ledger.results.keys() - {case.name for case in campaign.cases}:
+            hint = "Give as many --runs as before or more, or choose another --out."
+            raise InputError(f"{options.out} holds more runs than this asks for", hint)
         tasks = campaign.tasks(dict(ledger.results))
         left = sum(case.name not in ledger.results for case in campaign.cases)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

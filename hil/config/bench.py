@@ -29,6 +29,11 @@ def probe_plan(request: Request, name: str) -> Plan:
     """One process with no supervisor, so that the run never starts and no command is ever taken."""
     tree, device = _find(request, name)
     driver = device.sections.get("driver")
+    if request.devices == "real" and (host := device.resolved["host"]) is not None:
+        hint = f"Run hil probe there, with --set devices.{name}.host=null."
+        raise InputError(f"the port of {name} is on the computer '{host}'", hint)
+    if request.devices == "real" and device.mqtt_topic is not None:
+        raise InputError(f"{name} has no port: its readings come by MQTT", f"In a run, use hil echo {name}.")
     if device.is_actuator and request.devices != "sim" and driver and issubclass(driver.node, Driver):
         hazard = driver.node.probing_hazard(driver.params, device.settings)
         if hazard is not None:
@@ -119,7 +124,7 @@ def _plan_alone(
     request: Request, tree: Entry, device: DeviceSetup, name: str, changes: dict[str, object]
 ) -> Plan:
     """Beside a device that is not real, the others stay, simulated and idle, because the plant needs them."""
-    removed = ["nodes", "procedure", "limits", "faults", "metrics", "expect"]
+    removed = ["nodes", "procedure", "limits", "faults", "metrics", "expect", "mqtt", "scheduling"]
     if request.devices == "real":
         others = tree.child("devices").mapping("devices").keys() - {device.name}
         removed += ["plant", *(f"devices.{other}" for other in others)]

@@ -120,11 +120,20 @@ class DeviceSetup:
             if part.device == self.name and part.settings is not None:
                 part.settings = self.settings
 
-    def cautions(self) -> list[str]:
+    def cautions(self, simulated_sensors: list[str]) -> list[str]:
         driver = self.sections.get("driver")
         if driver is None or not self.is_actuator or not issubclass(driver.node, Driver):
             return []
-        return driver.node.cautions(driver.params)
+        unconfirmed = "its driver does not read it back, so nothing will confirm its safe state"
+        unwatched = (
+            f"it is real, but the limits watch simulated sensors ({', '.join(simulated_sensors)}): "
+            "clamp the vehicle, or have the device on a bench"
+        )
+        return [
+            *driver.node.cautions(driver.params),
+            *[unconfirmed] * (driver.node.safe is None),
+            *[unwatched] * bool(simulated_sensors),
+        ]
 
     def link(self, mode: Mode) -> LinkSpec:
         """The port of a device that is real, or emulated in realtime."""
@@ -135,12 +144,16 @@ class DeviceSetup:
             raise InputError(
                 "a real device needs a port", f"For example: --set {key}=/dev/ttyUSB0", where, key
             )
+        safe_bytes = driver.node.safe_bytes(driver.params, self.settings)
+        if self.is_actuator and not safe_bytes:
+            hint = f"Give {driver.node.__name__} the class method safe_bytes(params, settings)."
+            raise InputError("nothing could make it safe if its driver died", hint, driver.where, driver.key)
         return LinkSpec(
             address=driver.node.address(driver.params),
             baud=driver.params.baud,
             origin=f"{where}: {key}",
             is_actuator=self.is_actuator,
-            safe_bytes=driver.node.safe_bytes(driver.params, self.settings),
+            safe_bytes=safe_bytes,
             driver_end=PortSpec(name, self.process, f"{name}/rx", f"{name}/tx"),
             emulator_end=None
             if mode == "real"

@@ -8,7 +8,6 @@ from hil.config.convert import ChannelUse, Converter
 from hil.config.devices import DeviceSetup
 from hil.config.fault_types import FAULT_TYPES, Site
 from hil.config.parts import Part, plain, runtime_part
-from hil.config.timing import LEAST_PATIENCE
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
 from hil.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
@@ -19,7 +18,7 @@ from hil.hardware.kinds import KINDS, ActuatorSettings, CountedSettings, GimbalS
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LIMITS, PLANT, RECORDER, Clock, Mode
+from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LEAST_PATIENCE, LIMITS, PLANT, RECORDER, Clock, Mode
 
 MOST_FAULTS = 1000
 

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from hil import messages, registry
+from hil.config.inspection import check_assignments
 from hil.config.tree import Entry
 from hil.errors import InputError, Where
 from hil.node import Node
@@ -117,6 +118,7 @@ def load_type(
             raise InputError(
                 f"{node.__name__}.Params is not a parameter class", "Write: class Params(hil.Params)."
             )
+        check_assignments(node)
     except InputError as error:
         raise error.at(written.where, f"{key}.type") from None
     return node, reference

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from hil.config import conditions, sources
 from hil.config.convert import Converter
+from hil.config.device_modes import choose_clock, choose_modes, links_of
+from hil.config.devices import DeviceSetup
 from hil.config.expectations import metric_units, read_expectations
 from hil.config.faults import FaultSetup
 from hil.config.gateways import Gateways
 from hil.config.hosts import Hosts
 from hil.config.limits import read_limits
 from hil.config.members import read_members, resolved_control
-from hil.config.modes import choose_clock, choose_modes, links_of
 from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.procedure import Procedure
 from hil.config.scheduling import read_scheduling
@@ -194,8 +195,14 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         placement=hosts.placement,
         gateways=gateways.processes,
         schedules=schedules,
-        cautions={device.name: device.cautions() for device in devices.values() if device.cautions()},
+        cautions=_cautions(devices, modes),
     )
+
+
+def _cautions(devices: dict[str, DeviceSetup], modes: dict[str, Mode]) -> dict[str, list[str]]:
+    simulated = [name for name, device in devices.items() if modes[name] != "real" and not device.is_actuator]
+    found = {name: own.cautions(simulated if modes[name] == "real" else []) for name, own in devices.items()}
+    return {name: cautions for name, cautions in found.items() if cautions}
 
 
 def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part]:

@@ -13,7 +13,7 @@ from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError, suggest
 from hil.hardware.kinds import GimbalSettings, WheelSettings
 from hil.params import ParamError, Params, param
-from hil.plan import LAUNCHER
+from hil.plan import LAUNCHER, SWITCH
 from hil.safety.conditions import Condition
 from hil.safety.steps import Move, Phase, Step
 from hil.safety.switch import Switch, SwitchParams
@@ -147,7 +147,7 @@ class Procedure:
         own_topics = {f"{name}/{topic}": name for name in names}
         params = SwitchParams(topic=topic, message_type=message_type, rivals=own_topics)
         return runtime_part(
-            f"switch.{topic}", Switch, params, self._where, readers[0].process if readers else LAUNCHER
+            SWITCH + topic, Switch, params, self._where, readers[0].process if readers else LAUNCHER
         )
 
     def steps(

@@ -20,8 +20,8 @@ from hil.hardware.correction import CORRECTED
 from hil.hardware.kinds import KINDS
 from hil.params import Params, default_of, fields_of, info_of
 from hil.runtime.mqtt import Mqtt
-from hil.runtime.scoring import Scoring
 from hil.safety.motion import MotionLimits
+from hil.scoring.comparing import Scoring
 
 Schema = dict[str, Any]
 

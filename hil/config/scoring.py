@@ -11,9 +11,9 @@ from hil.config.tree import Entry
 from hil.errors import suggest
 from hil.params import ParamError, fields_of
 from hil.plan import SCORER
-from hil.runtime.pointing import PointingParams, PointingScorer
-from hil.runtime.scorer import Scorer
-from hil.runtime.scoring import SHORTEST_PERIOD, Pointing, ScorerParams, Scoring
+from hil.scoring.comparing import SHORTEST_PERIOD, Pointing, ScorerParams, Scoring
+from hil.scoring.pointing import PointingParams, PointingScorer
+from hil.scoring.scorer import Scorer
 
 MOST_SAMPLES = 2**17  # in a window or a segment
 

@@ -1,20 +1,19 @@
 """How often each topic is published, and from that how long it may go silent."""
 
 import dataclasses
-import inspect
 import math
 from collections.abc import Mapping
 
+from hil.config.inspection import may_use
 from hil.config.parts import Part
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError
-from hil.node import SECOND, Node, nanoseconds, periods_of
-from hil.plan import PLANT
+from hil.node import SECOND, nanoseconds, periods_of
+from hil.plan import LEAST_PATIENCE, PLANT
 from hil.runtime.supervisor import START_GRID
 from hil.safety.switch import SwitchParams
 
-LEAST_PATIENCE = 0.2  # s
 PERIODS_OF_PATIENCE = 2.5
 LONGEST_GRID = 100.0  # s
 
@@ -36,15 +35,15 @@ class Timing:
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
         methods = [name for base in part.node.__mro__ for name in vars(base)]
-        if not any(name != output and _may_use(part.node, name, output) for name in methods):
+        if not any(name != output and may_use(part.node, name, output) for name in methods):
             output = ""  # something outside the class sends on it, so any handler may
         periods = [
             self.period(part.topic(wanted.topic), (*visited, topic))
             for wanted in inputs_of(part)
-            if _may_use(part.node, wanted.handler, output)
+            if may_use(part.node, wanted.handler, output)
         ]
         periods += [
-            p for name, p in periods_of(part.node, part.params).items() if _may_use(part.node, name, output)
+            p for name, p in periods_of(part.node, part.params).items() if may_use(part.node, name, output)
         ]
         return min(filter(None, periods), default=None)
 
@@ -66,23 +65,6 @@ class Timing:
             own = min(map(self.patience, topics), default=LEAST_PATIENCE)
             limits[part.process] = min(limits.get(part.process, own), own)
         return limits
-
-
-def _may_use(node: type[Node], method: str, attribute: str) -> bool:
-    """Whether a method names an attribute, itself or through other methods of its class that it names."""
-    names, pending = {method, ""}, [method]
-    while pending:
-        name = pending.pop()
-        codes = [
-            f.__code__
-            for base in node.__mro__
-            if inspect.isfunction(f := inspect.unwrap(vars(base).get(name, len)))
-        ]
-        for code in codes:
-            codes += filter(inspect.iscode, code.co_consts)
-            pending += set(code.co_names) - names
-            names.update(code.co_names)
-    return attribute in names
 
 
 def start_grid(parts: list[Part]) -> float:

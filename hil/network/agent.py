@@ -10,11 +10,12 @@ from typing import Any
 import zmq
 
 from hil import keys
-from hil.errors import InputError, describe_exception
-from hil.network import notes
+from hil.errors import InputError, describe_exception, describe_loop_failure
+from hil.network import words
 from hil.network.curve import CONTROL, Server
 from hil.network.deputy import Deputy
-from hil.runtime.register import STOP_SIGNAL
+from hil.runtime.roster import STOP_SIGNAL
+from hil.version import exact_version
 
 MOST_REFUSALS_SHOWN = 100
 LAST_WORDS = 200  # ms for them to leave
@@ -40,15 +41,15 @@ class Agent:
         with contextlib.closing(self._server()) as server:
             control = server.listen(zmq.ROUTER, CONTROL)
             control.linger = LAST_WORDS
-            self._channel = notes.Channel(control, self._take)
+            self._channel = words.Channel(control, self._take)
             self._log(self._greeting)
             await self._ending.wait()
             if self._run is not None:
                 await self._run[2]
             self._channel.close()
 
-    def _take(self, peer: bytes, word: notes.Word) -> None:
-        if isinstance(word, notes.Open):
+    def _take(self, peer: bytes, word: words.Word) -> None:
+        if isinstance(word, words.Open):
             answer = self._open(peer, word)
             if answer.problem is not None and not answer.is_busy:
                 self._log(f"refused a run: {answer.problem}")
@@ -56,21 +57,21 @@ class Agent:
         elif self._run is not None and self._run[0] == peer:
             self._run[1].take(word)
 
-    def _open(self, peer: bytes, request: notes.Open) -> notes.Answer:
-        if request.version != (own := notes.exact_version()):
+    def _open(self, peer: bytes, request: words.Open) -> words.Answer:
+        if request.version != (own := exact_version()):
             problem = f"the agent has hil {own}, and the launcher {request.version[:40]}"
-            return notes.Answer(problem, "Install the same on both computers.")
+            return words.Answer(problem, "Install the same on both computers.")
         if self._run is not None or self._ending.is_set():
-            return notes.Answer("its agent is busy with another run", "End that first.", is_busy=True)
+            return words.Answer("its agent is busy with another run", "End that first.", is_busy=True)
         try:
             deputy = Deputy(request, self._server(), functools.partial(self._channel.send, peer=peer))
         except InputError as error:
-            return notes.Answer(error.problem, error.hint)
+            return words.Answer(error.problem, error.hint)
         except Exception as error:
-            return notes.Answer(f"its agent failed: {describe_exception(error, None)}")
+            return words.Answer(f"its agent failed: {describe_exception(error, None)}")
         self._log(f"{deputy.plan.name}: running {', '.join(deputy.plan.processes_on(request.host))}")
         self._run = (peer, deputy, asyncio.create_task(self._see_through(peer, deputy)))
-        return notes.Answer()
+        return words.Answer()
 
     async def _see_through(self, peer: bytes, deputy: Deputy) -> None:
         try:
@@ -78,7 +79,7 @@ class Agent:
         except Exception as error:
             deputy.trouble(f"an agent failed: {describe_exception(error, None)}")
         self._run = None
-        self._channel.send(notes.End(), peer)
+        self._channel.send(words.End(), peer)
         self._log(
             f"{deputy.plan.name}: {f'aborted: {deputy.first_trouble}' if deputy.first_trouble else 'ended'}"
         )
@@ -97,8 +98,5 @@ class Agent:
             self._log(f"refused the key {keys.public_text(key)}")
 
     def _report_exception(self, _loop: object, context: dict[str, Any]) -> None:
-        error = context.get("exception")
-        self._log(
-            reason := f"an agent failed: {describe_exception(error, None) if error else context['message']}"
-        )
+        self._log(reason := f"an agent failed: {describe_loop_failure(context)}")
         self._abandon(reason)

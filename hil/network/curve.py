@@ -10,7 +10,7 @@ from zmq.utils import z85
 
 from hil.errors import InputError
 from hil.keys import public_of
-from hil.network.notes import LARGEST_FRAME
+from hil.network.words import LARGEST_FRAME
 from hil.realtime.bus import HIGH_WATER_MARK
 
 # An agent's three ports, counted from its first.

@@ -10,28 +10,27 @@ from typing import cast
 import msgspec
 import zmq
 
-from hil.network import notes
+from hil.network import words
 from hil.network.curve import FROM_AGENT, TO_AGENT, Server
-from hil.network.sources import unpack_files
 from hil.plan import GUARDIAN, LAUNCHER, Plan
 from hil.realtime import bus
 from hil.realtime.child import ORPHAN_AFTERMATH
-from hil.realtime.children import Member
 from hil.realtime.control import AnyNote, Finish, Go, Halt, Note
 from hil.realtime.crew import Crew
-from hil.realtime.heartbeat import BEAT
+from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
+from hil.realtime.processes import Member
 from hil.realtime.rig import Ports
 from hil.realtime.scheduling import check_schedules, scheduled
 from hil.runtime.live import LiveRun
+from hil.user_files import unpack_files
 
 FASTEST_CORRECTION = 20_000  # ns in a beat: a thousandth, which is far beyond any crystal's drift
-BEATS_PER_REPEAT = 5  # of the safe bytes
 
 
 class Deputy:
     """Making it opens the run's ports, or raises `InputError`."""
 
-    def __init__(self, request: notes.Open, sockets: Server, tell: Callable[[notes.Word], None]) -> None:
+    def __init__(self, request: words.Open, sockets: Server, tell: Callable[[words.Word], None]) -> None:
         self._host, self._sockets, self._tell = request.host, sockets, tell
         with contextlib.ExitStack() as stack:
             stack.callback(sockets.close)
@@ -71,21 +70,21 @@ class Deputy:
                 self._crew.end()
             self._resources.close()
 
-    def take(self, word: notes.Word) -> None:
+    def take(self, word: words.Word) -> None:
         self._silent_beats = 0
-        if isinstance(word, notes.Ping):
-            self._tell(notes.Pong(word.sent, time.monotonic_ns()))
+        if isinstance(word, words.Ping):
+            self._tell(words.Pong(word.sent, time.monotonic_ns()))
             self._offset = self._offset if word.offset is None else word.offset
-        elif isinstance(word, notes.End):
+        elif isinstance(word, words.End):
             self._is_told_to_end = True
             self._halt()
         elif self.abandoned_at is not None:  # the stop has latched
             return
-        elif isinstance(word, notes.Start) and self._crew is None:
+        elif isinstance(word, words.Start) and self._crew is None:
             self._start(word.recorded)
-        elif isinstance(word, notes.MakeSafe) and self._crew is not None:
+        elif isinstance(word, words.MakeSafe) and self._crew is not None:
             self._crew.make_safe()
-        elif isinstance(word, notes.Relayed) and self._crew is not None:
+        elif isinstance(word, words.Relayed) and self._crew is not None:
             self._pass_on(self._crew, self._crew.members[word.process], word.note)
 
     def abandon(self, reason: str) -> None:
@@ -101,14 +100,14 @@ class Deputy:
 
     def trouble(self, reason: str) -> None:
         self.first_trouble = self.first_trouble or reason
-        self._tell(notes.Troubled(reason))
+        self._tell(words.Troubled(reason))
         self._halt()
 
     def wrote_safe(self, device: str, data: bytes) -> None:
-        self._tell(notes.WroteSafe(device, data))
+        self._tell(words.WroteSafe(device, data))
 
     def heard(self, member: Member, note: Note | None) -> None:
-        self._tell(notes.Relayed(member.name, cast(AnyNote | None, note)))
+        self._tell(words.Relayed(member.name, cast(AnyNote | None, note)))
 
     def _start(self, recorded: bool) -> None:
         plan, folder, sockets, (inward, outward) = (
@@ -123,7 +122,7 @@ class Deputy:
         self._crew = Crew(plan, self._host, folder, self._ports, recorded=recorded)
         self._crew.start(self)
         self._live.update(state="serving", nodes={**self._crew.pids, "agent": os.getpid()})
-        self._tell(notes.Started(self._crew.pids))
+        self._tell(words.Started(self._crew.pids))
 
     def _pass_on(self, crew: Crew, member: Member, note: Note | None) -> None:
         if note is None:

@@ -13,16 +13,17 @@ from zmq.utils.monitor import recv_monitor_message
 from hil import keys
 from hil.errors import InputError
 from hil.messages import Gauges
-from hil.network import notes
+from hil.network import words
 from hil.network.curve import CONTROL, FROM_AGENT, TO_AGENT, Client
-from hil.network.sources import named_files, user_files
 from hil.node import SECOND
 from hil.plan import Plan
 from hil.realtime import bus
-from hil.realtime.children import Member
 from hil.realtime.control import AnyNote, Note
 from hil.realtime.crew import FINISH_LIMIT, Chief, until
 from hil.realtime.heartbeat import BEAT
+from hil.realtime.processes import Member
+from hil.user_files import named_files, user_files
+from hil.version import exact_version
 
 CONNECT_LIMIT = 5.0  # s
 OPEN_LIMIT = 15.0  # s for an agent to end its last run and to open its ports
@@ -30,15 +31,15 @@ CLOCK_SAMPLES = 100
 
 
 class RemoteMember(Member):
-    def __init__(self, name: str, tell: Callable[[notes.Word], None]) -> None:
+    def __init__(self, name: str, tell: Callable[[words.Word], None]) -> None:
         super().__init__(name)
         self._tell = tell
 
     def send(self, note: Note) -> None:
-        self._tell(notes.Relayed(self.name, cast(AnyNote, note)))
+        self._tell(words.Relayed(self.name, cast(AnyNote, note)))
 
     def kill(self) -> None:
-        self._tell(notes.Relayed(self.name, None))
+        self._tell(words.Relayed(self.name, None))
 
 
 class RemoteCrew:
@@ -51,7 +52,7 @@ class RemoteCrew:
         self.pids: dict[str, int] = {}
         self._exchanges: deque[tuple[int, int]] = deque(maxlen=CLOCK_SAMPLES)  # each round trip and offset
         self._silent_beats, self._is_over = 0, False
-        self._channel: notes.Channel | None = None
+        self._channel: words.Channel | None = None
         self._sockets = Client(spec.address, spec.port, secret, keys.read_public(spec.key, Path()))
         self._control = self._sockets.socket(zmq.DEALER)
         try:
@@ -77,28 +78,28 @@ class RemoteCrew:
         sockets.relay(sockets.reader_of(others), sockets.connect(zmq.XPUB, TO_AGENT))
         own = sockets.publisher_at(bus.relay_endpoint(self._folder, plan, self._host))
         sockets.relay(sockets.connect(zmq.XSUB, FROM_AGENT), own)
-        self._channel = notes.Channel(self._control, self._take)
-        self._tell(notes.Start(self._recorded))
+        self._channel = words.Channel(self._control, self._take)
+        self._tell(words.Start(self._recorded))
 
     def beat(self, watching: bool) -> None:
         if self._is_over:
             return
-        self._tell(notes.Ping(time.monotonic_ns(), min(self._exchanges)[1] if self._exchanges else None))
+        self._tell(words.Ping(time.monotonic_ns(), min(self._exchanges)[1] if self._exchanges else None))
         self._silent_beats += 1
         if self._silent_beats * BEAT > (self._spec.timeout if watching else CONNECT_LIMIT):
             self._chief.trouble(f"the link to {self._host} was lost, or its agent died")
-            self._tell(notes.End())  # in case it only seems so
+            self._tell(words.End())  # in case it only seems so
             self._forget()
 
     def make_safe(self) -> None:
-        self._tell(notes.MakeSafe())
+        self._tell(words.MakeSafe())
 
     def give_up_on(self, name: str) -> None:
         self.members[name].kill()
         self._chief.trouble(f"{name} on {self._host}: its process hung")
 
     async def dismiss_guardian(self) -> None:
-        self._tell(notes.End())
+        self._tell(words.End())
         await until(lambda: self._is_over, FINISH_LIMIT)
 
     def end(self) -> None:
@@ -108,7 +109,7 @@ class RemoteCrew:
     def close(self) -> None:
         if not self._control.closed:  # the run never started, and the agent need not wait for it
             self._control.linger = 200
-            self._control.send(msgspec.msgpack.encode(notes.End()))
+            self._control.send(msgspec.msgpack.encode(words.End()))
         self._sockets.close()
 
     def _connect(self, own_key: str) -> None:
@@ -136,37 +137,37 @@ class RemoteCrew:
 
     def _open(self) -> None:
         plan = self._plan
-        request = notes.Open(
-            notes.exact_version(), self._host, msgspec.msgpack.encode(plan), user_files(named_files(plan))
+        request = words.Open(
+            exact_version(), self._host, msgspec.msgpack.encode(plan), user_files(named_files(plan))
         )
-        give_up, answer = time.monotonic() + OPEN_LIMIT, notes.Answer(is_busy=True)
+        give_up, answer = time.monotonic() + OPEN_LIMIT, words.Answer(is_busy=True)
         while answer.is_busy and time.monotonic() < give_up - OPEN_LIMIT + CONNECT_LIMIT:
             time.sleep(0.1 * bool(answer.problem))
             self._control.send(msgspec.msgpack.encode(request))
             if not self._control.poll(round((give_up - time.monotonic()) * 1000)):
                 raise InputError("its agent did not answer", "See what it printed.")
-            answer = msgspec.msgpack.decode(self._control.recv(), type=notes.Answer)
+            answer = msgspec.msgpack.decode(self._control.recv(), type=words.Answer)
         if answer.problem is not None:
             raise InputError(answer.problem, answer.hint)
 
-    def _tell(self, word: notes.Word) -> None:
+    def _tell(self, word: words.Word) -> None:
         if self._channel is not None and not self._is_over:
             self._channel.send(word)
 
-    def _take(self, _peer: bytes, word: notes.Word) -> None:
+    def _take(self, _peer: bytes, word: words.Word) -> None:
         self._silent_beats = 0
-        if isinstance(word, notes.Pong):
+        if isinstance(word, words.Pong):
             now = time.monotonic_ns()
             self._exchanges.append((now - word.sent, word.answered - (word.sent + now) // 2))
-        elif isinstance(word, notes.Relayed) and word.process in self.members:
+        elif isinstance(word, words.Relayed) and word.process in self.members:
             self.members[word.process].take(word.note)
-        elif isinstance(word, notes.Started):
+        elif isinstance(word, words.Started):
             self.pids = {name: pid for name, pid in word.pids.items() if name in self.members}
-        elif isinstance(word, notes.Troubled):
+        elif isinstance(word, words.Troubled):
             self._chief.trouble(word.reason)
-        elif isinstance(word, notes.WroteSafe):
+        elif isinstance(word, words.WroteSafe):
             self._chief.wrote_safe(word.device, word.data)
-        elif isinstance(word, notes.End):
+        elif isinstance(word, words.End):
             self._forget()
 
     def _forget(self) -> None:

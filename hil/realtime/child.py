@@ -4,11 +4,11 @@ import asyncio
 import signal
 from typing import Any
 
-from hil.errors import describe_exception
+from hil.errors import describe_loop_failure
 from hil.messages import Fault
-from hil.plan import LAUNCHER
+from hil.plan import LAUNCHER, LEAST_PATIENCE
 from hil.realtime.control import Assignment, Built, Finish, Go, Halt, Line, Note, Ready, Sabotage, Trouble
-from hil.realtime.heartbeat import BEAT, SILENCE_LIMIT, Heartbeats
+from hil.realtime.heartbeat import BEAT, Heartbeats
 from hil.realtime.interlock import Interlock
 from hil.realtime.sabotage import sabotage
 from hil.realtime.scheduling import take_schedule
@@ -95,7 +95,7 @@ class Child:
     def _beat(self, count: int) -> None:
         asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)
         self.heartbeats.beat()
-        if self._launcher_beats and self.heartbeats.silence(LAUNCHER) >= SILENCE_LIMIT:
+        if self._launcher_beats and self.heartbeats.silence(LAUNCHER) >= LEAST_PATIENCE:
             self._lose_launcher("hung")
         self.tick(count)
 
@@ -111,7 +111,4 @@ class Child:
         await self.finish_alone()
 
     def _report_exception(self, _loop: object, context: dict[str, Any]) -> None:
-        error = context.get("exception")
-        self.trouble(
-            f"{self.name}: failed: {describe_exception(error, None) if error else context['message']}"
-        )
+        self.trouble(f"{self.name}: failed: {describe_loop_failure(context)}")

@@ -7,12 +7,12 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-from hil.plan import GUARDIAN, LAUNCHER, RECORDER, WORLD, Plan
-from hil.realtime.children import ChildProcess, Member
+from hil.plan import GUARDIAN, LAUNCHER, LEAST_PATIENCE, RECORDER, WORLD, Plan
 from hil.realtime.control import Assignment, Finish, Note, Report, Trouble
 from hil.realtime.guardian import write_safe_bytes
-from hil.realtime.heartbeat import SILENCE_LIMIT, Heartbeats, create_shared_memory
+from hil.realtime.heartbeat import Heartbeats, create_shared_memory
 from hil.realtime.interlock import Interlock
+from hil.realtime.processes import ChildProcess, Member
 from hil.realtime.rig import Ports
 
 FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
@@ -108,7 +108,7 @@ class Crew:
     def beat(self, watching: bool) -> None:
         self.heartbeats.beat()
         for name, child in self.members.items() if watching else ():
-            limit = self._plan.hang_limits.get(name, SILENCE_LIMIT)
+            limit = self._plan.hang_limits.get(name, LEAST_PATIENCE)
             if child.alive and not child.dismissed and self.heartbeats.silence(name) >= limit:
                 self.give_up_on(name)
 

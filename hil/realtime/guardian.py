@@ -14,6 +14,7 @@ import sys
 from hil.plan import Plan
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Finish, Line, OpenPort
+from hil.realtime.heartbeat import BEATS_PER_REPEAT
 from hil.realtime.interlock import Interlock
 
 # Seconds that the others have to end by themselves, once the launcher is lost.
@@ -47,8 +48,7 @@ class Guardian(Child):
         write_safe_bytes(self.plan, self.assignment.ports, self.interlock)
 
     def tick(self, count: int) -> None:
-        # Repeated, because bytes can be lost.
-        if self.orphaned_by is not None and count % 5 == 0:
+        if self.orphaned_by is not None and count % BEATS_PER_REPEAT == 0:
             self.make_safe()
             self._signal_launcher(signal.SIGCONT)  # if it was only suspended, it can still report and tidy up
 

@@ -7,7 +7,7 @@ import tempfile
 from hil.plan import GUARDIAN, RECORDER, Plan
 
 BEAT = 0.02  # s
-SILENCE_LIMIT = 0.2  # s
+BEATS_PER_REPEAT = 5  # of the safe bytes, since bytes can be lost
 
 MEMORY_SIZE = 8192  # the first half has one byte for each process, and ends with the epoch
 _EPOCH = slice(MEMORY_SIZE // 2 - 8, MEMORY_SIZE // 2)

@@ -8,18 +8,18 @@ from typing import Any, Protocol
 
 import msgspec
 
-from hil.errors import describe_exception
+from hil.errors import describe_loop_failure
 from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Bytes, Event, Fault, Gauges
 from hil.outcome import Outcome
 from hil.plan import FAULTS, GUARDIAN, LAUNCHER, RECORDER, TUNING, WORLD, clock_topic
 from hil.realtime import bus
-from hil.realtime.children import Member
 from hil.realtime.control import Built, Close, Finish, Go, Halt, Note, Ready, Report, Sabotage
 from hil.realtime.crew import FINISH_LIMIT, AnyCrew, Crew, until
-from hil.realtime.heartbeat import BEAT
+from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
 from hil.realtime.host import Host
 from hil.realtime.loop import run_on_control_loop
+from hil.realtime.processes import Member
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
 from hil.realtime.scheduling import take_schedule
@@ -28,7 +28,6 @@ from hil.runtime.session import Session
 from hil.runtime.supervisor import ABORT_TOPIC, AFTERMATH, AFTERMATH_OF_ABORT
 
 SABOTAGE_DELAY = 0.005  # s for the news of an injected fault to leave before it breaks the launcher
-BEATS_PER_REPEAT = 5  # of the safe bytes
 BEATS_PER_CLOCK_REPORT = 25
 
 
@@ -242,10 +241,7 @@ class Launcher:
         for member in self._members.values():
             member.send(Halt())
         if not self.is_troubled:
-            error = context.get("exception")
-            self.trouble(
-                f"{LAUNCHER}: failed: {describe_exception(error, None) if error else context['message']}"
-            )
+            self.trouble(f"{LAUNCHER}: failed: {describe_loop_failure(context)}")
 
     def _without(self, note: type[Note]) -> list[str]:
         return [name for name, member in self._members.items() if note not in member.heard]

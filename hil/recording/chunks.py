@@ -43,7 +43,8 @@ class ChunkedFile:
         # By topic: its channel, and the time and offset of each of its messages in this chunk.
         self._indexes = {channel.topic: (channel.id, array("Q")) for channel in self._channels}
         self._chunk = bytearray(_encoded(*self._schemas, *self._channels))
-        self._chunk_indexes: list[records.ChunkIndex] = []
+        self._chunk_indexes = bytearray()  # encoded, since they are all that a long run piles up
+        self._chunks, self._first, self._last = 0, 0, 0
         self._metadata_indexes: list[records.MetadataIndex] = []
         self._counts: Counter[int] = Counter()
         self._compress = zstandard.ZstdCompressor(level=1).compress
@@ -83,7 +84,9 @@ class ChunkedFile:
             )
             del index[:]
         self._chunk.clear()
-        self._chunk_indexes.append(
+        self._first, self._last = min(first, self._first) if self._chunks else first, max(last, self._last)
+        self._chunks += 1
+        self._chunk_indexes += _encoded(
             records.ChunkIndex(
                 chunk_length=len(record),
                 chunk_start_offset=self._position,
@@ -101,18 +104,16 @@ class ChunkedFile:
     def finish(self) -> None:
         self.end_chunk()
         self._write(_encoded(records.DataEnd(0)))
-        groups: list[tuple[Opcode, list[Any]]] = [
-            (Opcode.SCHEMA, self._schemas),
-            (Opcode.CHANNEL, self._channels),
-            (Opcode.STATISTICS, [self._statistics()]),
-            (Opcode.CHUNK_INDEX, self._chunk_indexes),
-            (Opcode.METADATA_INDEX, self._metadata_indexes),
+        groups = [
+            (Opcode.SCHEMA, _encoded(*self._schemas)),
+            (Opcode.CHANNEL, _encoded(*self._channels)),
+            (Opcode.STATISTICS, _encoded(self._statistics())),
+            (Opcode.CHUNK_INDEX, bytes(self._chunk_indexes)),
+            (Opcode.METADATA_INDEX, _encoded(*self._metadata_indexes)),
         ]
         summary, places = b"", []
-        for opcode, group in groups:
-            places.append(
-                records.SummaryOffset(opcode, self._position + len(summary), len(data := _encoded(*group)))
-            )
+        for opcode, data in groups:
+            places.append(records.SummaryOffset(opcode, self._position + len(summary), len(data)))
             summary += data
         footer = PREFIX.pack(FOOTER, 20) + struct.pack("<QQ", self._position, self._position + len(summary))
         ending = summary + _encoded(*places) + footer
@@ -123,10 +124,10 @@ class ChunkedFile:
             attachment_count=0,
             channel_count=len(self._channels),
             channel_message_counts=self._counts,
-            chunk_count=len(self._chunk_indexes),
+            chunk_count=self._chunks,
             message_count=self._counts.total(),
-            message_end_time=max((chunk.message_end_time for chunk in self._chunk_indexes), default=0),
-            message_start_time=min((chunk.message_start_time for chunk in self._chunk_indexes), default=0),
+            message_end_time=self._last,
+            message_start_time=self._first,
             metadata_count=len(self._metadata_indexes),
             schema_count=len(self._schemas),
         )

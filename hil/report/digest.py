@@ -12,10 +12,10 @@ from hil import messages as m
 from hil.errors import InputError
 from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, unit
 from hil.node import SECOND
-from hil.plan import SCORER
+from hil.plan import SCORER, SWITCH
 from hil.recording.reader import Recorded, RecordingReader
 from hil.report.trace import Trace
-from hil.runtime.pointing import PointingErrors, Spectrum
+from hil.scoring.pointing import PointingErrors, Spectrum
 from hil.tracking import tracking_error
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
@@ -76,7 +76,7 @@ class Digest:
         # A node sends all its commands together, so one topic of each node will do.
         paced = (name for name in types if name == "estimate" or name.endswith("/command"))
         senders = {recording.plan.topics[name].node or name: name for name in paced}
-        self.loops = {name: node for node, name in senders.items() if not node.startswith("switch.")}
+        self.loops = {name: node for node, name in senders.items() if not node.startswith(SWITCH)}
         for message in recording.in_time_order():
             self._time(message, message.topic in self.loops)
             if (reader := readers[message.topic]) is not None:

@@ -1,4 +1,4 @@
-"""Enters a run in the register, and finds it there for `hil status`, `echo` and `stop`."""
+"""Enters a run in the roster, and finds it there for `hil status`, `echo` and `stop`."""
 
 import contextlib
 import fcntl
@@ -15,7 +15,7 @@ import msgspec
 
 from hil.errors import InputError, suggest
 from hil.plan import Plan
-from hil.runtime.register import DESCRIPTION, description_in, is_private, location
+from hil.runtime.roster import DESCRIPTION, REASON, description_in, is_private, location
 
 PLAN = "plan"
 
@@ -27,6 +27,7 @@ class RunInfo(msgspec.Struct):
     folder: str
     state: str = "starting"
     step: str = ""
+    is_armed: bool = False  # it has a real actuator
     start: int | None = None  # t = 0 on the run's clock
     recording: str | None = None
     nodes: dict[str, int] = {}  # name to process id
@@ -36,21 +37,22 @@ class RunInfo(msgspec.Struct):
 
 
 class LiveRun:
-    """This process's entry in the register."""
+    """This process's entry in the roster."""
 
     def __init__(self, name: str, clock: str, *, name_is_fixed: bool) -> None:
-        with _register() as register:
-            taken = {run.name for run in _scan(register)}
+        with _roster() as roster:
+            taken = {run.name for run in _scan(roster)}
             if name in taken and name_is_fixed:
                 hint = "Choose another --name, or end that run with hil stop."
                 raise InputError(f"a run named '{name}' is live already", hint)
             candidates = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-            self.folder = Path(tempfile.mkdtemp(prefix="r", dir=register))
+            self.folder = Path(tempfile.mkdtemp(prefix="r", dir=roster))
             self._lock = os.open(self.folder, os.O_RDONLY)
             fcntl.flock(self._lock, fcntl.LOCK_EX)
             self.info = RunInfo(
                 next(c for c in candidates if c not in taken), os.getpid(), clock, str(self.folder)
             )
+            self.leave_reason("")
             self._write(self.info)
         self._writer = ThreadPoolExecutor(1)  # the supervisor must not wait for a disk
 
@@ -60,6 +62,10 @@ class LiveRun:
 
     def share(self, plan: Plan) -> None:
         (self.folder / PLAN).write_bytes(msgspec.msgpack.encode(plan))
+
+    def leave_reason(self, reason: str) -> None:
+        with contextlib.suppress(OSError):
+            (self.folder / REASON).write_text(reason, "utf-8", "replace")
 
     def close(self) -> None:
         self._writer.shutdown()
@@ -72,9 +78,13 @@ class LiveRun:
         draft.replace(self.folder / DESCRIPTION)
 
 
+def live_runs() -> list[RunInfo]:
+    with _roster() as roster:
+        return list(_scan(roster))
+
+
 def find_run(name: str | None) -> RunInfo:
-    with _register() as register:
-        runs = {run.name: run for run in _scan(register)}
+    runs = {run.name: run for run in live_runs()}
     if not runs:
         raise InputError("no run is live", "Start one with hil run.")
     if name is None and len(runs) > 1:
@@ -97,8 +107,8 @@ def read_plan(folder: Path) -> Plan:
         raise InputError("the run is starting, or has ended", "Try again.") from None
 
 
-def _scan(register: Path) -> Iterator[RunInfo]:
-    for folder in register.iterdir():
+def _scan(roster: Path) -> Iterator[RunInfo]:
+    for folder in roster.iterdir():
         if (run := read_info(folder)) is None:
             shutil.rmtree(folder, ignore_errors=True)
         else:
@@ -106,8 +116,8 @@ def _scan(register: Path) -> Iterator[RunInfo]:
 
 
 @contextlib.contextmanager
-def _register() -> Iterator[Path]:
-    """The register's folder, locked."""
+def _roster() -> Iterator[Path]:
+    """The roster's folder, locked."""
     path, hint = Path(location()), "Set XDG_RUNTIME_DIR to a folder of your own."
     try:
         path.mkdir(mode=0o700, exist_ok=True)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
 from hil.node import SECOND, Input, Metric, Output, nanoseconds, on
+from hil.runtime.roster import UNCONFIRMED
 from hil.safety.conditions import Condition, Watcher, WatcherParams, show
 from hil.safety.steps import Move, Step
 
@@ -288,7 +289,7 @@ class Supervisor(Watcher):
             self.call_at(self.now + POLL, self._finish)
             return
         if doubtful:
-            self._reasons.append(f"the safe state of {', '.join(doubtful)} is NOT confirmed: check the rig")
+            self._reasons.append(f"the safe state of {', '.join(doubtful)} {UNCONFIRMED}: check the rig")
         self._publish("finished")
 
     def _publish(self, ending: Literal["stopping", "finished"] | None = None) -> None:

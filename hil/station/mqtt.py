@@ -19,7 +19,7 @@ from hil.realtime.control import Assignment, Line
 from hil.realtime.worker import Worker
 from hil.recording.flat import with_time
 from hil.runtime.mqtt import Bridge
-from hil.runtime.requests import Request, ask
+from hil.runtime.requests import MOST_WAITING, Request, ask
 from hil.station.tuning import tune
 
 RETRY = 0.5  # s
@@ -42,7 +42,6 @@ class MqttWorker(Worker):
         self._problem: str | None = None
         self._unsaid: list[Event] = []
         self._is_flying = False
-        self._tuning: asyncio.Task[None] | None = None
 
     async def serve(self) -> None:
         mqtt = self._mqtt
@@ -104,7 +103,8 @@ class MqttWorker(Worker):
         )
         self._unsaid.append(Event("warning" if self._problem else "info", "connected to the broker"))
         self._problem = None
-        jobs = [self._listen(client), self._report_status(client)]
+        self._changes: asyncio.Queue[bytes] = asyncio.Queue(MOST_WAITING)
+        jobs = [self._listen(client), self._report_status(client), self._tune_in_turn(client)]
         jobs += [self._forward(client, topic, rate) for topic, rate in self._mqtt.publish.items()]
         tasks = list(map(asyncio.create_task, jobs))
         try:
@@ -152,8 +152,8 @@ class MqttWorker(Worker):
                 with contextlib.suppress(InputError):
                     ask(Path(self.assignment.folder), Request(stop="stopped over MQTT"))
             elif topic == self._own("param") and "param" in self._mqtt.accept:
-                if self._tuning is None or self._tuning.done():
-                    self._tuning = asyncio.create_task(self._tune(client, payload))
+                with contextlib.suppress(asyncio.QueueFull):
+                    self._changes.put_nowait(payload)
             else:
                 self._take_reading(topic, payload)
 
@@ -164,6 +164,10 @@ class MqttWorker(Worker):
             self._counts[device] = (now, count := count + 1 if second == now else 1)
             if count <= MOST_PER_SECOND:
                 self.host.inject(f"{device}/rx", Bytes(payload))
+
+    async def _tune_in_turn(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._tune(client, await self._changes.get())
 
     async def _tune(self, client: aiomqtt.Client, payload: bytes) -> None:
         key, _, text = payload.decode(errors="replace").partition("=")

@@ -1,7 +1,10 @@
 """The process of an outside node, with the socket that its program connects to."""
 
 import contextlib
+import errno
+import os
 import time
+from pathlib import Path
 
 import zmq
 
@@ -35,6 +38,9 @@ class OutsideWorker(Worker):
         address = spec.params["address"]
         address = f"tcp://{LOOPBACK}:{address}" if address.isdecimal() else address
         try:
+            path = Path(address.removeprefix("ipc://"))
+            if address.startswith("ipc://") and os.path.lexists(path) and not path.is_socket():
+                raise zmq.ZMQError(errno.EEXIST)  # binding would delete the file
             self._socket.bind(address)
         except zmq.ZMQError as error:
             self.trouble(f"{spec.name}: cannot listen on {address}: {zmq.strerror(error.errno or 0)}")

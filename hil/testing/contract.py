@@ -10,6 +10,7 @@ import msgspec
 from hil import messages, registry
 from hil.config.planner import Request, make_plan
 from hil.errors import describe_exception
+from hil.geometry import Vector3, add, compose, from_rotation_vector, length, scale
 from hil.hardware.address import parse_address
 from hil.hardware.driver import Driver, Rejected
 from hil.hardware.kinds import KINDS
@@ -21,6 +22,13 @@ from hil.testing.stepper import Stepper
 TICK = 0.02  # s between commands
 READY_LIMIT = 10.0  # s
 EFFORT = 0.2  # of an actuator's limit
+DISTURBANCES = {
+    "rate": (0.2, -0.3, 0.4),
+    "acceleration": (1.0, -2.0, 3.0),
+    "field": (5e-6, -7e-6, 9e-6),
+    "position": (0.2, -0.3, 0.0),  # a floor's sensor may give no height
+    "velocity": (0.2, -0.3, 0.4),
+}
 
 
 class BreachError(Exception):
@@ -124,12 +132,21 @@ class Contract:
 
     def _reads_true(self) -> None:
         """Its readings are the model's, in SI and in the body's axes, to within `tolerance` of their size."""
-        stepper, field = self._working(), KINDS[self._kind].measured or ""
-        sensed = [getattr(reading, field) for reading in stepper[f"{self._device}/model"]]
-        allowed = self._tolerance * max(math.hypot(*values) for values in sensed)
-        for reading in stepper[self._device][-20:]:
-            if min(math.dist(getattr(reading, field), values) for values in sensed) > allowed:
-                raise BreachError(f"it gave {getattr(reading, field)} where the model gave {sensed[-1]}")
+        stepper, model = self._working(), next(s for s in self._specs if s.name == f"{self._device}.model")
+        at_rest, topic = stepper[f"{self._device}/model"][-1], self._spec.outputs["~"]
+        stepper.engine.cut_off(model.name)
+        for sign in (1, -1):
+            sensed = _disturbed(at_rest, sign, model.params.get("axis"))
+            for _ in range(50):
+                stepper.send(f"{self._device}/model", sensed)
+                stepper.advance(min(model.periods.values(), default=TICK))
+            for field, wanted in msgspec.structs.asdict(sensed).items():
+                given = getattr(stepper[topic][-1], field, None)
+                if not isinstance(wanted, tuple) or given is None:
+                    continue
+                alike = [wanted, *[[-part for part in wanted]] * (field == "attitude")]
+                if min(math.dist(given, own) for own in alike) > self._tolerance * math.hypot(*wanted):
+                    raise BreachError(f"it gave the {field} {given} where the model gave {wanted}")
 
     def _waits_for_the_start(self) -> None:
         """It obeys no command before t = 0."""
@@ -232,3 +249,15 @@ class Contract:
             return bool(max(map(abs, states[-1].rate)) > 0.02 * self._settings.max_rate)
         fields = msgspec.structs.astuple(states[-1])
         return any(fields[0] if len(fields) == 1 else fields)
+
+
+def _disturbed(reading: Message, sign: int, axis: Vector3 | None) -> Message:
+    """With every part well away from rest. A sensor with an `axis` reads only along that."""
+    changes: dict[str, Any] = {}
+    for field, value in msgspec.structs.asdict(reading).items():
+        if field == "attitude" and value is not None:
+            changes[field] = compose(value, from_rotation_vector(scale(DISTURBANCES["rate"], sign)))
+        elif field in DISTURBANCES and value is not None:
+            push = scale(axis, length(DISTURBANCES[field])) if axis else DISTURBANCES[field]
+            changes[field] = add(value, push, sign)
+    return msgspec.structs.replace(reading, **changes)

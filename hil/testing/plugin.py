@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 def _beside(request: pytest.FixtureRequest, name: "PathText") -> str:
     """A file beside the test or at the project's root; or else the name as it is."""
-    places = (folder / name for folder in (request.path.parent, request.config.rootpath))
+    folders = (request.path.parent, request.config.rootpath)
+    places = (folder / f"{os.fspath(name)}{ending}" for folder in folders for ending in ("", ".yaml"))
     return str(next((path for path in places if path.is_file()), name))
 
 
@@ -78,7 +80,8 @@ def hil_replay(request: pytest.FixtureRequest) -> Callable[..., dict[str, Any]]:
         ]
         done = subprocess.run(command, capture_output=True, text=True)
         answer: dict[str, Any] = json.loads(done.stdout or "{}")
-        if not answer.get("compared") or identical not in (None, answer["identical"]):
+        is_whole = answer.get("compared") and (answer["complete"] or identical is None)
+        if not is_whole or identical not in (None, answer["identical"]):
             pytest.fail(f"the replay is not as expected:\n{done.stderr}")
         return answer
 
@@ -86,11 +89,16 @@ def hil_replay(request: pytest.FixtureRequest) -> Callable[..., dict[str, Any]]:
 
 
 @pytest.fixture
-def hil_node() -> Callable[..., "SteppedNode"]:
+def hil_node(request: pytest.FixtureRequest) -> Callable[..., "SteppedNode"]:
     """One node, by class or type name, with these parameters. It is running, and its vehicle is released."""
     from hil.testing.stepper import SteppedNode
 
-    return SteppedNode
+    def make(kind: Any, /, **params: Any) -> "SteppedNode":
+        __tracebackhide__ = True
+        file, _, name = kind.rpartition(":") if isinstance(kind, str) else ("", "", "")
+        return SteppedNode(f"{_beside(request, file)}:{name}" if file.endswith(".py") else kind, **params)
+
+    return make
 
 
 @pytest.fixture

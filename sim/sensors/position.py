@@ -1,10 +1,10 @@
 """Sensors of position."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
-from hil.geometry import ZERO, Point, add
-from hil.messages import MotionFix, PositionFix, Truth
+from hil.geometry import ZERO, Point, add, compose, from_rotation_vector
+from hil.messages import MotionFix, PoseFix, PositionFix, Truth
 from hil.node import Output
 from hil.params import ParamError, param
 from hil.sim.imperfections import quantise
@@ -27,7 +27,7 @@ class PositionModel(SensorModel):
     kind = "position"
     Params = PositionParams
     params: PositionParams
-    reading = Output(PositionFix, "~")
+    reading: Output[Any] = Output(PositionFix, "~")
 
     def setup(self) -> None:
         super().setup()
@@ -45,6 +45,24 @@ class PositionModel(SensorModel):
         pairs = zip(add(truth.position, params.bias), self._drift, strict=True)
         x, y, z = [quantise(gauss(part + drift, noise), params.resolution) for part, drift in pairs]
         return PositionFix((x, y, z))
+
+
+class PoseParams(PositionParams):
+    attitude_noise: float = param(0.0, "rad", "standard deviation about each axis", at_least=0)
+
+
+class PoseModel(PositionModel):
+    """A model for the kind position that also gives the attitude, as motion capture does."""
+
+    Params = PoseParams
+    params: PoseParams
+    reading = Output(PoseFix, "~")
+
+    def measure(self, truth: Truth) -> PoseFix | None:
+        if (fix := super().measure(truth)) is None:
+            return None
+        error = from_rotation_vector(self.noisy(ZERO, self.params.attitude_noise))
+        return PoseFix(fix.position, attitude=compose(truth.attitude, error))
 
 
 class GnssParams(SensorParams):

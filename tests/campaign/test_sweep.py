@@ -102,6 +102,7 @@ def test_a_crash_a_hang_and_a_bad_draw_are_rows_and_no_run_leaves_anything_to_th
     assert (odd["status"], odd["nodes.own.mood"]) == ("aborted", "'=1+1")
     assert "<b>" in ElementTree.parse("out/junit.xml").find(".//error").get("message")
     assert "&lt;b&gt;" in Path("out/report.html").read_text()
+    assert Path("out/results.jsonl").read_text().count('"is_settled":false') == 1
     hil("sweep", moody(), "--vary", "release=normal(0.01, 1)", "--runs", 8, "--out", "draws", code=1)
     assert {row["status"] for row in rows_in("draws") if float(row["release"]) < 0} == {"failed"}
 
@@ -114,6 +115,7 @@ def test_an_interrupted_campaign_goes_on_and_another_is_kept_out():
             wait_for(lambda n=before: results_in("out") > n + 5, "some results")
             process.send_signal(number)
             assert process.wait(30) == code
+        assert "interrupted" in ElementTree.parse("out/junit.xml").find(".//error").get("message")
     with Path("out/results.jsonl").open("ab") as ledger:
         kept = Path("out/results.jsonl").read_bytes()
         ledger.write(b'["0/149", {"sta')
@@ -121,10 +123,21 @@ def test_an_interrupted_campaign_goes_on_and_another_is_kept_out():
     assert (Path("out/results.jsonl").read_bytes().startswith(kept), results_in("out")) == (True, 150)
     hil(*campaign, "--out", "whole")
     assert Path("out/runs.csv").read_text() == Path("whole/runs.csv").read_text()
+    assert "holds more runs" in hil(*campaign, "--out", "out", "--runs", 1, code=2).stderr
+    assert "holds another campaign" in hil(*campaign, "--out", "out", "--seed", 1, code=2).stderr
     write("own/node.py", MOODY + "    # changed")
     assert "holds another campaign" in hil(*campaign, "--out", "out", code=2).stderr
     write("mine/report.html", "precious")
     assert "already exists" in hil(*campaign, "--out", "mine", code=2).stderr
+
+
+def test_a_change_to_an_imported_node_is_noticed(monkeypatch):
+    moody()
+    monkeypatch.setenv("PYTHONPATH", "own", os.pathsep)
+    campaign = ("sweep", "own/moody.yaml", *sets("nodes.own.type=node:Moody"), "--out", "out")
+    hil(*campaign)
+    write("own/node.py", MOODY + "    # changed")
+    assert "holds another campaign" in hil(*campaign, code=2).stderr
 
 
 @pytest.mark.long

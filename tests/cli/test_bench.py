@@ -97,3 +97,14 @@ def test_jog_pulses_one_valve_and_no_other(target, valve):
 )
 def test_jog_is_bounded(arguments, message):
     assert message in hil("jog", *arguments, "--devices", "emulated", code=2).stderr
+
+
+def test_a_rig_with_a_station_can_be_probed_but_not_a_device_on_another_computer():
+    station = sets("mqtt.publish.estimate=10", "scheduling.control.cpus=[0]")
+    assert hil_json("probe", "gyro", "--launch", "table-hop", *station, "--devices", "sim", "--seconds", 1)[
+        "rate"
+    ]
+    assert (
+        "is on the computer 'vehicle'"
+        in hil("probe", "gyro", *sets("devices.gyro.host=vehicle"), code=2).stderr
+    )

@@ -64,7 +64,7 @@ def test_check_and_list():
         "firmata",
     }
     assert all(name in hil("list").stdout for name in ("table-hop", "waypoints", "firmata"))
-    assert {"parameter": "radius", "unit": "m", "default": "required", "meaning": ""} in hil_json(
+    assert {"parameter": "radius", "unit": "m", "default": "required", "meaning": "of the circle"} in hil_json(
         "list", "circle"
     )["parameters"]
 
@@ -99,3 +99,16 @@ def test_ctrl_c_ends_a_lockstep_run_whose_node_never_returns(runs):
     run.process.send_signal(signal.SIGINT)
     run.finish(130)
     assert "mine.py:5" in run.stderr
+
+
+def test_a_wrong_option_is_answered_in_json_too():
+    assert "--seed" in hil_json("run", "table-hop", "--seed", "x", code=2)["error"]
+
+
+def test_a_real_device_cannot_be_slowed():
+    slowed = ("--device", "gyro=real", "--dashboard", "--speed", 0.2)
+    assert "cannot be slowed" in hil("run", "table-hop", *slowed, code=2).stderr
+
+
+def test_it_says_when_the_vehicle_is_never_released():
+    assert "never released" in hil("run", "table-hop", "--set", "duration=1", code=1).stdout

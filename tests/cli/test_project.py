@@ -88,3 +88,9 @@ def test_every_bundled_type_and_parameter_has_its_meaning(capsys):
             described = json.loads(capsys.readouterr().out)
             assert described["summary"], name
             assert [row for row in described["parameters"] if not row["meaning"]] == [], name
+
+
+def test_list_gives_a_type_and_a_launch_file_of_one_name_and_an_emulators_keys():
+    assert "parameter" in hil("list", "rcac-cmg").stdout
+    assert hil("list", "rcac-cmg.yaml").stdout == bundled_files()["rcac-cmg"].read_text()
+    assert "emulator.firmware" in hil("list", "dynamixel").stdout

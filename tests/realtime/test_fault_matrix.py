@@ -1,5 +1,6 @@
 """Whatever dies, stalls or lies, across real processes: the rig ends safe, and the run says why."""
 
+import contextlib
 import fcntl
 import os
 import re
@@ -10,6 +11,7 @@ import termios
 
 import pytest
 
+from hil.runtime.live import LiveRun
 from support import recordings
 from support.processes import EMULATED_REALTIME, hil, hil_json, sets, wait_for
 from support.rig import BRIEFLY, HARD_AT_WORK, Rig
@@ -150,10 +152,19 @@ def test_a_closed_terminal(runs, rig):
     check_the_end(run, rig, 130, "the terminal was closed")
 
 
-def test_hil_stop(runs, rig):
-    run = fly_hard(runs, rig)
-    hil("stop")
+def test_hil_stop_finds_the_armed_run_among_several(runs, rig):
+    with contextlib.closing(LiveRun("a simulation", "lockstep", name_is_fixed=True)):
+        run = fly_hard(runs, rig)
+        assert hil_json("stop") == {"name": run.name, "stopped": True}
     check_the_end(run, rig, 3, "stopped by hil stop")
+
+
+@pytest.mark.long
+def test_hil_stop_says_when_the_safe_state_is_not_confirmed(runs, rig):
+    run = fly_hard(runs, rig)
+    rig.devices["valves"].mute = True
+    assert "valves is NOT confirmed" in hil("stop", code=3).stderr
+    run.finish(3)
 
 
 @pytest.mark.long

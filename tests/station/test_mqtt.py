@@ -128,7 +128,9 @@ def test_it_ignores_a_retained_stop_outlives_its_broker_and_leaves_a_will(runs):
         run = runs.start(*LONG_HOP, *broker.settings, *sets("mqtt={accept: [param], publish: {truth: 50}}"))
         client.wait_for_state("running")
         client.publish("hil/param", "control.heading_bandwidth=1.5")
-        assert wait_for(lambda: client["param/result"], "an answer")[0]["value"] == 1.5
+        client.publish("hil/param", "control.heading_damping=0.9")
+        wait_for(lambda: len(client["param/result"]) == 2, "both answers")
+        assert [answer["value"] for answer in client["param/result"]] == [1.5, 0.9]
         broker.process.send_signal(signal.SIGSTOP)
         wait_for(lambda: "no broker" in run.stderr, "a warning")
     with broker:

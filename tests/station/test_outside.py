@@ -67,6 +67,14 @@ def test_a_program_that_never_connects_is_named(runs):
     assert "control (has its outside program connected" in run.finish(3)["reason"]
 
 
+@pytest.mark.realtime
+@pytest.mark.long
+def test_its_socket_never_replaces_a_file(runs):
+    Path("mine").write_text("precious")
+    run = runs.start(LAUNCH, "--clock", "realtime", *sets("nodes.control.address=ipc://mine"))
+    assert ("File exists" in run.finish(3)["reason"], Path("mine").read_text()) == (True, "precious")
+
+
 def frame(topic, seconds, fields):
     return topic + b"\0" + struct.pack("<Qq", 0, round(seconds * 1e9)) + msgpack.packb(fields)
 

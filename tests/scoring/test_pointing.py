@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from hil.runtime.spectrum import Welch, peak
+from hil.scoring.spectrum import Welch, peak
 from support.graphs import fly, mistake, write
 
 SWING = """

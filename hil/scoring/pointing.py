@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from hil.geometry import ZERO, Vector3, add, scale
 from hil.messages import Loads, Message, RunState, State
 from hil.node import SECOND, Input, Metric, Output, every
-from hil.runtime.scoring import Comparing, Pointing, ScorerParams
+from hil.scoring.comparing import Comparing, Pointing, ScorerParams
 from hil.tracking import tracking_error
 
 MOST_FREQUENCIES = 1000  # in a published spectrum
@@ -84,7 +84,7 @@ class PointingScorer(Comparing):
         return POINTING_METRICS
 
     def setup(self) -> None:
-        from hil.runtime.spectrum import Welch  # the monitor otherwise does without NumPy
+        from hil.scoring.spectrum import Welch  # the monitor otherwise does without NumPy
 
         super().setup()
         self._welch = Welch(self.params.segment, self.params.period)
@@ -144,7 +144,7 @@ class PointingScorer(Comparing):
         self._score_spectrum()
 
     def _score_spectrum(self) -> None:
-        from hil.runtime.spectrum import peak, thinned
+        from hil.scoring.spectrum import peak, thinned
 
         if (found := self._welch.density()) is None:
             return

@@ -1,5 +1,6 @@
-"""Carries a user's Python files to another computer."""
+"""A user's Python files: finds them, and carries them to another computer."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,19 @@ MOST_FILES, MOST_BYTES = 200, 4 * 2**20
 
 def named_files(plan: Plan) -> set[Path]:
     return {Path(file) for node in plan.nodes if (file := node.type.rpartition(":")[0]).endswith(".py")}
+
+
+def packaged_files(plan: Plan) -> dict[str, bytes]:
+    """The Python of each other package, or lone module, that a node comes from."""
+    sources = (node.type.rpartition(":")[0] for node in plan.nodes)
+    paths: list[Path] = []
+    for name in {source.partition(".")[0] for source in sources if not source.endswith(".py")} - {"hil"}:
+        module = sys.modules[name]
+        folders = getattr(module, "__path__", ())
+        paths += [path for folder in folders for path in Path(folder).rglob("*.py")] or [
+            Path(str(module.__file__))
+        ]
+    return {str(path): path.read_bytes() for path in paths if path.is_file()}
 
 
 def user_files(named: set[Path]) -> dict[str, bytes]:
@@ -47,6 +61,12 @@ def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
     return copies
 
 
+def moved_reference(text: str, copies: dict[str, Path]) -> str:
+    """If it is `file.py:Class` for one of these files, the same for its copy."""
+    file, _, name = text.rpartition(":")
+    return f"{copies[file]}:{name}" if file in copies else text
+
+
 def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
     """Write the files under a folder, and give the plan with its references to them changed."""
     copies = write_files(files, folder)
@@ -56,8 +76,7 @@ def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
             return {key: moved(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return list(map(moved, value))
-        file, _, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
-        return f"{copies[file]}:{name}" if file in copies else value
+        return moved_reference(value, copies) if isinstance(value, str) else value
 
     nodes = [msgspec.structs.replace(n, type=moved(n.type), params=moved(n.params)) for n in plan.nodes]
     return msgspec.structs.replace(plan, nodes=nodes)

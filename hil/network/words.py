@@ -2,11 +2,7 @@
 
 import asyncio
 import contextlib
-import functools
-import hashlib
 from collections.abc import Callable
-from importlib.metadata import version
-from pathlib import Path
 
 import msgspec
 import zmq
@@ -80,19 +76,6 @@ class End(Word):
 decode = msgspec.msgpack.Decoder(
     Open | Answer | Start | Started | Ping | Pong | Relayed | Troubled | MakeSafe | WroteSafe | End
 ).decode
-
-
-@functools.cache
-def exact_version() -> str:
-    """With a digest of the code, since two checkouts can share a version number."""
-    root = Path(__file__).parents[1]
-    folders = sorted(folder for folder in root.iterdir() if folder.is_dir())
-    sources = [
-        *sorted(root.glob("*.py")),
-        *(file for folder in folders for file in sorted(folder.rglob("*.py"))),
-    ]
-    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources)))
-    return f"{version('hil-testbed')}+{digest.hexdigest()[:8]}"
 
 
 class Channel:

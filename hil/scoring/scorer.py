@@ -6,9 +6,9 @@ from math import atan2, hypot, inf
 from hil.geometry import ZERO, relative
 from hil.messages import State
 from hil.node import SECOND, Metric, every, nanoseconds
-from hil.runtime.pointing import POINTING_METRICS
-from hil.runtime.scoring import Comparing, ScorerParams, Tolerances
 from hil.safety.conditions import show
+from hil.scoring.comparing import Comparing, ScorerParams, Tolerances
+from hil.scoring.pointing import POINTING_METRICS
 from hil.tracking import rate_error, tracking_error
 
 _QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}

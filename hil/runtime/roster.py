@@ -12,6 +12,8 @@ import zlib
 
 STOP_SIGNAL = signal.SIGUSR1
 DESCRIPTION = "run.json"
+REASON = "reason"  # why the run ended, for whoever has the file open before the folder goes
+UNCONFIRMED = "is NOT confirmed"  # of a safe state, in such a reason
 LONGEST_FOLDER = 70  # a Unix socket's whole path must fit in about 100 bytes
 
 
@@ -24,7 +26,7 @@ def location() -> str:
 
 
 def is_private(path: str) -> bool:
-    """Only this user may enter the register: its sockets carry commands."""
+    """Only this user may enter the roster: its sockets carry commands."""
     found = os.lstat(path)
     return stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
 
