@@ -15,7 +15,7 @@ test: .venv/installed-dev
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m "long and realtime"
-	$(BIN)/pytest -m "long and not realtime"
+	$(BIN)/pytest -m "long and not realtime" --numprocesses auto --maxprocesses 4
 
 test-basilisk: .venv/installed-dev .venv-basilisk/installed
 	$(BIN)/pytest -m basilisk -s

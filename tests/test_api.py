@@ -186,6 +186,7 @@ def test_a_files_neighbours_are_read_afresh_and_belong_to_their_own_project():
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_a_realtime_run_stops_when_its_caller_is_killed():
     script = "import hil; hil.run('table-hop', {'duration': 500}, clock='realtime', out='a.mcap', name='own')"
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as caller:

@@ -107,6 +107,7 @@ def test_a_crash_a_hang_and_a_bad_draw_are_rows_and_no_run_leaves_anything_to_th
     assert {row["status"] for row in rows_in("draws") if float(row["release"]) < 0} == {"failed"}
 
 
+@pytest.mark.long
 def test_an_interrupted_campaign_goes_on_and_another_is_kept_out():
     campaign = ["sweep", moody(), "--vary", "duration=uniform(0.1, 1)", "--runs", "150", "--workers", "2"]
     for number, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):

@@ -28,6 +28,7 @@ def test_probe_shows_readings_rate_and_errors():
     assert min(found["readings"], found["rejected"], found["rate"]) > 20
 
 
+@pytest.mark.long
 def test_probe_says_what_is_wrong_with_a_silent_device():
     with Terminal() as nothing:
         assert "servo 3 does not answer" in probe("cmg", nothing.port, code=1)["problem"]

@@ -238,13 +238,8 @@ def test_a_sensor_is_lost(runs, rig, fault, cause):
     check_the_end(fly_hard(runs, rig, *sets(f"faults=[{{{fault}, at: 1}}]")), rig, 3, cause)
 
 
-@pytest.mark.parametrize(
-    "feed",
-    [
-        "/dev/serial-feed",
-        *(pytest.param(f"{t}://127.0.0.1:0", marks=pytest.mark.long) for t in ("udp", "tcp")),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("feed", ["/dev/serial-feed", "udp://127.0.0.1:0", "tcp://127.0.0.1:0"])
 def test_sensors_that_return_bursts_and_a_wrapping_clock_are_ridden_out(feed):
     faults = [
         "{type: unplug, target: igps, at: 1, duration: 0.4}",

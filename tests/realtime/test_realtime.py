@@ -47,6 +47,7 @@ def test_the_demo(runs):
 
 
 @pytest.mark.parametrize("port", ["tcp://127.0.0.1:9", "/dev/ttyS9"])
+@pytest.mark.long
 def test_the_position_feed_can_be_emulated_on_any_transport(port):
     result = hil_json(
         "run",
@@ -74,6 +75,7 @@ def test_a_real_gyro_is_read_from_another_programs_stream():
     assert gyro.received.startswith(b"RRR")
 
 
+@pytest.mark.long
 def test_a_missing_or_busy_port_is_a_clear_error():
     assert (
         "devices.gyro.driver.port: absent does not exist"
@@ -105,6 +107,7 @@ def test_a_real_actuator_needs_arming_and_then_moves_the_plant_by_its_telemetry(
     assert servo.actual.rate == (0,)
 
 
+@pytest.mark.long
 def test_a_node_that_is_late_at_the_barrier_is_named():
     write(
         "mine.py", "import hil, threading\nclass Slow(hil.Node):\n  def setup(self): threading.Event().wait()"
@@ -113,6 +116,7 @@ def test_a_node_that_is_late_at_the_barrier_is_named():
     assert hil_json("run", launch, "--clock", "realtime", code=3)["reason"] == "not started after 5 s: slow"
 
 
+@pytest.mark.long
 def test_a_users_files_shadow_nothing():
     for name in ("sim.py", "zmq.py", "nodes/__init__.py"):
         write(name, "raise SystemExit('shadowed')")
@@ -125,6 +129,7 @@ def test_a_users_files_shadow_nothing():
     )
 
 
+@pytest.mark.long
 def test_a_disk_that_takes_nothing_until_the_end_disturbs_nothing(runs):
     os.mkfifo("disk")
     disk = os.open("disk", os.O_RDONLY | os.O_NONBLOCK)

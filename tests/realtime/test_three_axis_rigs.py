@@ -73,6 +73,7 @@ def on_the_bench(wheel):
     )
 
 
+@pytest.mark.long
 def test_a_wheel_in_the_loop_moves_the_plant_by_its_measured_speed():
     with BenchWheel() as wheel:
         result = hil_json("run", *on_the_bench(wheel))

@@ -107,6 +107,7 @@ def test_the_space_bar_stops_a_three_axis_run_whose_text_stays_text(runs, page):
 
 
 @pytest.mark.parametrize("victim", ["launcher", "dashboard"])
+@pytest.mark.long
 def test_it_says_when_it_has_lost_the_run(runs, page, victim):
     run = runs.start(*LONG_HOP)
     watch(run, page)
@@ -127,6 +128,7 @@ def test_it_says_when_it_has_lost_the_run(runs, page, victim):
     wait_for(lambda: not is_alive(dashboard), "the dashboard to end")
 
 
+@pytest.mark.long
 def test_only_the_token_and_its_own_origin_are_served_and_a_stuck_viewer_harms_nothing(runs):
     run = runs.start("table-hop", *sets("duration=4", "expect=null"), "--clock", "realtime", "--dashboard")
     url = url_of(lambda: run.stderr)

@@ -121,6 +121,7 @@ def test_the_embedded_broker_gives_topics_at_their_rate_and_takes_a_stop_but_not
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_it_ignores_a_retained_stop_outlives_its_broker_and_leaves_a_will(runs):
     broker = Mosquitto()
     with broker, Client(broker.port) as client:
