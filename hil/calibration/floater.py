@@ -23,14 +23,14 @@ STRETCH = 30.0  # s; each has its own first position and velocity
 STEP = 0.002  # s, of the integration
 FLOOR = 1e-4  # m/s²
 LEAST_STRETCHES = 4
-ADVICE = "fly for longer, on a path that uses each thruster in many directions, such as table-circle"
+ADVICE = "fly for longer, using each thruster often and in many directions, as table-circle-precise does"
 
 
 def calibrate_floater(source: Source) -> Calibration:
     plant = source.launch.get("plant") or {}
     thrusters = {name: t for name, t in plant.get("thrusters", {}).items() if t.get("valve")}
     if plant.get("support") != "table" or not thrusters:
-        raise InputError("this run had no floater with thrusters", "Record table-circle.")
+        raise InputError("this run had no floater with thrusters", "Record table-circle-precise.")
     times, fixes = source.readings(source.choose(("position",)), "position", span=source.free_flight())
     stretches = np.array_split(np.arange(len(times)), max(round(np.ptp(times) / STRETCH), 1))
     if len(stretches) < LEAST_STRETCHES:

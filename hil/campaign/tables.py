@@ -13,7 +13,7 @@ from hil.campaign.campaign import Campaign, Row
 from hil.campaign.variations import in_si
 from hil.errors import printable
 from hil.recording.export import spreadsheet_cell
-from hil.wording import bound_text, quantity
+from hil.wording import bound_text, familiar_unit
 
 PERCENTILES = {"min": 0, "p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
 SUMMARY_HEADINGS = ("metric", "runs", *PERCENTILES, "expected")
@@ -68,11 +68,16 @@ def summary_rows(campaign: Campaign, figures: dict[str, Any]) -> list[list[str]]
         [
             name,
             str(own["runs"]),
-            *(quantity(own[percentile], own["unit"]) for percentile in PERCENTILES),
+            *_in_one_unit([own[percentile] for percentile in PERCENTILES], own["unit"]),
             bound_text(expect[name], own["unit"]) if name in expect else "",
         ]
         for name, own in figures["metrics"].items()
     ]
+
+
+def _in_one_unit(values: list[float], si_unit: str) -> list[str]:
+    unit, factor = familiar_unit(max(map(abs, values)), si_unit)
+    return [f"{value * factor:.3g} {unit}".strip() for value in values]
 
 
 def verdict(figures: dict[str, Any]) -> str:

@@ -93,7 +93,7 @@ def cases_of(variations: Sequence[Variation], runs: int, seed: int) -> Iterator[
 def in_si(text: str) -> float | str:
     """As a number, if it is one. A version such as 2.10 stays as it was written."""
     try:
-        return text if re.fullmatch(r"[-+]?\d+(\.\d*0)?", text) else to_si(text, ANY_UNIT)
+        return text if re.fullmatch(r"[-+]?\d+(\.\d*0)?", text) else float(f"{to_si(text, ANY_UNIT):.15g}")
     except InputError:
         return text
 

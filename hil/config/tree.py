@@ -111,9 +111,22 @@ def _decode(data: bytes, path: Path) -> str:
     raise InputError(f"{path} is not text", "Save it as UTF-8.")
 
 
+_PASTED = (
+    (
+        r"^[ -]*+(?:[\w.-]++:)?\xa0",
+        "this line has a no-break space, as text from a web page can",
+        "Retype it.",
+    ),
+    (r"^```", "this is Markdown's fence, and not YAML", "Remove the lines of backticks."),
+)
+
+
 def parse(text: str, origin: Where) -> Entry:
     """Parse a file's text, or (if `origin` has no line) a command-line value."""
     builder = _Builder(origin)
+    for pattern, problem, hint in _PASTED:
+        if found := re.search(pattern, text, re.MULTILINE):
+            raise InputError(problem, hint, builder.place(text.count("\n", 0, found.start())))
     try:
         with warnings.catch_warnings(action="ignore"):  # a reused anchor is legal
             root = YAML(typ="safe", pure=True).compose(text)

@@ -64,9 +64,12 @@ def test_check_and_list():
         "firmata",
     }
     assert all(name in hil("list").stdout for name in ("table-hop", "waypoints", "firmata"))
-    assert {"parameter": "radius", "unit": "m", "default": "required", "meaning": "of the circle"} in hil_json(
-        "list", "circle"
-    )["parameters"]
+    assert {
+        "parameter": "radius",
+        "unit": "m",
+        "default": "required",
+        "meaning": "of the circle",
+    } in hil_json("list", "circle")["parameters"]
 
 
 def test_with_no_live_run_there_is_nothing_to_ask():

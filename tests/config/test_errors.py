@@ -42,6 +42,8 @@ MISTAKES = [
     ("plant: {mass: 26,5}", 2, "unknown key", "decimal comma"),
     ("plant:\n  mass: 1 kg**9**9**9", 3, "unknown unit", "Use kg"),
     ("plant:\n  mass: “26 kg”", 3, "typographic quotes", "straight quotes"),
+    ("plant:\n  mass:\xa026", 3, "no-break space", "Retype"),
+    ("```", 2, "Markdown", "backticks"),
     ("plant:\n\tmass: 26", 3, "not valid YAML", "tab"),
     ("plant:\n  mass: !!python/name:os.system ''", 3, "tag", "Remove it"),
     ("plant:\n  inertia: [1, 1, 3]", 3, "triangle inequality", "allow_unphysical"),
