@@ -162,12 +162,16 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
 
 @contextlib.contextmanager
 def _deferring_interrupts(stop_requests: list[str]) -> Iterator[None]:
-    before = catch_signals(stop_requests, ENDINGS)
+    # One that is ignored, as under nohup, stays so.
+    heeded = [n for n in ENDINGS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    before = catch_signals(stop_requests, heeded)
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+    if REASONS[signal.SIGINT] in stop_requests:
+        raise KeyboardInterrupt
     for number in before:
         if number != STOP_SIGNAL and REASONS[number] in stop_requests:
             signal.raise_signal(number)

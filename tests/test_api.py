@@ -89,8 +89,10 @@ def test_from_another_thread():
 @pytest.mark.parametrize("clock", ["lockstep", pytest.param("realtime", marks=pytest.mark.long)])
 def test_ctrl_c_makes_the_rig_safe_and_is_then_raised(clock):
     """In a running event loop, as a notebook's cell is."""
-    cell = f"hil.run('table-hop', ['duration=3000'], clock='{clock}', out='a.mcap')"
-    code = f"import asyncio, hil\nasync def cell(): {cell}\n"
+    duration = 3000 if clock == "lockstep" else 100
+    cell = f"hil.run('table-hop', ['duration={duration}'], clock='{clock}', out='a.mcap')"
+    code = f"import asyncio, signal, hil\nasync def cell(): {cell}\n"
+    code += "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job ignores it
     code += "asyncio.new_event_loop().run_until_complete(cell())"
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as process:
         wait_for(

@@ -40,7 +40,8 @@ def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int
     with contextlib.redirect_stdout(sys.stderr):
         campaign = Campaign(request, read_variations(options.vary), options.runs)
     job = campaign.job(options.timeout, with_files=options.cluster is not None)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts with the first ignored
+        signal.signal(number, signal.default_int_handler)
     with contextlib.closing(Ledger(options.out, campaign.fingerprint, overwrite=options.overwrite)) as ledger:
         if ledger.results.keys() - {case.name for case in campaign.cases}:
             hint = "Give as many --runs as before or more, or choose another --out."
