@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import logging
+import secrets
 import ssl
 import time
+import traceback
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import aiomqtt
 import msgspec
@@ -67,7 +69,15 @@ class MqttWorker(Worker):
         while self._is_flying and self._unsaid:
             self.host.inject(f"{MQTT}/events", self._unsaid.pop(0))
 
+    def _report_exception(self, loop: object, context: dict[str, Any]) -> None:
+        """The libraries' own callbacks can fail as a connection closes. Its loss is noticed without them."""
+        frames = traceback.walk_tb(getattr(context.get("exception"), "__traceback__", None))
+        if any(frame.f_globals.get("__name__", "").startswith("hil.") for frame, _ in frames):
+            super()._report_exception(loop, context)
+
     async def _stay_connected(self) -> None:
+        # Under one name, a broker sends a dead connection's will before the next one's status.
+        identifier = f"hil-{secrets.token_hex(8)}"
         (host, port, _), will = (
             self._mqtt.target,
             aiomqtt.Will(self._own("status"), b'{"state":"lost"}', 1, True),
@@ -76,6 +86,7 @@ class MqttWorker(Worker):
             client = aiomqtt.Client(
                 host,
                 port,
+                identifier=identifier,
                 username=self._mqtt.username,
                 password=self._password,
                 tls_context=self._tls,

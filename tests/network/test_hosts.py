@@ -1,6 +1,7 @@
 """One run across two computers."""
 
 import os
+import re
 import shutil
 import signal
 import stat
@@ -53,7 +54,8 @@ def test_cutting_the_link_in_flight_closes_the_valves_for_good(runs):
         since = len(rig.devices["valves"].received)
         network.set_link("up")
         wait_for(lambda: "aborted: vehicle lost its link to the launcher" in network.vehicle.log, "the agent")
-        assert "the link to vehicle was lost" in run.finish(3)["reason"]
+        # The link may be back before the launcher has given up on it, and then the vehicle's word arrives.
+        assert re.search("the link to vehicle was lost|vehicle lost its link", run.finish(3)["reason"])
         assert not any(rig.valve_writes(since))
         runs.start(*rig.launch, *BRIEFLY, *split, within=network.as_operator).finish(0)
 

@@ -149,6 +149,43 @@ def test_it_ignores_a_retained_stop_outlives_its_broker_and_leaves_a_will(runs):
 
 @pytest.mark.realtime
 @pytest.mark.long
+def test_a_broker_may_hang_up_at_any_moment(runs):
+    """The client reads a packet in each turn of its loop, so fillers move the hang-up past each of its writes."""
+    accepted, filler = b"\x20\x02\x00\x00", b"\xd0\x00"  # CONNACK and PINGRESP, of MQTT 3.1.1
+    endings = [*(accepted + filler * count for count in range(6)), b"", b"\x20\x02\x00\x05", b"\x90\x00"]
+    with socket.create_server(("127.0.0.1", 0)) as broker:
+        broker.settimeout(30)
+        run = runs.start(*LONG_HOP, *sets(f"mqtt.broker=mqtt://127.0.0.1:{broker.getsockname()[1]}"))
+        run.wait_until()
+        greetings = set()
+        for ending in [*endings, b""]:
+            with broker.accept()[0] as connection:
+                greetings.add(connection.recv(1000))
+                connection.sendall(ending)
+    hil("stop", "--name", run.name)
+    assert "mqtt" not in run.finish(3)["reason"]
+    # Under one name, a broker sends the will of a dead connection before the next one's status, not after.
+    assert len(greetings) == 1 and b"hil-" in greetings.pop()
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_a_broken_client_of_the_embedded_broker_disturbs_nothing(runs):
+    port = free_port()
+    run = runs.start(*LONG_HOP, *sets(f"mqtt.port={port}"))
+    run.wait_until()
+    connect = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x02\x00\x01a"
+    for words in (b"GET / HTTP/1.1\r\n\r\n", b"\x10\x00", connect[:9], connect + b"\x30\x01\x00", connect * 2):
+        with socket.create_connection(("127.0.0.1", port)) as connection:
+            connection.sendall(words)
+    with Client(port) as client:
+        client.wait_for_state("running")
+        client.publish("hil/stop", "")
+        assert run.finish(3)["reason"] == "stopped over MQTT"
+
+
+@pytest.mark.realtime
+@pytest.mark.long
 def test_fixes_come_in_under_tls_and_a_password_and_the_run_replays(runs):
     for name in ("broker", "other"):
         subject = ("-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1")
