@@ -49,7 +49,7 @@ def own_round_trip():
 
 def round_trip():
     blocking, awaiting, typed = medians(
-        5, lambda: peer_round_trip("blocking"), lambda: peer_round_trip("awaiting"), own_round_trip
+        21, lambda: peer_round_trip("blocking"), lambda: peer_round_trip("awaiting"), own_round_trip
     )
     report("round trip: blocking pyzmq, and zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
     figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"

@@ -1,14 +1,14 @@
 """ZeroMQ between the processes of a run: one publishing socket each, and no broker."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import zmq
 
 from hil.messages import Message, encode
 from hil.plan import RECORDER, Plan
-from hil.runtime.frames import Received, pack, unpack
+from hil.runtime.frames import HEADER, Received, pack, prefix_of
 
 HIGH_WATER_MARK = 200_000  # messages queued for a slow reader; beyond it they are dropped, and counted there
 LINGER = 1000  # ms for which the last messages may wait at exit
@@ -17,7 +17,9 @@ LINGER = 1000  # ms for which the last messages may wait at exit
 _HELLO = b"\xff"
 _SUBSCRIBED = b"\x01"
 _DONT_WAIT = int(zmq.DONTWAIT)
-_send = zmq.backend.Socket.send  # without the wrapper that serves other kinds of socket
+# Without the wrappers that serve other kinds of socket.
+_send, _receive = zmq.backend.Socket.send, zmq.backend.Socket.recv
+_read_header, _HEADER_SIZE = HEADER.unpack_from, HEADER.size
 
 
 def endpoint(folder: str, plan: Plan, process: str, here: str | None = None) -> str:
@@ -63,8 +65,13 @@ class Publisher:
             except zmq.Again:
                 await asyncio.sleep(0.01)
 
-    def publish(self, topic: str, sequence: int, time: int, message: Message) -> None:
-        _send(self._socket, pack(topic, sequence, time, encode(message)), _DONT_WAIT)
+    def tap_for(self, topic: str) -> Callable[[str, int, int, Message], None]:
+        socket, prefix, header = self._socket, prefix_of(topic), HEADER.pack
+
+        def publish(_topic: str, sequence: int, time: int, message: Message) -> None:
+            _send(socket, prefix + header(sequence, time) + encode(message), _DONT_WAIT)
+
+        return publish
 
     def send(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
         _send(self._socket, pack(topic, sequence, time, payload), _DONT_WAIT)
@@ -80,6 +87,7 @@ class Subscriber:
         """`sources` gives each topic's address."""
         self.lost = 0
         self.expected = dict.fromkeys(sources, 0)
+        self._topics = {topic.encode(): topic for topic in sources}
         self.socket = context.socket(zmq.SUB)
         self.socket.rcvhwm, self.socket.linger, self.socket.reconnect_ivl = HIGH_WATER_MARK, 0, 50
         self.socket.sndhwm = 0  # or subscriptions beyond the thousandth are dropped
@@ -105,13 +113,13 @@ class Subscriber:
 
     def receive(self) -> Received | None:
         try:
-            frame = self.socket.recv(_DONT_WAIT)
+            name, _, rest = _receive(self.socket, _DONT_WAIT).partition(b"\0")
         except zmq.Again:
             return None
-        topic, sequence, _, _ = received = unpack(frame)
+        topic, (sequence, time) = self._topics[name], _read_header(rest)
         self.lost += sequence - self.expected[topic]
         self.expected[topic] = sequence + 1
-        return received
+        return topic, sequence, time, rest[_HEADER_SIZE:]
 
     def close(self) -> None:
         self.socket.close()

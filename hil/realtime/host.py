@@ -2,8 +2,8 @@
 
 import asyncio
 import gc
-import time
 from collections.abc import Callable
+from time import monotonic_ns
 
 import msgspec
 import zmq
@@ -55,12 +55,12 @@ class Host:
             if any(plan.topics[topic].process == process for topic in bus.topics_read_by(plan, reader))
         ]
         self._decoders = {
-            t: msgspec.msgpack.Decoder(self.engine.read_as[t]) for t in self._subscriber.expected
+            t: msgspec.msgpack.Decoder(self.engine.read_as[t]).decode for t in self._subscriber.expected
         }
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
         for topic in self._own_topics:
-            self.engine.outlet(topic).tap(self._publisher.publish)
+            self.engine.outlet(topic).tap(self._publisher.tap_for(topic))
         self._alarm = Alarm(self._ring)
         self._armed_for: int | None = None
         self._catching_up = False
@@ -175,7 +175,7 @@ class Host:
     def _update_clock(self) -> bool:
         if self._epoch is None:
             return False
-        if (now := time.monotonic_ns() - self._epoch) > self.engine.now:
+        if (now := monotonic_ns() - self._epoch) > self.engine.now:
             self.engine.now = now
         return True
 
@@ -198,15 +198,17 @@ class Host:
             return False
         engine, (topic, sequence, sent, payload) = self.engine, received
         try:
-            message = self._decoders[topic].decode(payload)
+            message = self._decoders[topic](payload)
         except msgspec.DecodeError as error:
             self._trouble(
                 f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
             )
             return True
-        # Another computer's clock may be a little ahead.
-        engine.now = max(engine.now, time.monotonic_ns() - self._epoch, sent)
-        if (wait := engine.now - sent) > self._longest_wait:
+        if (now := monotonic_ns() - self._epoch) > engine.now:
+            engine.now = now
+        if (wait := engine.now - sent) < 0:  # another computer's clock may be a little ahead
+            engine.now = sent
+        elif wait > self._longest_wait:
             self._longest_wait = wait
         if self.forward is not None:
             self.forward(received)

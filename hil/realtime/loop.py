@@ -5,11 +5,11 @@ round asyncio's own loop, and draining a socket until it raises, cost more than 
 """
 
 import asyncio
-import math
 import selectors
 import sys
-import time
 from collections.abc import Callable, Coroutine
+from math import ceil
+from time import monotonic
 from typing import Any, TypeVar
 
 import zmq
@@ -36,9 +36,9 @@ class _Selector(selectors.DefaultSelector):
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         left = LONGEST_POLL if timeout is None else min(max(timeout, 0.0), LONGEST_POLL)
-        give_up, self.is_loop_needed = time.monotonic() + left, False
+        give_up, self.is_loop_needed = monotonic() + left, False
         while True:
-            for source, _ in zmq_poll(self._sources, math.ceil(left * 1000.0)):
+            for source, _ in zmq_poll(self._sources, ceil(left * 1000.0)):
                 if (callback := self.callbacks.get(source)) is None:
                     self.is_loop_needed = True
                     continue
@@ -46,7 +46,7 @@ class _Selector(selectors.DefaultSelector):
                     callback()
                 except Exception as error:
                     self._report({"message": "a callback failed", "exception": error})
-            if self.is_loop_needed or (left := give_up - time.monotonic()) <= 0.0:
+            if self.is_loop_needed or (left := give_up - monotonic()) <= 0.0:
                 return super().select(0)
 
 

@@ -175,7 +175,13 @@ def test_a_broken_client_of_the_embedded_broker_disturbs_nothing(runs):
     run = runs.start(*LONG_HOP, *sets(f"mqtt.port={port}"))
     run.wait_until()
     connect = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x02\x00\x01a"
-    for words in (b"GET / HTTP/1.1\r\n\r\n", b"\x10\x00", connect[:9], connect + b"\x30\x01\x00", connect * 2):
+    for words in (
+        b"GET / HTTP/1.1\r\n\r\n",
+        b"\x10\x00",
+        connect[:9],
+        connect + b"\x30\x01\x00",
+        connect * 2,
+    ):
         with socket.create_connection(("127.0.0.1", port)) as connection:
             connection.sendall(words)
     with Client(port) as client:
