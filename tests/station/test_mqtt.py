@@ -150,7 +150,7 @@ def test_it_ignores_a_retained_stop_outlives_its_broker_and_leaves_a_will(runs):
 @pytest.mark.realtime
 @pytest.mark.long
 def test_a_broker_may_hang_up_at_any_moment(runs):
-    """The client reads a packet in each turn of its loop, so fillers move the hang-up past each of its writes."""
+    """The client reads one packet in each turn of its loop, so fillers move the hang-up past its writes."""
     accepted, filler = b"\x20\x02\x00\x00", b"\xd0\x00"  # CONNACK and PINGRESP, of MQTT 3.1.1
     endings = [*(accepted + filler * count for count in range(6)), b"", b"\x20\x02\x00\x05", b"\x90\x00"]
     with socket.create_server(("127.0.0.1", 0)) as broker:
