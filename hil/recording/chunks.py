@@ -15,6 +15,7 @@ from mcap.opcode import Opcode
 from hil.recording.container import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX
 
 CHUNK_SIZE = 2**20  # bytes, before compression
+PIECE_SIZE = 2**16  # bytes compressed at a time: a whole chunk would hold a processor for milliseconds
 
 _MESSAGE_HEAD = struct.Struct("<BQHIQQ")  # the prefix; the channel, the sequence number, and two times
 _OWN_BYTES = _MESSAGE_HEAD.size - PREFIX.size
@@ -42,24 +43,27 @@ class ChunkedFile:
         ]
         # By topic: its channel, and the time and offset of each of its messages in this chunk.
         self._indexes = {channel.topic: (channel.id, array("Q")) for channel in self._channels}
-        self._chunk = bytearray(_encoded(*self._schemas, *self._channels))
+        self._piece = bytearray(_encoded(*self._schemas, *self._channels))
         self._chunk_indexes = bytearray()  # encoded, since they are all that a long run piles up
         self._chunks, self._first, self._last = 0, 0, 0
         self._metadata_indexes: list[records.MetadataIndex] = []
         self._counts: Counter[int] = Counter()
-        self._compress = zstandard.ZstdCompressor(level=1).compress
+        self._compressor = zstandard.ZstdCompressor(level=1)
+        self._begin_chunk()
         self._write(MAGIC + _encoded(records.Header(profile, library)))
 
     def add(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
-        (channel, index), chunk = self._indexes[topic], self._chunk
+        (channel, index), piece = self._indexes[topic], self._piece
         index.append(time)
-        index.append(len(chunk))
-        chunk += _MESSAGE_HEAD.pack(
+        index.append(self._size + len(piece))
+        piece += _MESSAGE_HEAD.pack(
             MESSAGE, _OWN_BYTES + len(payload), channel, sequence & 0xFFFFFFFF, time, time
         )
-        chunk += payload
-        if len(chunk) > CHUNK_SIZE:
-            self.end_chunk()
+        piece += payload
+        if len(piece) > PIECE_SIZE:
+            self._compress_piece()
+            if self._size > CHUNK_SIZE:
+                self.end_chunk()
 
     def add_metadata(self, name: str, values: dict[str, str]) -> None:
         record = _encoded(records.Metadata(name, values))
@@ -70,10 +74,11 @@ class ChunkedFile:
         used = [(channel, index) for channel, index in self._indexes.values() if index]
         if not used:
             return
-        data, offsets, indexes = bytes(self._chunk), {}, bytearray()
+        offsets, indexes = {}, bytearray()
         first, last = (pick(pick(index[::2]) for _, index in used) for pick in (min, max))
-        packed = self._compress(data)
-        record = _encoded(records.Chunk("zstd", packed, last, first, zlib.crc32(data), len(data)))
+        self._compress_piece()
+        packed, size = bytes(self._packed + self._packer.flush()), self._size
+        record = _encoded(records.Chunk("zstd", packed, last, first, self._crc, size))
         for channel, index in used:
             offsets[channel] = self._position + len(record) + len(indexes)
             self._counts[channel] += len(index) // 2
@@ -83,7 +88,7 @@ class ChunkedFile:
                 _INDEX_HEAD.pack(MESSAGE_INDEX, 6 + 8 * len(index), channel, 8 * len(index)) + index.tobytes()
             )
             del index[:]
-        self._chunk.clear()
+        self._begin_chunk()
         self._first, self._last = min(first, self._first) if self._chunks else first, max(last, self._last)
         self._chunks += 1
         self._chunk_indexes += _encoded(
@@ -96,7 +101,7 @@ class ChunkedFile:
                 message_index_length=len(indexes),
                 message_index_offsets=offsets,
                 message_start_time=first,
-                uncompressed_size=len(data),
+                uncompressed_size=size,
             )
         )
         self._write(record + indexes)
@@ -131,6 +136,15 @@ class ChunkedFile:
             metadata_count=len(self._metadata_indexes),
             schema_count=len(self._schemas),
         )
+
+    def _begin_chunk(self) -> None:
+        self._packer, self._packed = self._compressor.compressobj(), bytearray()
+        self._size = self._crc = 0  # of the pieces compressed so far
+
+    def _compress_piece(self) -> None:
+        self._packed += self._packer.compress(self._piece)
+        self._size, self._crc = self._size + len(self._piece), zlib.crc32(self._piece, self._crc)
+        self._piece.clear()
 
     def _write(self, data: bytes) -> None:
         self._position += len(data)
