@@ -10,6 +10,8 @@ from hil.messages import Message, encode
 from hil.plan import RECORDER, Plan
 from hil.runtime.frames import HEADER, Received, pack, prefix_of
 
+Keep = Callable[[int, int, bytes], None]  # is given a message's sequence number, time and payload
+
 HIGH_WATER_MARK = 200_000  # messages queued for a slow reader; beyond it they are dropped, and counted there
 LINGER = 1000  # ms for which the last messages may wait at exit
 
@@ -36,8 +38,8 @@ def relay_endpoint(folder: str, plan: Plan, host: str | None) -> str:
 
 def topics_read_by(plan: Plan, process: str) -> set[str]:
     """The topics that reach a process over the bus."""
-    if process == RECORDER:
-        return set(plan.topics)
+    if process == RECORDER:  # those of its own computer come by the spools
+        return {name for name, topic in plan.topics.items() if topic.process in plan.placement}
     inputs = {topic for node in plan.nodes if node.process == process for topic in node.inputs.values()}
     return {topic for topic in inputs if plan.topics[topic].process != process}
 
@@ -65,11 +67,13 @@ class Publisher:
             except zmq.Again:
                 await asyncio.sleep(0.01)
 
-    def tap_for(self, topic: str) -> Callable[[str, int, int, Message], None]:
+    def tap_for(self, topic: str, keep: Keep | None) -> Callable[[str, int, int, Message], None]:
         socket, prefix, header = self._socket, prefix_of(topic), HEADER.pack
 
         def publish(_topic: str, sequence: int, time: int, message: Message) -> None:
-            _send(socket, prefix + header(sequence, time) + encode(message), _DONT_WAIT)
+            _send(socket, prefix + header(sequence, time) + (payload := encode(message)), _DONT_WAIT)
+            if keep is not None:
+                keep(sequence, time, payload)
 
         return publish
 
@@ -91,10 +95,8 @@ class Subscriber:
         self.socket = context.socket(zmq.SUB)
         self.socket.rcvhwm, self.socket.linger, self.socket.reconnect_ivl = HIGH_WATER_MARK, 0, 50
         self.socket.sndhwm = 0  # or subscriptions beyond the thousandth are dropped
-        # A publisher serves shorter prefixes first, and the reader served last takes over its processor at
-        # once. The recorder, which takes every topic anyway, should not be that one.
         for topic in sources:
-            self.socket.subscribe(topic.encode() + (b"" if name == RECORDER else b"\0"))
+            self.socket.subscribe(prefix_of(topic))
         self.socket.subscribe(_HELLO + name.encode())
         for address in set(sources.values()):
             self.socket.connect(address)

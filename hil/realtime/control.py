@@ -33,6 +33,7 @@ class Assignment(Note):
     recording: int | None  # the file's descriptor, valid only in the recorder
     company: int  # a pipe that all the others hold open, and whose closing the guardian waits for
     ports: dict[str, OpenPort]  # by device
+    spools: list[int]  # a recorded process's writing end; for the recorder, all the reading ends
     wards: list[int] = []  # for the guardian: the other children's process ids
 
 

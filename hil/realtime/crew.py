@@ -4,6 +4,7 @@ import asyncio
 import functools
 import os
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
@@ -14,6 +15,7 @@ from hil.realtime.heartbeat import Heartbeats, create_shared_memory
 from hil.realtime.interlock import Interlock
 from hil.realtime.processes import ChildProcess, Member
 from hil.realtime.rig import Ports
+from hil.realtime.spool import open_spool
 
 FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
 
@@ -69,6 +71,11 @@ class Crew:
         self._memory = create_shared_memory()
         self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
         self._interlock = Interlock(self._memory, plan)
+        # By process, the ends that it is to hold.
+        self.spools: dict[str, list[int]] = defaultdict(list)
+        for name in plan.processes_on(host) if recording is not None else ():
+            for holder, end in zip((RECORDER, name), open_spool(), strict=True):
+                self.spools[holder].append(end)
 
     @property
     def pids(self) -> dict[str, int]:
@@ -83,7 +90,12 @@ class Crew:
         for name in (GUARDIAN, *workers, *[RECORDER] * (recording is not None)):
             ports = self._ports.held_by.get(name, {})
             pipe = company_ends if name == GUARDIAN else company
-            descriptors = [self._memory, pipe, *(port.descriptor for port in ports.values())]
+            descriptors = [
+                self._memory,
+                pipe,
+                *self.spools[name],
+                *(port.descriptor for port in ports.values()),
+            ]
             descriptors += [recording] if name == RECORDER and recording is not None else []
             child = self.members[name] = ChildProcess(name, descriptors)
             child.line.listen(functools.partial(self._take, child))
@@ -97,11 +109,13 @@ class Crew:
                 recording,
                 pipe,
                 ports,
+                self.spools[name],
             )
         assignments[GUARDIAN].wards = [pid for name, pid in self.pids.items() if name != GUARDIAN]
         for name, assignment in assignments.items():
             self.members[name].send(assignment)
-        for descriptor in (company_ends, company, self._memory):
+        given = [end for name in self.members for end in self.spools[name]]
+        for descriptor in (company_ends, company, self._memory, *given):
             os.close(descriptor)
         self._ports.close_all_but_launchers()
 

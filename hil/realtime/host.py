@@ -1,6 +1,7 @@
 """Runs one process's nodes on the wall clock, joined to the bus and to their ports."""
 
 import asyncio
+import functools
 import gc
 from collections.abc import Callable
 from time import monotonic_ns
@@ -17,6 +18,7 @@ from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.realtime.loop import control_loop
+from hil.realtime.spool import SpoolWriter
 from hil.runtime.engine import Engine, Tap
 from hil.runtime.frames import Received
 
@@ -36,6 +38,7 @@ class Host:
         ports: dict[str, OpenPort],
         *,
         recorded: bool,
+        spool: int | None = None,
         trouble: Callable[[str], None],
         interlock: Interlock | None = None,
     ) -> None:
@@ -59,8 +62,11 @@ class Host:
         }
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
+        self._spool = None if spool is None else SpoolWriter(spool)
+        places = {topic: place for place, topic in enumerate(plan.topics)}
         for topic in self._own_topics:
-            self.engine.outlet(topic).tap(self._publisher.tap_for(topic))
+            keep = functools.partial(self._spool.add, places[topic]) if self._spool else None
+            self.engine.outlet(topic).tap(self._publisher.tap_for(topic, keep))
         self._alarm = Alarm(self._ring)
         self._armed_for: int | None = None
         self._catching_up = False
@@ -108,6 +114,8 @@ class Host:
         """Publish the journal and the process's health, each on some of its heartbeats."""
         if self._epoch is None:
             return
+        if self._spool is not None:
+            self._spool.flush()
         if beat % BEATS_PER_JOURNAL == 0 and (batch := self.engine.take_journal()) is not None:
             self.inject(journal_topic(self._process), batch)
         if beat % BEATS_PER_HEALTH == 0:
@@ -133,6 +141,8 @@ class Host:
         self._alarm.close()
         for port in self.ports:
             port.close()
+        if self._spool is not None:
+            self._spool.close()
         return Report(self._subscriber.lost, self.engine.missed_deadlines, self.engine.metrics(), published)
 
     def close(self) -> None:

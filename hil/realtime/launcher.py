@@ -54,8 +54,15 @@ class Launcher:
         self._crews: list[AnyCrew] = [own, *distant.values()]
         self._flying = False
         self._first_trouble: tuple[str, float] | None = None
+        spool = next(iter(own.spools[LAUNCHER]), None)
         self._host = Host(
-            self._plan, LAUNCHER, folder, {}, recorded=recording is not None, trouble=self.trouble
+            self._plan,
+            LAUNCHER,
+            folder,
+            {},
+            recorded=recording is not None,
+            spool=spool,
+            trouble=self.trouble,
         )
         self._supervisor = session.attach(self._host.engine)
         self._host.engine.outlet(FAULTS).tap(self._pass_on_fault)

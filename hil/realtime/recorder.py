@@ -1,7 +1,8 @@
-"""The process that records. One thread empties the bus and another writes, so a slow disk blocks nobody."""
+"""The process that records. One thread gathers and another writes, so a slow disk blocks nobody."""
 
 import asyncio
 import itertools
+import operator
 import os
 import queue
 import threading
@@ -16,6 +17,8 @@ from hil.outcome import Outcome
 from hil.realtime import bus
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Close, Finish, Line, Note, Report
+from hil.realtime.heartbeat import BEAT
+from hil.realtime.spool import SpoolReader
 from hil.recording.writer import RecordingWriter
 from hil.runtime.frames import Received
 
@@ -28,21 +31,28 @@ class Recorder(Child):
     def __init__(self, line: Line, assignment: Assignment) -> None:
         super().__init__(line, assignment)
         self._subscriber = bus.Subscriber.for_process(zmq.Context(), assignment.folder, self.plan, self.name)
+        self._spools = [SpoolReader(end, self.plan.topics) for end in assignment.spools]
+        self._expected = dict.fromkeys(self.plan.topics, 0)
         self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()
-        self._bytes_queued = self._bytes_written = self._dropped = 0
+        self._bytes_queued = self._bytes_written = self._lost = 0
         self._start = self._latest = 0
         self._loop = asyncio.get_running_loop()
         threading.Thread(target=self._write, daemon=True).start()
 
     def tick(self, count: int) -> None:
         batch = list(itertools.islice(iter(self._subscriber.receive, None), 20_000))
+        for spool in self._spools:
+            batch += spool.take()
+        batch.sort(key=operator.itemgetter(2))  # by time
         size = sum(len(payload) + BYTES_PER_MESSAGE for *_, payload in batch)
-        for topic, _, sent, payload in batch:
+        for topic, sequence, sent, payload in batch:
+            self._lost += sequence - self._expected[topic]
+            self._expected[topic] = sequence + 1
             self._latest = max(self._latest, sent)
             if topic == "run":
                 self._start = msgspec.msgpack.decode(payload)["start"] or 0
         if self._bytes_queued - self._bytes_written > LARGEST_BACKLOG:
-            self._dropped += len(batch)
+            self._lost += len(batch)
             self.trouble(f"{self.name}: the disk is {LARGEST_BACKLOG >> 20} MiB behind")
         else:
             self._bytes_queued += size
@@ -51,9 +61,9 @@ class Recorder(Child):
     def finish(self, note: Finish) -> None:
         give_up = time.monotonic() + STRAGGLER_LIMIT
         while (missing := self._missing(note.published)) and time.monotonic() < give_up:
-            self._subscriber.wait(0.05)
+            self._subscriber.wait(BEAT)
             self.tick(0)
-        self.line.send(Report(lost_messages=self._subscriber.lost + self._dropped + missing))
+        self.line.send(Report(lost_messages=self._lost + missing))
 
     def handle(self, note: Note | None) -> None:
         if isinstance(note, Close):
@@ -64,7 +74,7 @@ class Recorder(Child):
     async def finish_alone(self) -> None:
         await asyncio.sleep(0.2)  # for the others' last journals
         elapsed = (self._latest - self._start) / SECOND if self._start else 0.0
-        lost = self._subscriber.lost + self._dropped
+        lost = self._lost
         self._batches.put(
             Outcome(
                 "aborted", self.orphaned_by, None, elapsed, elapsed, {}, self.plan.metrics_source, lost, 0, {}
@@ -72,7 +82,7 @@ class Recorder(Child):
         )
 
     def _missing(self, published: dict[str, int]) -> int:
-        return sum(count - self._subscriber.expected[topic] for topic, count in published.items())
+        return sum(count - self._expected[topic] for topic, count in published.items())
 
     def _write(self) -> None:
         try:

@@ -15,6 +15,7 @@ class Worker(Child):
             assignment.folder,
             assignment.ports,
             recorded=assignment.recorded,
+            spool=assignment.spools[0] if assignment.spools else None,
             trouble=self.trouble,
             interlock=self.interlock,
         )
