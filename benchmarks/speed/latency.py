@@ -1,6 +1,7 @@
 """Runs on the wall clock."""
 
 import contextlib
+import functools
 import json
 import math
 import os
@@ -33,29 +34,37 @@ def launch_file(**sections):
     return "launch.yaml"
 
 
-def peer_round_trip(role):
+def peer_round_trip(role, cpus=None):
     ping, pong = peer(role, "ping", "pong"), peer(role, "pong", "ping")
+    for process, cpu in zip((ping, pong), cpus or (), strict=False):
+        os.sched_setaffinity(process.pid, [cpu])  # before it starts ZeroMQ's threads, which inherit it
     pong.communicate()
     return float(ping.communicate()[0]) * 1e6
 
 
-def own_round_trip():
+def own_round_trip(cpus=None):
     launch = launch_file(
         nodes={"a": own("Ping"), "b": own("Pong")},
         procedure={"experiment": {"until": {"field": "done.z", "max": 1}}},
+        scheduling={name: {"cpus": [cpu]} for name, cpu in zip("ab", cpus or (), strict=False)},
     )
     return hil_json("run", launch, "--clock", "realtime")["metrics"]["round_trip"] * 1e6
 
 
 def round_trip():
-    blocking, awaiting, typed = medians(
-        21, lambda: peer_round_trip("blocking"), lambda: peer_round_trip("awaiting"), own_round_trip
-    )
-    report("round trip: blocking pyzmq, and zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
-    figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
-    report(
-        "round trip: two nodes, recorded", figure, "2.5 and 1", typed <= 2.5 * blocking and typed < awaiting
-    )
+    """Left free, the threads wander between placements that differ by more than the contestants do."""
+    first, second, *_ = sorted(os.sched_getaffinity(0))
+    for placing, cpus, rounds in (("unpinned", None, 21), ("a core each", (first, second), 7)):
+        blocking, awaiting, typed = medians(
+            rounds,
+            functools.partial(peer_round_trip, "blocking", cpus),
+            functools.partial(peer_round_trip, "awaiting", cpus),
+            functools.partial(own_round_trip, cpus),
+        )
+        report(f"round trip, {placing}: blocking pyzmq, zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
+        figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
+        holds = typed <= 2.5 * blocking and typed < awaiting
+        report(f"round trip, {placing}: two nodes, recorded", figure, "2.5 and 1", holds)
 
 
 @contextlib.contextmanager
