@@ -207,7 +207,10 @@ def _run_apart(request: Request, options: RunOptions) -> Outcome:
                 sys.stderr.write(line.decode(errors="replace"))
         except BaseException:
             process.send_signal(signal.SIGINT)
-            process.communicate()
+            # Not `communicate`: it closes the tether, which could then be taken for the cause.
+            process.stderr.read()
+            process.stdout.read()
+            process.wait()
             raise
         answer = process.stdout.read()
     with contextlib.suppress(msgspec.DecodeError):
