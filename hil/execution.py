@@ -113,7 +113,7 @@ def _lockstep(
         return lambda: run_lockstep(session)
     import zmq
 
-    from hil.realtime.bus import Publisher
+    from hil.station.broadcast import Publisher
     from hil.station.dashboard import START_LIMIT
     from hil.station.pacing import Paced
 

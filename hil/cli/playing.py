@@ -13,11 +13,11 @@ from hil.cli.output import console, say
 from hil.cli.recordings import warn_if_cut
 from hil.errors import InputError
 from hil.hardware.address import split_host
-from hil.realtime.bus import Publisher
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.requests import taking_requests
 from hil.runtime.signals import ENDINGS, catch_signals, is_interruption
+from hil.station.broadcast import Publisher
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
 

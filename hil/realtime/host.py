@@ -7,17 +7,15 @@ from collections.abc import Callable
 from time import monotonic_ns
 
 import msgspec
-import zmq
 
 from hil.messages import Bytes, Health, Message
 from hil.node import SECOND
-from hil.plan import FAULTS, RECORDER, Plan, health_topic, journal_topic
+from hil.plan import FAULTS, Plan, health_topic, journal_topic
 from hil.realtime import bus
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
-from hil.realtime.loop import control_loop
 from hil.realtime.spool import SpoolWriter
 from hil.runtime.engine import Engine, Tap
 from hil.runtime.frames import Received
@@ -47,16 +45,11 @@ class Host:
         self.engine = Engine(
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._publisher = bus.Publisher(
-            self._context, bus.endpoint(folder, plan, process, plan.placement.get(process))
+            bus.endpoint(folder, plan, process, plan.placement.get(process)),
+            bus.readers_of(plan, process, recorded=recorded),
         )
-        self._subscriber = bus.Subscriber.for_process(self._context, folder, plan, process)
-        self._readers = [
-            reader
-            for reader in [*plan.processes, *([RECORDER] if recorded else [])]
-            if any(plan.topics[topic].process == process for topic in bus.topics_read_by(plan, reader))
-        ]
+        self._subscriber = bus.Subscriber.for_process(folder, plan, process)
         self._decoders = {
             t: msgspec.msgpack.Decoder(self.engine.read_as[t]).decode for t in self._subscriber.expected
         }
@@ -76,7 +69,7 @@ class Host:
         self.engine.set_up()
 
     async def wait_for_readers(self) -> None:
-        await self._publisher.wait_for(self._readers)
+        await self._publisher.wait_for_readers()
 
     def go(self, epoch: int) -> None:
         # The collector runs only in `report`, between handlers, and has nothing older than this to visit.
@@ -85,7 +78,7 @@ class Host:
         self._epoch = epoch
         for port in self.ports:
             port.start()
-        control_loop().watch(self._subscriber.socket, self._take_message)
+        self._subscriber.listen(self._take_message)
         self.engine.drain()
         self._read_bus()
 
@@ -114,8 +107,6 @@ class Host:
         """Publish the journal and the process's health, each on some of its heartbeats."""
         if self._epoch is None:
             return
-        if self._spool is not None:
-            self._spool.flush()
         if beat % BEATS_PER_JOURNAL == 0 and (batch := self.engine.take_journal()) is not None:
             self.inject(journal_topic(self._process), batch)
         if beat % BEATS_PER_HEALTH == 0:
@@ -137,7 +128,7 @@ class Host:
             {t: self.engine.outlet(t).published for t in self._own_topics} if self._epoch is not None else {}
         )
         self._epoch = None
-        control_loop().unwatch(self._subscriber.socket)
+        self._subscriber.close()
         self._alarm.close()
         for port in self.ports:
             port.close()
@@ -149,7 +140,6 @@ class Host:
         """Blocks briefly while the last messages leave."""
         self._subscriber.close()
         self._publisher.close()
-        self._context.term()
 
     def _join_ports(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
         ends: list[PortEnd] = []
@@ -189,8 +179,8 @@ class Host:
             self.engine.now = now
         return True
 
-    def _take_message(self) -> None:
-        self._deliver_one()
+    def _take_message(self, received: Received) -> None:
+        self._deliver(received)
         # Unless a timer has just been set, or is overdue, the alarm will see to them.
         deadline = self.engine.next_deadline()
         if deadline is not None and (deadline != self._armed_for or deadline <= self.engine.now):
@@ -198,14 +188,13 @@ class Host:
 
     def _read_bus(self) -> None:
         for _ in range(BATCH):
-            if not self._deliver_one():
+            if self._epoch is None or (received := self._subscriber.receive()) is None:
                 break
+            self._deliver(received)
         self._fire_timers()
 
-    def _deliver_one(self) -> bool:
-        """Whether there was one."""
-        if self._epoch is None or (received := self._subscriber.receive()) is None:
-            return False
+    def _deliver(self, received: Received) -> None:
+        assert self._epoch is not None
         engine, (topic, sequence, sent, payload) = self.engine, received
         try:
             message = self._decoders[topic](payload)
@@ -213,7 +202,7 @@ class Host:
             self._trouble(
                 f"{self._plan.topics[topic].node}: published a malformed message on '{topic}': {error}"
             )
-            return True
+            return
         if (now := monotonic_ns() - self._epoch) > engine.now:
             engine.now = now
         if (wait := engine.now - sent) < 0:  # another computer's clock may be a little ahead
@@ -223,7 +212,6 @@ class Host:
         if self.forward is not None:
             self.forward(received)
         engine.deliver(engine.outlets[topic], sequence, sent, message)
-        return True
 
     def _read_inputs(self) -> None:
         if self._epoch is not None:

@@ -1,21 +1,17 @@
 """An asyncio event loop with a short way in for the control path: the bus, the ports and the alarm.
 
 A process that wakes for each message finds its caches cold, and so pays for every line that it runs. Going
-round asyncio's own loop, and draining a socket until it raises, cost more than all the rest of a wake-up.
+round asyncio's own loop costs more than all the rest of a wake-up.
 """
 
 import asyncio
+import select
 import selectors
 import sys
 from collections.abc import Callable, Coroutine
-from math import ceil
 from time import monotonic
 from typing import Any, TypeVar
 
-import zmq
-from zmq.backend import zmq_poll
-
-Source = int | zmq.Socket[bytes]
 Result = TypeVar("Result")
 
 LONGEST_POLL = 1.0  # s
@@ -26,19 +22,17 @@ class _Selector(selectors.DefaultSelector):
 
     def __init__(self, report: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
-        self.callbacks: dict[Source, Callable[[], None]] = {}
+        self.callbacks: dict[int, Callable[[], None]] = {}
         self.is_loop_needed = False
         self._report = report
-        self.list_sources()
-
-    def list_sources(self) -> None:
-        self._sources: list[Any] = [(source, int(zmq.POLLIN)) for source in (*self.callbacks, self.fileno())]
+        self.sources = select.poll()
+        self.sources.register(self.fileno(), select.POLLIN)
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         left = LONGEST_POLL if timeout is None else min(max(timeout, 0.0), LONGEST_POLL)
         give_up, self.is_loop_needed = monotonic() + left, False
         while True:
-            for source, _ in zmq_poll(self._sources, ceil(left * 1000.0)):
+            for source, _ in self.sources.poll(left * 1000.0):
                 if (callback := self.callbacks.get(source)) is None:
                     self.is_loop_needed = True
                     continue
@@ -55,19 +49,19 @@ class ControlLoop(asyncio.SelectorEventLoop):
         self._quick = _Selector(self.call_exception_handler)
         super().__init__(self._quick)
 
-    def watch(self, source: Source, callback: Callable[[], None]) -> None:
+    def watch(self, source: int, callback: Callable[[], None]) -> None:
         """Call back for as long as there is something to read."""
-        if isinstance(source, int) and sys.platform != "linux":  # elsewhere poll() may not take a terminal
+        if sys.platform != "linux":  # elsewhere poll() may not take a terminal
             self.add_reader(source, callback)
         else:
             self._quick.callbacks[source] = callback
-            self._quick.list_sources()
+            self._quick.sources.register(source, select.POLLIN)
 
-    def unwatch(self, source: Source) -> None:
+    def unwatch(self, source: int) -> None:
         """Before it is closed."""
         if self._quick.callbacks.pop(source, None) is not None:
-            self._quick.list_sources()
-        elif isinstance(source, int):
+            self._quick.sources.unregister(source)
+        else:
             self.remove_reader(source)
 
     def call_soon(self, *arguments: Any, **options: Any) -> asyncio.Handle:  # type: ignore[override]

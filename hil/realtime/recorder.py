@@ -9,7 +9,6 @@ import threading
 import time
 
 import msgspec
-import zmq
 
 from hil.errors import describe_exception
 from hil.node import SECOND
@@ -30,7 +29,7 @@ STRAGGLER_LIMIT = 2.0  # s to wait for messages that are known to have been sent
 class Recorder(Child):
     def __init__(self, line: Line, assignment: Assignment) -> None:
         super().__init__(line, assignment)
-        self._subscriber = bus.Subscriber.for_process(zmq.Context(), assignment.folder, self.plan, self.name)
+        self._subscriber = bus.Subscriber.for_process(assignment.folder, self.plan, self.name)
         self._spools = [SpoolReader(end, self.plan.topics) for end in assignment.spools]
         self._expected = dict.fromkeys(self.plan.topics, 0)
         self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()
@@ -61,7 +60,7 @@ class Recorder(Child):
     def finish(self, note: Finish) -> None:
         give_up = time.monotonic() + STRAGGLER_LIMIT
         while (missing := self._missing(note.published)) and time.monotonic() < give_up:
-            self._subscriber.wait(BEAT)
+            time.sleep(BEAT)
             self.tick(0)
         self.line.send(Report(lost_messages=self._lost + missing))
 

@@ -35,7 +35,7 @@ def check_schedules(plan: Plan, host: str | None) -> None:
 
 
 def take_schedule(plan: Plan, process: str) -> None:
-    """For ZeroMQ's threads too. Call it once loaded, since loading would starve the other processes."""
+    """For all its threads. Call it once loaded, since loading would starve the other processes."""
     for thread in os.listdir("/proc/self/task") if process in plan.schedules else ():
         with contextlib.suppress(ProcessLookupError):
             _give(int(thread), plan.schedules[process])

@@ -1,20 +1,18 @@
 """A pipe from each process to the recorder, which empties it at its own pace.
 
-Unlike a message on the bus, a write wakes no thread, and outlives the process that made it.
+Unlike a message on the bus, a write wakes nobody.
 """
 
 import contextlib
 import fcntl
 import os
-import select
 import struct
 from collections.abc import Iterable
 
+from hil.realtime.outbox import Outbox
 from hil.runtime.frames import Received
 
 CAPACITY = 2**19  # bytes, where the system allows
-LARGEST_BACKLOG = 2**25  # bytes held back while the pipe is full; later messages are dropped
-LINGER = 1.0  # s for which the last of those may wait for room
 
 _HEADER = struct.Struct("<IIQq")  # the payload's size, the topic's place in the plan, sequence number, time
 
@@ -29,35 +27,9 @@ def open_spool() -> tuple[int, int]:
     return ends
 
 
-class SpoolWriter:
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor, self._backlog = descriptor, bytearray()
-
+class SpoolWriter(Outbox):
     def add(self, topic: int, sequence: int, time: int, payload: bytes) -> None:
-        record = _HEADER.pack(len(payload), topic, sequence, time) + payload
-        if self._backlog:
-            if len(self._backlog) < LARGEST_BACKLOG:
-                self._backlog += record
-        elif (written := self._write(record)) < len(record):
-            self._backlog += record[written:]
-
-    def flush(self) -> None:
-        """As much of the backlog as there is room for."""
-        if self._backlog:
-            del self._backlog[: self._write(self._backlog)]
-
-    def close(self) -> None:
-        while self._backlog and select.select([], [self._descriptor], [], LINGER)[1]:
-            self.flush()
-        os.close(self._descriptor)
-
-    def _write(self, data: bytes | bytearray) -> int:
-        try:
-            return os.write(self._descriptor, data)
-        except BlockingIOError:
-            return 0
-        except BrokenPipeError:  # the launcher reports the recorder's death
-            return len(data)
+        self.put(_HEADER.pack(len(payload), topic, sequence, time) + payload)
 
 
 class SpoolReader:

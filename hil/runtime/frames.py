@@ -6,6 +6,7 @@ It is the topic, a zero byte, the sequence number and the time (little-endian, 6
 import struct
 
 HEADER = struct.Struct("<Qq")
+HIGH_WATER_MARK = 200_000  # messages that libzmq queues for a slow reader; beyond it they are dropped
 
 Received = tuple[str, int, int, bytes]  # topic, sequence number, time, payload
 

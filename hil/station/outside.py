@@ -1,5 +1,6 @@
 """The process of an outside node, with the socket that its program connects to."""
 
+import asyncio
 import contextlib
 import errno
 import os
@@ -12,7 +13,6 @@ from hil.hardware.address import LOOPBACK
 from hil.messages import Bytes
 from hil.realtime.control import Assignment, Line
 from hil.realtime.crew import until
-from hil.realtime.loop import control_loop
 from hil.realtime.worker import Worker
 from hil.runtime.frames import Received, pack
 
@@ -45,7 +45,8 @@ class OutsideWorker(Worker):
         except zmq.ZMQError as error:
             self.trouble(f"{spec.name}: cannot listen on {address}: {zmq.strerror(error.errno or 0)}")
         self.host.forward = self._send_out
-        control_loop().watch(self._socket, self._read)
+        self._loop, self._is_reading = asyncio.get_running_loop(), False
+        self._loop.add_reader(int(self._socket.getsockopt(zmq.FD)), self._start_reading)
 
     async def wait_for_readers(self) -> None:
         await super().wait_for_readers()
@@ -58,12 +59,21 @@ class OutsideWorker(Worker):
                 self._socket.send_multipart(
                     [self._peer, pack(self._names[topic], *received[1:])], zmq.DONTWAIT
                 )
+            self._start_reading()  # a send can swallow the descriptor's edge
+
+    def _start_reading(self) -> None:
+        if not self._is_reading:
+            self._is_reading = True
+            self._loop.call_soon(self._read)
 
     def _read(self) -> None:
+        """One frame in each turn of the loop, until there is none."""
+        self._is_reading = False
         try:
             peer, *_, frame = self._socket.recv_multipart(zmq.DONTWAIT)
         except zmq.Again:
             return
+        self._start_reading()
         if self._peer is None and not frame:
             self._peer = peer
         elif peer == self._peer and frame and self._is_within_rate():

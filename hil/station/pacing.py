@@ -3,7 +3,7 @@
 import time
 
 from hil.node import SECOND
-from hil.realtime.bus import Publisher
+from hil.station.broadcast import Publisher
 
 LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
 SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics

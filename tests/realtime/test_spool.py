@@ -1,52 +1,64 @@
 """The pipes to the recorder."""
 
+import asyncio
+import contextlib
 import os
 import random
-import threading
 
 import pytest
 
 from hil.realtime import spool
+from hil.realtime.crew import until
 from support import recordings
 from support.graphs import write
-from support.processes import hil_json, wait_for
+from support.processes import hil_json
 
 TOPICS = ["gyro", "übrig"]
 
 
-@pytest.fixture
-def ends():
+@contextlib.asynccontextmanager
+async def spooling():
+    """Gives a writer, a reader, and a list to which the rest is added while the writer closes."""
     reading, writing = spool.open_spool()
-    yield spool.SpoolWriter(writing), spool.SpoolReader(reading, TOPICS)
+    writer, reader, taken = spool.SpoolWriter(writing), spool.SpoolReader(reading, TOPICS), []
+    yield writer, reader, taken
+    closed = []
+    emptying = asyncio.get_running_loop().run_in_executor(
+        None, asyncio.run, until(lambda: taken.extend(reader.take()) or closed, 60)
+    )
+    closed.append(writer.close())
+    await emptying
+    taken += reader.take()
     os.close(reading)
 
 
-def take_until_closed(writer, reader):
-    closing, taken = threading.Thread(target=writer.close), []
-    closing.start()
-    wait_for(lambda: taken.extend(reader.take()) or not closing.is_alive(), "the backlog to leave")
-    return taken + reader.take()
+def test_messages_of_any_size_arrive_whole_and_in_order_however_late_they_are_read():
+    async def exchange():
+        chance, sent = random.Random(0), []
+        async with spooling() as (writer, reader, taken):
+            for sequence in range(300):
+                size = chance.choice([0, 1, 150, 4096, 70_000, 150, 150, spool.CAPACITY + 1])
+                sent.append((TOPICS[sequence % 2], sequence, -sequence, chance.randbytes(size)))
+                writer.add(sequence % 2, *sent[-1][1:])
+                if chance.random() < 0.1:
+                    await asyncio.sleep(0)
+                    taken += reader.take()
+        return sent, taken
+
+    sent, taken = asyncio.run(exchange())
+    assert taken == sent
 
 
-def test_messages_of_any_size_arrive_whole_and_in_order_however_late_they_are_read(ends):
-    (writer, reader), chance, sent, taken = ends, random.Random(0), [], []
-    for sequence in range(300):
-        size = chance.choice([0, 1, 150, 4096, 70_000, 150, 150, spool.CAPACITY + 1])
-        sent.append((TOPICS[sequence % 2], sequence, -sequence, chance.randbytes(size)))
-        writer.add(sequence % 2, *sent[-1][1:])
-        if chance.random() < 0.1:
-            writer.flush()
-            taken += reader.take()
-    assert taken + take_until_closed(writer, reader) == sent
+def test_a_backlog_is_bounded_by_dropping_whole_messages():
+    async def flood():
+        async with spooling() as (writer, _, taken):
+            for sequence in range(50):
+                writer.add(0, sequence, 0, bytes(2**20))
+        return taken
 
-
-def test_a_backlog_is_bounded_by_dropping_whole_messages(ends):
-    (writer, reader), payload = ends, bytes(2**20)
-    for sequence in range(50):
-        writer.add(0, sequence, 0, payload)
-    taken = take_until_closed(writer, reader)
+    taken = asyncio.run(flood())
     assert 32 <= len(taken) <= 34
-    assert taken == [("gyro", sequence, 0, payload) for sequence in range(len(taken))]
+    assert taken == [("gyro", sequence, 0, bytes(2**20)) for sequence in range(len(taken))]
 
 
 @pytest.mark.realtime

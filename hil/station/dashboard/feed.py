@@ -13,9 +13,9 @@ import zmq
 
 from hil.node import SECOND
 from hil.plan import LAUNCHER, LIMITS, health_topic
-from hil.realtime.bus import HIGH_WATER_MARK
 from hil.runtime.frames import unpack
 from hil.runtime.live import RunInfo, read_info, read_plan
+from hil.station.broadcast import subscriber
 from hil.station.pacing import PULSE
 from hil.station.tuning import tunables
 
@@ -37,9 +37,7 @@ class Feed:
         self._recent: dict[str, deque[tuple[int, int, bytes]]] = defaultdict(lambda: deque(maxlen=KEPT))
         self._errors: Counter[str] = Counter()
         self._clock, self._heard_at = 0, time.monotonic()
-        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._socket = context.socket(zmq.SUB)
-        self._socket.rcvhwm, self._socket.reconnect_ivl = HIGH_WATER_MARK, 50
+        self._socket = subscriber(zmq.Context())
         self._addresses: set[str] = set()
         self._subscribed: set[str] = set()
         topics, launch = self.plan.topics, self.plan.launch
