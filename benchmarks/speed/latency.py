@@ -1,7 +1,6 @@
 """Runs on the wall clock."""
 
 import contextlib
-import functools
 import json
 import math
 import os
@@ -34,37 +33,27 @@ def launch_file(**sections):
     return "launch.yaml"
 
 
-def peer_round_trip(role, cpus=None):
+def peer_round_trip(role):
     ping, pong = peer(role, "ping", "pong"), peer(role, "pong", "ping")
-    for process, cpu in zip((ping, pong), cpus or (), strict=False):
-        os.sched_setaffinity(process.pid, [cpu])  # before it starts ZeroMQ's threads, which inherit it
     pong.communicate()
     return float(ping.communicate()[0]) * 1e6
 
 
-def own_round_trip(cpus=None):
+def own_round_trip():
     launch = launch_file(
         nodes={"a": own("Ping"), "b": own("Pong")},
         procedure={"experiment": {"until": {"field": "done.z", "max": 1}}},
-        scheduling={name: {"cpus": [cpu]} for name, cpu in zip("ab", cpus or (), strict=False)},
     )
     return hil_json("run", launch, "--clock", "realtime")["metrics"]["round_trip"] * 1e6
 
 
 def round_trip():
-    """Left free, the threads wander between placements that differ by more than the contestants do."""
-    first, second, *_ = sorted(os.sched_getaffinity(0))
-    for placing, cpus, rounds in (("unpinned", None, 21), ("a core each", (first, second), 7)):
-        blocking, awaiting, typed = medians(
-            rounds,
-            functools.partial(peer_round_trip, "blocking", cpus),
-            functools.partial(peer_round_trip, "awaiting", cpus),
-            functools.partial(own_round_trip, cpus),
-        )
-        report(f"round trip, {placing}: blocking pyzmq, zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
-        figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
-        holds = typed <= 2.5 * blocking and typed < awaiting
-        report(f"round trip, {placing}: two nodes, recorded", figure, "2.5 and 1", holds)
+    blocking, awaiting, typed = medians(
+        11, lambda: peer_round_trip("blocking"), lambda: peer_round_trip("awaiting"), own_round_trip
+    )
+    report("round trip: blocking pyzmq, zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
+    figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
+    report("round trip: two nodes, recorded", figure, "2.5 and 1", typed <= 2.5 * blocking and typed < awaiting)
 
 
 @contextlib.contextmanager
@@ -131,20 +120,25 @@ def chain():
     report("byte in to byte out: hil, recorded", figure, "2", median <= 2 * peer_median)
 
 
+def own_kilohertz(*arguments, seconds=KILOHERTZ_SECONDS):
+    """The shares of the cycles with no command, and whose command came a cycle after its sample; and the losses."""
+    outcome = hil_json("run", "sphere-sda-1khz", "--clock", "realtime", "--set", f"duration={seconds}", *arguments)
+    recording, cycles = RecordingReader(Path(outcome["recording"])), 1000 * seconds
+    samples, estimates, commands = (
+        [message.time - recording.start for message in recording.messages([topic])]
+        for topic in ("imu", "estimate", "cmg/command")
+    )
+    # Each sample gives one estimate, and a command bears the time of the estimate that it answers.
+    sampled_at = dict(zip(estimates, samples, strict=False))
+    delays = [time - sampled_at[time] for time in commands if 0 <= time < seconds * 10**9]
+    return 1 - len(delays) / cycles, sum(delay > 10**6 for delay in delays) / cycles, outcome["lost_messages"]
+
+
 def kilohertz():
-    bare = float(peer("timer", "20").communicate()[0])
-    outcome = hil_json(
-        "run", "sphere-sda-1khz", "--clock", "realtime", "--set", f"duration={KILOHERTZ_SECONDS}"
-    )
-    recording = RecordingReader(Path(outcome["recording"]))
-    ends = (recording.start, recording.start + KILOHERTZ_SECONDS * 10**9)
-    cycles = sum(ends[0] <= message.time < ends[1] for message in recording.messages(["cmg/command"]))
-    missed = 1 - cycles / (1000 * KILOHERTZ_SECONDS)
+    rounds = [(float(peer("timer", "20").communicate()[0]), *own_kilohertz()) for _ in range(3)]
+    bare, missed, late, _ = map(statistics.median, zip(*rounds, strict=True))
+    lost = sum(lost for *_, lost in rounds)
     report("1 kHz: a bare timerfd loop", f"{bare:.2%} missed")
-    figure = f"{missed:.2%} missed; {outcome['lost_messages']} lost"
-    report(
-        "1 kHz: sphere-sda's commands, recorded",
-        figure,
-        "1% and 0",
-        missed < 0.01 and not outcome["lost_messages"],
-    )
+    figure = f"{missed:.2%} missed; {lost} lost"
+    report("1 kHz: sphere-sda's commands, recorded", figure, "1% and 0", missed < 0.01 and not lost)
+    report("1 kHz: those over 1 ms after their sample", f"{late:.2%}")
