@@ -1,9 +1,11 @@
 """`hil sweep`."""
 
 import contextlib
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +25,7 @@ from hil.errors import InputError
 from hil.recording.files import producing
 
 PLAIN_STEPS = 10  # progress lines, where standard error is not a terminal
+WINDING_UP = 10.0  # s after an interruption in which no other counts
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,7 @@ def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int
     with contextlib.redirect_stdout(sys.stderr):
         campaign = Campaign(request, read_variations(options.vary), options.runs)
     job = campaign.job(options.timeout, with_files=options.cluster is not None)
-    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts with the first ignored
-        signal.signal(number, signal.default_int_handler)
+    _interrupt_on_signals()
     with contextlib.closing(Ledger(options.out, campaign.fingerprint, overwrite=options.overwrite)) as ledger:
         if ledger.results.keys() - {case.name for case in campaign.cases}:
             hint = "Give as many --runs as before or more, or choose another --out."
@@ -82,6 +84,20 @@ def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int
     if as_json:
         print_json(figures)
     return SUCCESS if passed else FAILED if is_whole else INTERRUPTED
+
+
+def _interrupt_on_signals() -> None:
+    """`timeout` sends its signal twice, as people do Ctrl-C. The second must not cost the reports."""
+    deaf_until = -math.inf
+
+    def interrupt(_number: int, _frame: object) -> None:
+        nonlocal deaf_until
+        if time.monotonic() > deaf_until:
+            deaf_until = time.monotonic() + WINDING_UP
+            raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts with the first ignored
+        signal.signal(number, interrupt)
 
 
 def _follow(campaign: Campaign, ledger: Ledger, results: pools.Results, done: int) -> None:

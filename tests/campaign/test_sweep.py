@@ -132,6 +132,21 @@ def test_an_interrupted_campaign_goes_on_and_another_is_kept_out():
     assert "already exists" in hil(*campaign, "--out", "mine", code=2).stderr
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_second_signal_does_not_cost_the_reports(number):
+    command = [HIL, "sweep", moody(), "--set", "duration=1", "--runs", "5000", "--out", "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+
+        def pester():
+            process.send_signal(number)
+            return Path("out/runs.csv").exists() or process.poll() is not None
+
+        wait_for(lambda: results_in("out") > 2, "some results")
+        wait_for(pester, "the first report")
+        assert "Give the same command again" in process.communicate(timeout=30)[0]
+    assert Path("out/junit.xml").exists()
+
+
 def test_a_change_to_an_imported_node_is_noticed(monkeypatch):
     moody()
     monkeypatch.setenv("PYTHONPATH", "own", os.pathsep)
