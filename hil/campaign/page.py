@@ -36,7 +36,7 @@ def report(campaign: Campaign, rows: Sequence[Row], figures: dict[str, Any]) -> 
         tag("p", "Simulated data: every run flew a software plant."),
     )
     body = [tag("h1", campaign.name), tag("section", heading, *facts, class_="verdict"), tag("h2", "Metrics")]
-    body.append(table("metrics", tables.SUMMARY_HEADINGS, tables.summary_rows(campaign, figures)))
+    body.append(table("percentiles", tables.SUMMARY_HEADINGS, tables.summary_rows(campaign, figures)))
     shown = [name for name in campaign.plan.expect if name in figures["metrics"]] or list(figures["metrics"])
     charts = [_chart(campaign, rows, name, f"metric-{n}") for n, name in enumerate(shown[:MOST_METRICS])]
     body += [figure(number, chart) for number, chart in enumerate(charts, 1)]
