@@ -53,7 +53,9 @@ def round_trip():
     )
     report("round trip: blocking pyzmq, zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
     figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
-    report("round trip: two nodes, recorded", figure, "2.5 and 1", typed <= 2.5 * blocking and typed < awaiting)
+    report(
+        "round trip: two nodes, recorded", figure, "2.5 and 1", typed <= 2.5 * blocking and typed < awaiting
+    )
 
 
 @contextlib.contextmanager
@@ -121,8 +123,10 @@ def chain():
 
 
 def own_kilohertz(*arguments, seconds=KILOHERTZ_SECONDS):
-    """The shares of the cycles with no command, and whose command came a cycle after its sample; and the losses."""
-    outcome = hil_json("run", "sphere-sda-1khz", "--clock", "realtime", "--set", f"duration={seconds}", *arguments)
+    """The shares of the cycles with no command and with a late one, and the count of lost messages."""
+    outcome = hil_json(
+        "run", "sphere-sda-1khz", "--clock", "realtime", "--set", f"duration={seconds}", *arguments
+    )
     recording, cycles = RecordingReader(Path(outcome["recording"])), 1000 * seconds
     samples, estimates, commands = (
         [message.time - recording.start for message in recording.messages([topic])]

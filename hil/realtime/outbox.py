@@ -30,6 +30,7 @@ class Outbox:
             self._flush()
         self._loop.remove_writer(self._descriptor)
         os.close(self._descriptor)
+        self._descriptor, self._backlog = -1, bytearray()  # the number may now go to a port
 
     def _flush(self) -> None:
         del self._backlog[: self._write(self._backlog)]
@@ -41,5 +42,5 @@ class Outbox:
             return os.write(self._descriptor, data)
         except BlockingIOError:
             return 0
-        except OSError:  # the reader has gone; if it was of the run, the launcher reports that
+        except ConnectionError:  # the reader has gone; if it was of the run, the launcher reports that
             return len(data)

@@ -18,13 +18,18 @@ HOP = ("table-hop", "--clock", "realtime", *sets("duration=60"))
 @pytest.mark.long
 def test_each_thread_is_pinned_and_has_its_priority_or_the_refusal_says_why(runs):
     cpu = max(os.sched_getaffinity(0))
-    run = runs.start(*HOP, *sets(f"scheduling.control={{cpus: [{cpu}], priority: 5}}"))
+    run = runs.start(
+        *HOP, *sets(f"scheduling.control={{cpus: [{cpu}], priority: 5}}", f"scheduling.recorder.cpus=[{cpu}]")
+    )
     if not can_have_priority():
         assert "the system refuses the real-time priority" in run.finish(2)["error"]
-        run = runs.start(*HOP, *sets(f"scheduling.control.cpus=[{cpu}]"))
+        run = runs.start(*HOP, *sets(f"scheduling.control.cpus=[{cpu}]", f"scheduling.recorder.cpus=[{cpu}]"))
     pids = run.wait_until().nodes
-    threads = [int(path.name) for path in Path(f"/proc/{pids['control']}/task").iterdir()]
-    assert len(threads) > 1 and all(os.sched_getaffinity(thread) == {cpu} for thread in threads)
+    threads, recorders = (
+        [int(path.name) for path in Path(f"/proc/{pids[name]}/task").iterdir()]
+        for name in ("control", "recorder")
+    )
+    assert len(recorders) > 1 and all(os.sched_getaffinity(thread) == {cpu} for thread in threads + recorders)
     priorities = [
         os.sched_getparam(pid).sched_priority
         for pid in (*threads, pids["guardian"], pids["launcher"], pids["guidance"])
@@ -48,6 +53,7 @@ def test_a_refusal_comes_before_anything_starts():
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0)),
     )
     assert (done.returncode, "limits.conf" in done.stderr) == (2, True)
+    assert "priority 10" in done.stderr  # the one that was asked for, and not the launcher's
     assert (
         "there is no processor 4000" in hil("run", *HOP, *sets("scheduling.world.cpus=[4000]"), code=2).stderr
     )
