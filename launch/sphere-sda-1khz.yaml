@@ -9,7 +9,7 @@ devices:
   imu: {model: {rate: 1 kHz}}
   cmg: {model: {rate: 1 kHz}}
 
-# Each wake-up costs far more than these nodes' own work, and two cores cannot afford one for each of them.
+# Each wake-up costs more than these nodes' own work, so they share one.
 nodes:
   guidance: {process: flight}
   navigation: {process: flight}
