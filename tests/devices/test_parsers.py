@@ -6,7 +6,7 @@ import random
 import struct
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hil.devices.dynamixel import codec as dynamixel
@@ -19,6 +19,7 @@ from hil.devices.vesc import codec as vesc
 from hil.devices.vn100 import codec as vn100
 from hil.devices.yei_3space import codec as yei
 from hil.hardware.driver import Rejected
+from hil.hardware.framing import Framer
 
 # A new parser, the frame numbered n, and what must come between noise and a frame for that to be whole.
 PROTOCOLS = {
@@ -58,10 +59,20 @@ def debris(frame):
     return st.lists(st.binary(max_size=40) | heads, max_size=6).map(b"".join)
 
 
+def has_one_reading(parser, stream):
+    """False if overlapping stretches both pass the checksum, as one in 256 does with a one-byte sum."""
+    if not isinstance(parser, Framer):
+        return True
+    starts = (match.start() for match in parser.START.finditer(stream))
+    spans = [(start, start + length) for start in starts if (length := parser.length_at(stream, start))]
+    return all(first[1] <= second[0] for first, second in itertools.pairwise(spans))
+
+
 @each_protocol
 @given(data=st.data())
 def test_any_split_gives_the_same_messages(parser, frame, gap, data):
     stream = b"".join(data.draw(debris(frame)) + frame(n) + frame(n + 1) for n in (0, 2, 4))
+    assume(has_one_reading(parser(), stream))
     cuts = [0, *sorted(data.draw(st.lists(st.integers(0, len(stream))))), len(stream)]
     whole = parse(parser(), stream)
     assert parse(parser(), *(stream[a:b] for a, b in itertools.pairwise(cuts))) == whole
@@ -74,7 +85,17 @@ def test_the_next_good_frame_is_read_after_any_noise(parser, frame, gap, data):
     good = frame(100) + frame(101) + frame(102)
     expected = parse(parser(), good)
     assert len(expected) == 3
-    assert parse(parser(), data.draw(debris(frame)) + gap + good)[-3:] == expected
+    noise = data.draw(debris(frame)) + gap
+    assume(has_one_reading(parser(), noise + good))
+    if isinstance(parser(), text.Parser):  # noise may spell a record, whose time makes the next one a leap
+        assume(not parse(parser(), noise))
+    assert parse(parser(), noise + good)[-3:] == expected
+
+
+def test_noise_that_happens_to_pass_a_short_checksum_costs_only_the_frame_that_it_overlaps():
+    good, noise = [PROTOCOLS["kondo"][1](n) for n in (100, 101, 102)], bytes.fromhex("0d01 00000000 c6ff")
+    assert sum(noise + good[0][:4]) % 256 == good[0][4]
+    assert parse(kondo.Parser(), noise + b"".join(good))[1:] == parse(kondo.Parser(), *good[1:])
 
 
 @each_protocol
