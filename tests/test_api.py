@@ -12,6 +12,7 @@ import pytest
 import hil as api
 from hil.messages import Estimate, Reference, State, Torque
 from hil.runtime.live import live_runs
+from support import recordings
 from support.graphs import write
 from support.processes import hil, hil_json, sets, wait_for
 
@@ -199,8 +200,8 @@ def test_a_realtime_run_stops_when_its_caller_is_killed():
 
 
 def test_a_cut_recording_fails_the_replay_fixture(hil_replay, recorded):
-    data = bytearray(recorded[0].read_bytes())
-    data[len(data) // 2 : len(data) // 2 + 100] = bytes(100)
+    data, middle = bytearray(recorded[0].read_bytes()), recordings.middle_of_a_chunk(recorded[0])
+    data[middle : middle + 100] = bytes(100)
     Path("damaged.mcap").write_bytes(data)
     with pytest.raises(pytest.fail.Exception, match="not as expected"):
         hil_replay("damaged.mcap")

@@ -24,3 +24,10 @@ def fields(path, topic):
 def metadata(path):
     with open(path, "rb") as file:
         return {record.name: record.metadata for record in make_reader(file).iter_metadata()}
+
+
+def middle_of_a_chunk(path):
+    """Of the longest. The file's own middle may be in an index, since the wall clock also ends chunks."""
+    with open(path, "rb") as file:
+        chunk = max(make_reader(file).get_summary().chunk_indexes, key=lambda index: index.chunk_length)
+    return chunk.chunk_start_offset + chunk.chunk_length // 2
