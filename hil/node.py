@@ -102,7 +102,11 @@ class Runtime(Protocol):
 
 
 class Node:
-    """Base of every controller, estimator, model, driver and emulator."""
+    """Base of every controller, estimator, model, driver and emulator.
+
+    In this class and in every base that `hil.drivers` offers, a private name starts with `_hil_` or with two
+    underscores. A subclass is therefore free to use any other private name.
+    """
 
     Params: ClassVar[type[Any]] = NoParams
 
@@ -116,8 +120,10 @@ class Node:
     stopped = False
     in_command = True  # false while the procedure has put another controller in this one's place
 
-    _runtime: Runtime
-    _events = Output(Event, "~/events")
+    # A bundled node raises this when it comes to answer the same inputs differently, so that replay can tell.
+    _hil_revision: ClassVar[int] = 1
+    _hil_runtime: Runtime
+    _hil_events = Output(Event, "~/events")
 
     def setup(self) -> None:
         """Called once, before any handler. Slow preparation belongs here."""
@@ -134,31 +140,31 @@ class Node:
     @property
     def now(self) -> int:
         """Nanoseconds on the run's clock, which starts before the handshakes."""
-        return self._runtime.now
+        return self._hil_runtime.now
 
     @property
     def sent(self) -> int:
         """When the message being handled was published, on the run's clock."""
-        return self._runtime.sent
+        return self._hil_runtime.sent
 
     def call_at(self, time: int, method: Callable[[], None]) -> None:
         """Call one of this node's methods once, at `time`, in place of any call still pending for it."""
-        self._runtime.set_alarm(self, method, time)
+        self._hil_runtime.set_alarm(self, method, time)
 
     def log(self, text: str) -> None:
         """Record a remark."""
-        self._events.send(Event("info", text))
+        self._hil_events.send(Event("info", text))
 
     def warn(self, text: str) -> None:
         """Record a warning and show it to the operator."""
-        self._events.send(Event("warning", text))
+        self._hil_events.send(Event("warning", text))
 
     def abort(self, reason: str) -> None:
         """Stop the run and put the rig in its safe state."""
-        self._events.send(Event("fault", reason))
+        self._hil_events.send(Event("fault", reason))
 
     @on("run")
-    def _follow_run(self, run: RunState) -> None:
+    def _hil_follow_run(self, run: RunState) -> None:
         if self.stopped:
             return
         self.in_command = self.name not in run.idle
@@ -169,13 +175,13 @@ class Node:
             if starts:
                 self.start()
             if releases:
-                self._release()
+                self._hil_release()
         elif run.state == "shutdown":
-            self._shut_down()
+            self._hil_shut_down()
         elif run.state != "preparing":
-            self._stop_once()
+            self._hil_stop_once()
 
-    def _tune(self, tuning: Tuning) -> None:
+    def _hil_tune(self, tuning: Tuning) -> None:
         if tuning.node != self.name or tuning.name not in tunables_of(self.Params):
             return
         try:
@@ -187,33 +193,33 @@ class Node:
             self.log(f"{tuning.name} is now {tuning.value}")
             self.retune()
 
-    def _release(self) -> None:
+    def _hil_release(self) -> None:
         """The vehicle has been let go."""
 
-    def _shut_down(self) -> None:
+    def _hil_shut_down(self) -> None:
         """The experiment is over. Only devices and the runtime's own nodes work on through the shutdown."""
-        self._stop_once()
+        self._hil_stop_once()
 
-    def _raise_injected(self) -> None:
+    def _hil_raise_injected(self) -> None:
         raise RuntimeError("an injected fault")
 
-    def _stop_once(self) -> None:
+    def _hil_stop_once(self) -> None:
         if not self.stopped:
             self.running, self.released, self.stopped = False, False, True
             self.stop()
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
+    def _hil_inputs(cls, params: Any) -> list[Input]:
         """Every input under these parameters. Extended by nodes whose inputs depend on the rig."""
         return [
             Input(topic, _handled_type(member), name, optional)
             for name, member in _members(cls).items()
             for topic, optional, when in getattr(member, "hil_inputs", ())
             if when is None or getattr(params, when)
-        ] + [Input("tuning", Tuning, "_tune", optional=True)] * bool(tunables_of(cls.Params))
+        ] + [Input("tuning", Tuning, "_hil_tune", optional=True)] * bool(tunables_of(cls.Params))
 
     @classmethod
-    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
+    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
         """The enabled outputs, by attribute. Each one's default topic is `output.topic or attribute`."""
         return {
             name: member
@@ -222,12 +228,12 @@ class Node:
         }
 
     @classmethod
-    def _metrics(cls, params: Any) -> dict[str, Metric]:
+    def _hil_metrics(cls, params: Any) -> dict[str, Metric]:
         """By attribute. Extended by nodes whose metrics depend on the launch file."""
         return {name: member for name, member in _members(cls).items() if isinstance(member, Metric)}
 
     @classmethod
-    def _unavailable_metrics(cls, params: Any) -> dict[str, str]:
+    def _hil_unavailable_metrics(cls, params: Any) -> dict[str, str]:
         """Those that it cannot measure under these parameters, each with what to do about it."""
         return {}
 

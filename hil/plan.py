@@ -38,6 +38,7 @@ class NodeSpec(Struct):
     passive: bool = False  # a driver that is only to read its device
     tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
     unread: list[str] = []  # the topics that it publishes and no node handles
+    revision: int = 1  # of its class's behaviour
 
 
 class TopicSpec(Struct):

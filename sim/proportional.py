@@ -27,12 +27,12 @@ class ProportionalElectronics(ProportionalActuator):
     _drive: Output[Any]
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
-        return [*super()._inputs(params), Input("~/actual", KINDS[cls.kind].reading, "_note_actual")]
+    def _hil_inputs(cls, params: Any) -> list[Input]:
+        return [*super()._hil_inputs(params), Input("~/actual", KINDS[cls.kind].reading, "_note_actual")]
 
     @classmethod
-    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._outputs(params), "_drive": Output(KINDS[cls.kind].reading, "~/drive")}
+    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {**super()._hil_outputs(params), "_drive": Output(KINDS[cls.kind].reading, "~/drive")}
 
     def setup(self) -> None:
         super().setup()
@@ -43,7 +43,7 @@ class ProportionalElectronics(ProportionalActuator):
 
     def drive(self, levels: tuple[float, ...]) -> None:
         if share := self.params.resolution:
-            pairs = zip(levels, self._bounds, strict=True)
+            pairs = zip(levels, self._hil_bounds, strict=True)
             levels = tuple([max(min(quantise(v, share * high), high), low) for v, (low, high) in pairs])
         self._drive.send(self._message_type(levels) if self._in_one_field else self._message_type(*levels))
 
@@ -63,12 +63,12 @@ class ProportionalModel(Model):
     actual: Output[Any]
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
-        return [*super()._inputs(params), Input("~/drive", KINDS[cls.kind].reading, "_driven")]
+    def _hil_inputs(cls, params: Any) -> list[Input]:
+        return [*super()._hil_inputs(params), Input("~/drive", KINDS[cls.kind].reading, "_driven")]
 
     @classmethod
-    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._outputs(params), "actual": Output(KINDS[cls.kind].reading, "~/actual")}
+    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {**super()._hil_outputs(params), "actual": Output(KINDS[cls.kind].reading, "~/actual")}
 
     def _driven(self, drive: Message) -> None:
         self.after(self.params.latency, self.actual.send, drive)

@@ -27,8 +27,8 @@ class WheelElectronics(WheelActuator):
         self._drive.send(WheelCommand(levels))
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
-        return [*super()._inputs(params), Input("~/model", WheelState, "report")]
+    def _hil_inputs(cls, params: Any) -> list[Input]:
+        return [*super()._hil_inputs(params), Input("~/model", WheelState, "report")]
 
 
 class WheelModel(Model):

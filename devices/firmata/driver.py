@@ -90,9 +90,9 @@ class FirmataDriver(ValveActuator, Driver):
         for pin in sorted(self._unconfirmed) if self._answered and not self.passive else ():
             self._query(pin)
 
-    def _report(self) -> None:
+    def _hil_report(self) -> None:
         if self.connected:  # otherwise what was last written has reached nothing
-            super()._report()
+            super()._hil_report()
 
     def switch(self, valves: dict[str, bool]) -> None:
         if not self.passive:

@@ -47,8 +47,8 @@ class JsonDriver(Driver):
         return params.topic
 
     @classmethod
-    def _outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._outputs(params), "reading": Output(KINDS[cls.kind].reading, "~")}
+    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {**super()._hil_outputs(params), "reading": Output(KINDS[cls.kind].reading, "~")}
 
     def receive(self, data: bytes) -> None:
         if isinstance(reading := self._read(data), Rejected):

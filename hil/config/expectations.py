@@ -18,10 +18,10 @@ def metric_units(parts: list[Part]) -> tuple[dict[str, str], dict[str, str]]:
     """Each metric's unit, and a hint for each one that this run cannot measure."""
     units: dict[str, str] = {}
     unavailable = {
-        k: hint for part in parts for k, hint in part.node._unavailable_metrics(part.params).items()
+        k: hint for part in parts for k, hint in part.node._hil_unavailable_metrics(part.params).items()
     }
     for part in sorted(parts, key=lambda part: part.is_control):
-        for name, metric in part.node._metrics(part.params).items():
+        for name, metric in part.node._hil_metrics(part.params).items():
             if name in units:
                 raise InputError(
                     f"another node already reports the metric '{name}'", "Rename it.", part.where, part.key

@@ -74,12 +74,12 @@ class Part:
 
     def publishes(self) -> dict[str, str]:
         """Each output's topic as the class declares it, with its attribute."""
-        return {output.topic or name: name for name, output in self.node._outputs(self.params).items()}
+        return {output.topic or name: name for name, output in self.node._hil_outputs(self.params).items()}
 
     def message_reference(self, declared: str) -> str:
         """Names an output's message type for `registry.load_message`."""
         attribute = self.publishes()[declared]
-        message_type = self.node._outputs(self.params)[attribute].message_type
+        message_type = self.node._hil_outputs(self.params)[attribute].message_type
         is_standard = getattr(messages, message_type.__name__, None) is message_type
         return message_type.__name__ if is_standard else f"{self.reference}#{attribute}"
 

@@ -215,7 +215,7 @@ def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part
             raise InputError("simulated devices need a plant", hint, tree.where, "plant")
         return []
     # A real actuator moves the plant by its telemetry.
-    used = (wanted.topic.partition("/") for wanted in plant.node._inputs(plant.params))
+    used = (wanted.topic.partition("/") for wanted in plant.node._hil_inputs(plant.params))
     plant.topics = {
         f"{name}/{role}": name
         for name, _, role in used

@@ -58,7 +58,7 @@ class Wiring:
 
     def _publish(self, part: Part) -> dict[str, str]:
         outputs = {}
-        for attribute, output in part.node._outputs(part.params).items():
+        for attribute, output in part.node._hil_outputs(part.params).items():
             declared = output.topic or attribute
             topic = outputs[declared] = part.topic(declared)
             where = part.place_of(declared)
@@ -133,7 +133,7 @@ def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> Node
     spec = NodeSpec(
         part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
     )
-    spec.tunable = tunables_of(part.node.Params)
+    spec.tunable, spec.revision = tunables_of(part.node.Params), part.node._hil_revision
     for name in spec.tunable.keys() & structural_params(part.node):
         problem = f"'{name}' sets a period, or switches a topic on, so it cannot be tunable"
         raise InputError(problem, "Remove tunable=True.", part.where, part.key)
@@ -156,7 +156,7 @@ def is_simulation_only(topic: str, publisher: str) -> bool:
 def inputs_of(part: Part) -> list[Input]:
     try:
         periods = periods_of(part.node, part.params)
-        inputs = part.node._inputs(part.params)
+        inputs = part.node._hil_inputs(part.params)
     except Exception as error:
         raise InputError(
             f"{part.node.__name__} is wrongly declared", describe_exception(error, None), part.where, part.key

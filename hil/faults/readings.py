@@ -22,12 +22,12 @@ class ReadingFaults(Injector):
     reading: Output[Any]
 
     @classmethod
-    def _inputs(cls, params: ReadingParams) -> list[Input]:
-        return [*super()._inputs(params), Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
+    def _hil_inputs(cls, params: ReadingParams) -> list[Input]:
+        return [*super()._hil_inputs(params), Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
 
     @classmethod
-    def _outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
-        return {**super()._outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+    def _hil_outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
+        return {**super()._hil_outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
 
     def setup(self) -> None:
         super().setup()

@@ -39,7 +39,7 @@ class FaultSchedule(Node):
         self._begun: set[int] = set()
         self.call_at(self._edges[0][0], self._next_edge)
 
-    def _shut_down(self) -> None:
+    def _hil_shut_down(self) -> None:
         self.running = False
 
     def _next_edge(self) -> None:

@@ -15,24 +15,24 @@ class Actuator(Device):
     """Takes commands only while the experiment runs, and only finite, fresh ones."""
 
     settings: ActuatorSettings
-    _refusing = False
+    __refusing = False
 
     def halt(self) -> None:
         """Undo whatever the commands asked for."""
         raise NotImplementedError
 
-    def _accepts(self, values: Collection[float]) -> bool:
-        runtime = self._runtime
+    def _hil_accepts(self, values: Collection[float]) -> bool:
+        runtime = self._hil_runtime
         if not (math.hypot(*values) < math.inf or all(map(math.isfinite, values))):
             problem = "is not finite"
         elif runtime.now != runtime.sent and runtime.now - runtime.sent > self.settings.expiry * SECOND:
             problem = "had expired on arrival"
         else:
-            self._refusing = False
+            self.__refusing = False
             return True
-        if not self._refusing:
+        if not self.__refusing:
             self.warn(f"refused a command that {problem}")
-        self._refusing = True
+        self.__refusing = True
         self.halt()
         return False
 
@@ -52,65 +52,67 @@ class ValveActuator(Actuator):
     def setup(self) -> None:
         super().setup()
         self.valves = self.settings.safe_state
-        self._pulse_ends = dict.fromkeys(self.settings.pulsed, 0)
+        self.__pulse_ends = dict.fromkeys(self.settings.pulsed, 0)
 
     def stop(self) -> None:
         self.valves = self.settings.safe_state
-        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
+        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
         self.switch(self.valves)
-        self._report()
+        self._hil_report()
 
     def halt(self) -> None:
-        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
-        self._follow_pulses()
+        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        self.__follow_pulses()
 
     def stop_button_pressed(self) -> None:
         """The valves go safe here and now, without waiting for the rest of the run."""
         if not self.stopped:
             self.abort("the stop button was pressed, or its wire is broken")
-            self._stop_once()
+            self._hil_stop_once()
 
-    def _release(self) -> None:
-        bearing, pulsed = self.settings.bearing, self._pulse_ends
-        self._set({name: state if name in pulsed else name == bearing for name, state in self.valves.items()})
+    def _hil_release(self) -> None:
+        bearing, pulsed = self.settings.bearing, self.__pulse_ends
+        self.__set(
+            {name: state if name in pulsed else name == bearing for name, state in self.valves.items()}
+        )
 
-    def _shut_down(self) -> None:
-        super()._shut_down()
-        self._pulse_ends = dict.fromkeys(self._pulse_ends, 0)
-        self._set(self.settings.safe_state)
+    def _hil_shut_down(self) -> None:
+        super()._hil_shut_down()
+        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        self.__set(self.settings.safe_state)
 
     @on("~/command", optional=True)
-    def _command(self, command: ValveCommand) -> None:
-        if not (self.running and self._accepts(command.open_for.values())):
+    def _hil_command(self, command: ValveCommand) -> None:
+        if not (self.running and self._hil_accepts(command.open_for.values())):
             return
-        if not command.open_for.keys() <= self._pulse_ends.keys():
+        if not command.open_for.keys() <= self.__pulse_ends.keys():
             self.halt()
-            asked, allowed = ", ".join(map(str, command.open_for)), ", ".join(self._pulse_ends)
+            asked, allowed = ", ".join(map(str, command.open_for)), ", ".join(self.__pulse_ends)
             self.abort(f"a command names the valves {asked}, but only these can be commanded: {allowed}")
             return
         for name, seconds in command.open_for.items():
-            self._pulse_ends[name] = self.now + nanoseconds(clamp(seconds, self.settings.expiry))
-        self._follow_pulses()
+            self.__pulse_ends[name] = self.now + nanoseconds(clamp(seconds, self.settings.expiry))
+        self.__follow_pulses()
 
-    def _follow_pulses(self) -> None:
+    def __follow_pulses(self) -> None:
         now, valves = self.now, self.valves.copy()
         next_end = None
-        for name, end in self._pulse_ends.items():
+        for name, end in self.__pulse_ends.items():
             valves[name] = end > now
             if end > now and (next_end is None or end < next_end):
                 next_end = end
         if next_end is not None:
-            self.call_at(next_end, self._follow_pulses)
-        self._set(valves)
+            self.call_at(next_end, self.__follow_pulses)
+        self.__set(valves)
 
-    def _set(self, valves: dict[str, bool]) -> None:
+    def __set(self, valves: dict[str, bool]) -> None:
         if valves != self.valves:
             self.valves = valves
             self.switch(valves)
-            self._report()
+            self._hil_report()
 
     @every(REPORT_PERIOD)
-    def _report(self) -> None:
+    def _hil_report(self) -> None:
         self.reading.send(ValveState(self.valves))
 
 
@@ -121,36 +123,36 @@ class ContinuousActuator(Actuator):
 
     def setup(self) -> None:
         super().setup()
-        self._demand: tuple[float, ...] | None = None
-        self._commanded_at = 0
+        self._hil_demand: tuple[float, ...] | None = None
+        self._hil_commanded_at = 0
 
     def stop(self) -> None:
         self.halt()
 
-    def _shut_down(self) -> None:
+    def _hil_shut_down(self) -> None:
         if self.running:
             self.halt()
-        super()._shut_down()
+        super()._hil_shut_down()
 
-    def _drive_within_limits(self) -> None:
+    def _hil_drive_within_limits(self) -> None:
         raise NotImplementedError
 
-    def _follow(self, demand: tuple[float, ...]) -> None:
-        idle = self._demand is None
-        self._demand, self._commanded_at = demand, self._runtime.sent
-        self._drive_within_limits()
+    def _hil_follow(self, demand: tuple[float, ...]) -> None:
+        idle = self._hil_demand is None
+        self._hil_demand, self._hil_commanded_at = demand, self._hil_runtime.sent
+        self._hil_drive_within_limits()
         if idle:
-            self._begin_following()
+            self._hil_begin_following()
 
-    def _begin_following(self) -> None:
-        self._expire()
+    def _hil_begin_following(self) -> None:
+        self.__expire()
 
-    def _expire(self) -> None:
-        deadline = self._commanded_at + nanoseconds(self.settings.expiry)
-        if self._demand is None:
+    def __expire(self) -> None:
+        deadline = self._hil_commanded_at + nanoseconds(self.settings.expiry)
+        if self._hil_demand is None:
             return
         if self.now < deadline:
-            self.call_at(deadline, self._expire)
+            self.call_at(deadline, self.__expire)
         else:
             self.halt()
             self.warn(f"no command for {self.settings.expiry:g} s: {self.WHEN_EXPIRED}")
@@ -178,17 +180,17 @@ class GimbalActuator(ContinuousActuator):
     def setup(self) -> None:
         super().setup()
         self.angles: tuple[float, ...] | None = None
-        self._targets: tuple[float, ...] | None = None
+        self.__targets: tuple[float, ...] | None = None
         # Under rate control: where the gimbals should be by now, should their readings have stopped.
-        self._reckoned: tuple[float, ...] = ()
-        self._reckoned_at = 0
+        self.__reckoned: tuple[float, ...] = ()
+        self.__reckoned_at = 0
 
     def start(self) -> None:
-        if self._demand is not None:
+        if self._hil_demand is not None:
             self.halt()
 
     def halt(self) -> None:
-        self._demand = self._targets = None
+        self._hil_demand = self.__targets = None
         if self.settings.control == "rate":
             self.drive((0.0,) * self.settings.count)
         elif self.angles is not None:
@@ -196,60 +198,62 @@ class GimbalActuator(ContinuousActuator):
 
     def report(self, state: GimbalState) -> None:
         """Publish a measurement of the gimbals."""
-        self.angles = self._reckoned = state.angle
-        self._reckoned_at = self.now
+        self.angles = self.__reckoned = state.angle
+        self.__reckoned_at = self.now
         self.reading.send(state)
         if self.settings.control == "rate":
-            self._drive_within_limits()
+            self._hil_drive_within_limits()
 
     @on("~/command", optional=True)
-    def _command(self, command: GimbalCommand) -> None:
+    def _hil_command(self, command: GimbalCommand) -> None:
         control, count = self.settings.control, self.settings.count
         demand = command.angle if control == "angle" else command.rate
         if demand is None or len(demand) != count:
             self.halt()
             self.abort(f"a command must give `{control}` with {count} values, not {command}")
-        elif self.running and self._accepts(demand):
-            self._follow(tuple(demand))
+        elif self.running and self._hil_accepts(demand):
+            self._hil_follow(tuple(demand))
 
     @on("~/move", optional=True)
-    def _move(self, move: GimbalMove) -> None:
-        if self.running or self.stopped or self.angles is None or not self._accepts(move.angle):
+    def __move(self, move: GimbalMove) -> None:
+        if self.running or self.stopped or self.angles is None or not self._hil_accepts(move.angle):
             return
         if (widest := max(map(abs, self.angles))) > self.settings.travel + self.TRAVEL_SLACK:
             # Clamping the first goal to the travel would make a long move at full speed.
             self.abort(
                 f"a gimbal reads {math.degrees(widest):.0f} deg, beyond its travel; check its mounting"
             )
-            self._stop_once()
+            self._hil_stop_once()
         elif self.settings.control == "rate":
             pairs = zip(move.angle, self.angles, strict=True)
-            self._follow(tuple([clamp((goal - at) / self.APPROACH_TIME, move.speed) for goal, at in pairs]))
+            self._hil_follow(
+                tuple([clamp((goal - at) / self.APPROACH_TIME, move.speed) for goal, at in pairs])
+            )
         else:
-            step = move.speed * min((self.sent - self._commanded_at) / SECOND, self.LONGEST_MOVE_STEP)
-            pairs = zip(move.angle, self._demand or self.angles, strict=True)
-            self._follow(tuple([at + clamp(goal - at, step) for goal, at in pairs]))
+            step = move.speed * min((self.sent - self._hil_commanded_at) / SECOND, self.LONGEST_MOVE_STEP)
+            pairs = zip(move.angle, self._hil_demand or self.angles, strict=True)
+            self._hil_follow(tuple([at + clamp(goal - at, step) for goal, at in pairs]))
 
     @every(0.02)
-    def _mind_the_stops(self) -> None:
-        if self.settings.control == "rate" and self.now > self._reckoned_at:
-            self._drive_within_limits()
+    def __mind_the_stops(self) -> None:
+        if self.settings.control == "rate" and self.now > self.__reckoned_at:
+            self._hil_drive_within_limits()
 
-    def _drive_within_limits(self) -> None:
-        if self._demand is None or self.angles is None:
+    def _hil_drive_within_limits(self) -> None:
+        if self._hil_demand is None or self.angles is None:
             return
         if self.settings.control == "angle":
-            targets = tuple([clamp(angle, self.settings.travel) for angle in self._demand])
+            targets = tuple([clamp(angle, self.settings.travel) for angle in self._hil_demand])
         else:
-            if self._targets is not None and self.now > self._reckoned_at:
-                travelled = GimbalState(self._reckoned, self._targets)
-                self._reckoned = travelled.angles_after((self.now - self._reckoned_at) / SECOND)
-            self._reckoned_at = self.now
-            targets = tuple(map(self._limit_rate, self._demand, self._reckoned))
-        if targets != self._targets:
-            self._targets = targets
+            if self.__targets is not None and self.now > self.__reckoned_at:
+                travelled = GimbalState(self.__reckoned, self.__targets)
+                self.__reckoned = travelled.angles_after((self.now - self.__reckoned_at) / SECOND)
+            self.__reckoned_at = self.now
+            targets = tuple(map(self.__limit_rate, self._hil_demand, self.__reckoned))
+        if targets != self.__targets:
+            self.__targets = targets
             self.drive(targets)
 
-    def _limit_rate(self, rate: float, angle: float) -> float:
+    def __limit_rate(self, rate: float, angle: float) -> float:
         room = max(self.settings.travel - (angle if rate > 0 else -angle), 0.0)
         return clamp(rate, min(self.settings.max_rate, room / self.STOPPING_TIME))

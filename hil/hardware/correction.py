@@ -34,12 +34,12 @@ class Correction(Node):
     reading: Output[Any]
 
     @classmethod
-    def _inputs(cls, params: CorrectionParams) -> list[Input]:
-        return [*super()._inputs(params), Input("~/raw", KINDS[params.kind].reading, "_correct")]
+    def _hil_inputs(cls, params: CorrectionParams) -> list[Input]:
+        return [*super()._hil_inputs(params), Input("~/raw", KINDS[params.kind].reading, "_correct")]
 
     @classmethod
-    def _outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
-        return {**super()._outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+    def _hil_outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
+        return {**super()._hil_outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
 
     def _correct(self, reading: Any) -> None:
         p, corrected = self.params, {}

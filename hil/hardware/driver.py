@@ -34,17 +34,17 @@ class Driver(Device):
     """Subclasses implement `receive` and `decode`, and call `heard` for each good reading."""
 
     params: DriverParams
-    _tx = Output(Bytes, "~/tx")
-    _status = Output(DeviceStatus, "~/status")
+    __tx = Output(Bytes, "~/tx")
+    __status = Output(DeviceStatus, "~/status")
 
     ready = False
     connected = True
     safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
     detail = "no bytes have arrived"
-    _heard_at = 0
-    _readings = 0
-    _rejected = 0
-    _reported_detail = ""
+    __heard_at = 0
+    __readings = 0
+    __rejected = 0
+    __reported_detail = ""
 
     def receive(self, data: bytes) -> None:
         """Handle one read from the port."""
@@ -85,37 +85,37 @@ class Driver(Device):
         self.setup()
 
     def write(self, data: bytes) -> None:
-        self._tx.send(Bytes(data))
+        self.__tx.send(Bytes(data))
 
     def heard(self) -> None:
         """Note a good reading. The first one makes the device ready."""
-        self._heard_at = self.now
-        self._readings += 1
+        self.__heard_at = self.now
+        self.__readings += 1
         if not self.ready:
             self.ready, self.detail = True, ""
-            self._report_status()
+            self.__report_status()
 
     def confirm_safe(self) -> None:
         """Since the stop, the device itself has shown that it is in its safe state."""
         if not self.safe:
             self.safe = True
-            self._report_status()
+            self.__report_status()
 
     def reject(self, cause: str) -> None:
         """Note a frame that was thrown away. In a run, those before the device is ready do not count."""
-        self._rejected += self.ready or self.passive
+        self.__rejected += self.ready or self.passive
         self.detail = cause
 
     def silent_for(self) -> float:
         """Seconds since the last good reading."""
-        return (self.now - self._heard_at) / SECOND
+        return (self.now - self.__heard_at) / SECOND
 
     @on("~/rx")
-    def _receive(self, read: Bytes) -> None:
+    def __receive(self, read: Bytes) -> None:
         self.receive(read.data)
 
     @on("~/link", optional=True)
-    def _follow_link(self, link: LinkState) -> None:
+    def __follow_link(self, link: LinkState) -> None:
         self.connected = link.connected
         if self.stopped:
             return
@@ -131,11 +131,11 @@ class Driver(Device):
             self.abort(self.detail)
 
     @every(0.05)
-    def _report_news(self) -> None:
-        if self.detail != self._reported_detail:
-            self._report_status()
+    def __report_news(self) -> None:
+        if self.detail != self.__reported_detail:
+            self.__report_status()
 
     @every(0.5)
-    def _report_status(self) -> None:
-        self._reported_detail = self.detail
-        self._status.send(DeviceStatus(self.ready, self._readings, self._rejected, self.detail, self.safe))
+    def __report_status(self) -> None:
+        self.__reported_detail = self.detail
+        self.__status.send(DeviceStatus(self.ready, self.__readings, self.__rejected, self.detail, self.safe))

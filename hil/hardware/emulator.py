@@ -47,7 +47,7 @@ class Emulator(Device):
     """Subclasses implement `power_on` and `receive`, and call `transmit`."""
 
     params: EmulatorParams
-    _tx = Output(Bytes, "~/emulator/tx")
+    __tx = Output(Bytes, "~/emulator/tx")
 
     def receive(self, data: bytes) -> None:
         """Handle bytes from the host."""
@@ -55,8 +55,8 @@ class Emulator(Device):
     def setup(self) -> None:
         serial = parse_address(self.params.port).transport == "serial"
         byte_time = BITS_PER_BYTE * SECOND / self.params.baud if serial else 0.0
-        self._to_host, self._from_host = Wire(byte_time), Wire(byte_time)
-        self._garbled = serial and self.params.baud != self.params.host_baud
+        self.__to_host, self.__from_host = Wire(byte_time), Wire(byte_time)
+        self.__garbled = serial and self.params.baud != self.params.host_baud
         self.power_on()
 
     def power_on(self) -> None:
@@ -64,7 +64,7 @@ class Emulator(Device):
 
     def transmit(self, data: bytes, delay: float = 0.0) -> None:
         """Start sending to the host after `delay` seconds, or when the line is free."""
-        self._put(self._to_host, data, self.now + nanoseconds(delay))
+        self.__put(self.__to_host, data, self.now + nanoseconds(delay))
 
     @on("faults", optional=True)
     def follow_fault(self, fault: Fault) -> None:
@@ -75,21 +75,21 @@ class Emulator(Device):
         return f"{fault.target}.emulator" == self.name
 
     @on("~/emulator/rx")
-    def _host_wrote(self, write: Bytes) -> None:
-        self._put(self._from_host, write.data, self.now)
+    def __host_wrote(self, write: Bytes) -> None:
+        self.__put(self.__from_host, write.data, self.now)
 
-    def _put(self, wire: Wire, data: bytes, time: int) -> None:
-        wire.put(self.random.randbytes(len(data)) if self._garbled else data, time)
-        self._await_arrival()
+    def __put(self, wire: Wire, data: bytes, time: int) -> None:
+        wire.put(self.random.randbytes(len(data)) if self.__garbled else data, time)
+        self.__await_arrival()
 
-    def _await_arrival(self) -> None:
-        arrivals = [wire.in_flight[0][0] for wire in (self._to_host, self._from_host) if wire.in_flight]
+    def __await_arrival(self) -> None:
+        arrivals = [wire.in_flight[0][0] for wire in (self.__to_host, self.__from_host) if wire.in_flight]
         if arrivals:
-            self.call_at(min(arrivals), self._deliver)
+            self.call_at(min(arrivals), self.__deliver)
 
-    def _deliver(self) -> None:
-        for data in self._to_host.take(self.now):
-            self._tx.send(Bytes(data))
-        for data in self._from_host.take(self.now):
+    def __deliver(self) -> None:
+        for data in self.__to_host.take(self.now):
+            self.__tx.send(Bytes(data))
+        for data in self.__from_host.take(self.now):
             self.receive(data)
-        self._await_arrival()
+        self.__await_arrival()

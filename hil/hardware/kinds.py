@@ -190,5 +190,5 @@ class Device(Node):
     def check_plant(cls, params: Any, plant: Any) -> None:
         """For a model: raise `ParamError` if the plant, by its parameters, has nothing for it to sense."""
 
-    def _shut_down(self) -> None:
+    def _hil_shut_down(self) -> None:
         self.running = self.released = False

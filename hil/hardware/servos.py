@@ -14,16 +14,16 @@ class ServoEmulator(Emulator):
 
     kind = "gimbals"
     settings: GimbalSettings
-    _drive = Output(GimbalCommand, "~/drive")
+    __drive = Output(GimbalCommand, "~/drive")
 
     def setup(self) -> None:
         at_rest = (0.0,) * self.settings.count
-        self._shafts = (GimbalState(at_rest, at_rest), 0)
-        self._driven: GimbalCommand | None = None
+        self.__shafts = (GimbalState(at_rest, at_rest), 0)
+        self.__driven: GimbalCommand | None = None
         super().setup()
 
     def shafts(self) -> GimbalState:
-        state, since = self._shafts
+        state, since = self.__shafts
         return GimbalState(state.angles_after((self.now - since) / SECOND), state.rate)
 
     def turn_shafts(self, goals: Sequence[float | None], rates: Sequence[float]) -> None:
@@ -35,10 +35,10 @@ class ServoEmulator(Emulator):
                 math.copysign(self.settings.travel, rate) if goal is None else goal for goal, rate in pairs
             ]
             drive = GimbalCommand(tuple(angles), tuple(map(abs, rates)))
-        if drive != self._driven:
-            self._driven = drive
-            self._drive.send(drive)
+        if drive != self.__driven:
+            self.__driven = drive
+            self.__drive.send(drive)
 
     @on("~/actual")
-    def _follow_shafts(self, state: GimbalState) -> None:
-        self._shafts = (state, self.sent)
+    def __follow_shafts(self, state: GimbalState) -> None:
+        self.__shafts = (state, self.sent)

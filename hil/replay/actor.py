@@ -1,6 +1,7 @@
 """One node, called as its journal says."""
 
 import math
+import re
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,10 @@ from hil.runtime.engine import Call, Engine
 MOST_WAITING = 20_000  # messages of one topic that the node has not yet been given
 # In realtime, how long after its due time (ns) a call is still left for the journal to make.
 REALTIME_GRACE = 250_000_000
+# The calls by which the runtime itself stops a node, or makes it fail.
+_RUNTIME_CALLS = ("_hil_stop_once", "_hil_raise_injected")
+# What a base class puts before a private name. Earlier journals have one underscore in its place.
+_PRIVATE_PREFIX = re.compile(r"^(_hil_|(_[A-Z][A-Za-z0-9]*)?__)")
 
 
 class LostInputError(Exception):
@@ -31,6 +36,7 @@ class Actor(Engine):
         self, spec: NodeSpec, recorded: NodeSpec | None, plan: Plan, publish: Callable[[Recorded], None]
     ) -> None:
         self.alarms: dict[str, int] = {}
+        self._alarm_methods: dict[str, Callable[[], None]] = {}
         super().__init__([spec], plan.seed, journalled=False)
         self.node, self.spec, self._publish = self.nodes[spec.name], spec, publish
         self.improvises = False
@@ -57,6 +63,7 @@ class Actor(Engine):
 
     def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
         self.alarms[method.__name__] = max(int(time), self.now)
+        self._alarm_methods[method.__name__] = method
 
     def begin(self) -> None:
         self._run("setup", 0)
@@ -64,13 +71,14 @@ class Actor(Engine):
     def follow(self, call: Call, original_time: int | None) -> None:
         """Make a call of the journal's. `original_time` is when its message was sent in the recorded run."""
         time, _, name, topic, sequence = call
+        name = name if topic is not None else self._present_name(name)
         if topic is not None and sequence is not None:
             if topic in self.inboxes and self._last_given.get(topic) != sequence:
                 self._last_given[topic] = (
                     sequence  # two handlers of one topic are two calls, and one delivery
                 )
                 self._give_up_to(topic, sequence, time, original_time)
-        elif name in ("_stop_once", "_raise_injected"):
+        elif name in _RUNTIME_CALLS:
             self._run(name, time)
         elif name in ("__init__", "setup") or not self._same_class or name in self._own_timers:
             return
@@ -103,6 +111,12 @@ class Actor(Engine):
         else:
             del self.alarms[name]
         self._run(name, time)
+
+    def _present_name(self, journalled: str) -> str:
+        if journalled in self._periods or journalled in self._alarm_methods:
+            return journalled
+        known = (*self._periods, *self._alarm_methods, *_RUNTIME_CALLS)
+        return next((name for name in known if _PRIVATE_PREFIX.sub("_", name) == journalled), journalled)
 
     def _give_up_to(self, topic: str, sequence: int, time: int, original_time: int | None) -> None:
         inbox = self.inboxes[topic]
@@ -140,7 +154,7 @@ class Actor(Engine):
         if self.node not in self._failed:
             if self.calls is not None:
                 self.calls.append((self.now, self.node.name, name, None, None))
-            self._call(self.node, name, getattr(self.node, name))
+            self._call(self.node, name, self._alarm_methods.get(name) or getattr(self.node, name))
         self._pass_on()
 
     def _pass_on(self) -> None:

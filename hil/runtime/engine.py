@@ -86,14 +86,8 @@ class Timer:
 
     __slots__ = ("entry", "method", "name", "node", "period", "rank")
 
-    def __init__(self, node: Node, method: Callable[[], None], rank: int, period: int = 0) -> None:
-        self.node, self.method, self.name, self.rank, self.period = (
-            node,
-            method,
-            method.__name__,
-            rank,
-            period,
-        )
+    def __init__(self, node: Node, name: str, method: Callable[[], None], rank: int, period: int = 0) -> None:
+        self.node, self.name, self.method, self.rank, self.period = node, name, method, rank, period
         self.entry = -1
 
 
@@ -135,7 +129,7 @@ class Engine:
 
     def raise_in(self, name: str) -> None:
         """Make a node fail as it would by an exception of its own."""
-        self._call(self.nodes[name], "_raise_injected", self.nodes[name]._raise_injected)
+        self._call(self.nodes[name], "_hil_raise_injected", self.nodes[name]._hil_raise_injected)
 
     def cut_off(self, name: str) -> None:
         """Give a node no more messages and no more timers."""
@@ -146,7 +140,7 @@ class Engine:
 
     def stop_node(self, name: str) -> None:
         if not (node := self.nodes[name]).stopped:
-            self._call(node, "_stop_once", node._stop_once)
+            self._call(node, "_hil_stop_once", node._hil_stop_once)
 
     def next_deadline(self) -> int | None:
         return self._heap[0][0] if self._heap else None
@@ -170,7 +164,7 @@ class Engine:
         if timer is None:
             if getattr(method, "__self__", None) is not node:
                 raise TypeError("call_at takes a method of the node itself, so that the journal can name it")
-            timer = self._alarms[method] = Timer(node, method, self._ranks[node])
+            timer = self._alarms[method] = Timer(node, method.__name__, method, self._ranks[node])
         self._schedule(timer, max(int(time), self.now))
 
     def deliver(self, outlet: Outlet, sequence: int, sent: int, message: Message) -> None:
@@ -237,33 +231,33 @@ class Engine:
         values = {
             name: getattr(node, name, None)
             for node in self.nodes.values()
-            for name in node._metrics(node.params)
+            for name in node._hil_metrics(node.params)
         }
         return {name: float(value) for name, value in values.items() if isinstance(value, numbers.Real)}
 
     def _add(self, spec: NodeSpec, seed: int) -> None:
         node_type = registry.load(spec.type)
         node = self.nodes[spec.name] = node_type.__new__(node_type)
-        node.name, node._runtime = spec.name, self
+        node.name, node._hil_runtime = spec.name, self
         node.params = msgspec.convert(spec.params, node_type.Params)
         node.random = Random(f"{seed}/{spec.name}")
         if isinstance(node, Device):
             node.settings = msgspec.convert(spec.settings, KINDS[node.kind].settings)
             node.passive = spec.passive
         rank = self._ranks[node] = len(self._ranks)
-        for attribute, output in node_type._outputs(node.params).items():
+        for attribute, output in node_type._hil_outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
             outlet.publisher, outlet.kind = node, output.message_type
             outlet._is_read = outlet.topic not in spec.unread
             setattr(node, attribute, outlet)
-        for wanted in node_type._inputs(node.params):
+        for wanted in node_type._hil_inputs(node.params):
             if (topic := spec.inputs.get(wanted.topic)) is not None:
                 outlet = self.outlet(topic)
                 outlet.set_readers([*outlet.readers, (node, wanted.handler, getattr(node, wanted.handler))])
                 if issubclass(wanted.message_type, self.read_as.get(topic, Message)):
                     self.read_as[topic] = wanted.message_type
         for name, period in periods_of(node_type, node.params).items():
-            self._schedule(Timer(node, getattr(node, name), rank, nanoseconds(period)), 0)
+            self._schedule(Timer(node, name, getattr(node, name), rank, nanoseconds(period)), 0)
         self._call(node, "__init__", functools.partial(node_type.__init__, node))
 
     def _schedule(self, timer: Timer, time: int) -> None:

@@ -47,13 +47,16 @@ class Outside(Node):
     params: OutsideParams
 
     @classmethod
-    def _inputs(cls, params: OutsideParams) -> list[Input]:
-        return [*super()._inputs(params), *(Input(topic, Message, "_pass_over") for topic in params.reads)]
+    def _hil_inputs(cls, params: OutsideParams) -> list[Input]:
+        return [
+            *super()._hil_inputs(params),
+            *(Input(topic, Message, "_pass_over") for topic in params.reads),
+        ]
 
     @classmethod
-    def _outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
+    def _hil_outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
         own = {f"to {topic}": Output(getattr(messages, name), topic) for topic, name in params.writes.items()}
-        return {**super()._outputs(params), **own}
+        return {**super()._hil_outputs(params), **own}
 
     def setup(self) -> None:
         self._problems: set[str] = set()

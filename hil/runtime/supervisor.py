@@ -53,31 +53,31 @@ class Supervisor(Watcher):
     announce: Callable[[str, Event], None] | None = None
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
+    def _hil_inputs(cls, params: Any) -> list[Input]:
         return [
-            *super()._inputs(params),
+            *super()._hil_inputs(params),
             *(Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers),
             *(Input(f"{name}/events", Event, "_note_event") for name in params.nodes),
         ]
 
     @classmethod
-    def _outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
+    def _hil_outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
         moves = [step.move for step in params.steps if step.move]
         return {
-            **super()._outputs(params),
+            **super()._hil_outputs(params),
             **{f"{device}/move": Output(GimbalMove) for move in moves for device in move.angles},
             **{f"{device}/spin": Output(WheelSpin) for move in moves for device in move.spins},
         }
 
     @classmethod
-    def _metrics(cls, params: SupervisorParams) -> dict[str, Metric]:
+    def _hil_metrics(cls, params: SupervisorParams) -> dict[str, Metric]:
         return {
             f"mode_{mode}_{name}": metric for mode in params.modes for name, metric in _MODE_METRICS.items()
         }
 
     def setup(self) -> None:
         super().setup()
-        vars(self).update(dict.fromkeys(self._metrics(self.params), 0.0))
+        vars(self).update(dict.fromkeys(self._hil_metrics(self.params), 0.0))
         self.state = RunState("preparing")
         self.statuses = dict.fromkeys(self.params.drivers, DeviceStatus(False, 0, 0, "it has not reported"))
         self._reasons: list[str] = []
@@ -258,10 +258,10 @@ class Supervisor(Watcher):
         return "; ".join(problems) or None
 
     def _note_status(self, status: DeviceStatus) -> None:
-        self.statuses[self._runtime.topic.removesuffix("/status")] = status
+        self.statuses[self._hil_runtime.topic.removesuffix("/status")] = status
 
     def _note_event(self, event: Event) -> None:
-        source = self._runtime.topic.removesuffix("/events")
+        source = self._hil_runtime.topic.removesuffix("/events")
         if event.level == "fault" and not self._reasons:
             self._stop_run(f"{source}: {event.text}")
         elif self.announce is not None:

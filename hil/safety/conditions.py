@@ -55,15 +55,15 @@ class Watcher(Node):
     """Keeps the latest message of each watched topic, with the time at which it was sent."""
 
     @classmethod
-    def _inputs(cls, params: WatcherParams) -> list[Input]:
+    def _hil_inputs(cls, params: WatcherParams) -> list[Input]:
         types = {topic: registry.load_message(reference) for topic, reference in params.watched.items()}
-        return [*super()._inputs(params), *(Input(topic, kind, "_note") for topic, kind in types.items())]
+        return [*super()._hil_inputs(params), *(Input(topic, kind, "_note") for topic, kind in types.items())]
 
     def setup(self) -> None:
         self.latest: dict[str, tuple[Any, int]] = {}
 
     def _note(self, message: Message) -> None:
-        self.latest[self._runtime.topic] = (message, self.sent)
+        self.latest[self._hil_runtime.topic] = (message, self.sent)
 
     def value(self, condition: Condition) -> float | None:
         """None until its topics have had a message; not a number if the message lacks the field."""

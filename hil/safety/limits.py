@@ -64,9 +64,9 @@ class Limits(Watcher):
     params: LimitsParams
 
     @classmethod
-    def _inputs(cls, params: Any) -> list[Input]:
+    def _hil_inputs(cls, params: Any) -> list[Input]:
         statuses = (Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers)
-        return [*super()._inputs(params), *statuses]
+        return [*super()._hil_inputs(params), *statuses]
 
     def setup(self) -> None:
         super().setup()
@@ -100,14 +100,14 @@ class Limits(Watcher):
             if self._watches[topic].heard_at is None:
                 self._watches[topic].heard_at = self._looks
 
-    def _shut_down(self) -> None:
+    def _hil_shut_down(self) -> None:
         self.running = self.released = False
         self._awaited = {
             topic: watch for topic, watch in self._awaited.items() if topic in self.params.devices
         }
 
     def _note(self, message: Message) -> None:
-        runtime = self._runtime
+        runtime = self._hil_runtime
         watch = self._watches[runtime.topic]
         if runtime.now == runtime.sent or runtime.now - runtime.sent <= watch.oldest:
             watch.heard_at = self._looks
@@ -125,7 +125,7 @@ class Limits(Watcher):
                     self._trip(problem)
 
     def _note_status(self, status: DeviceStatus) -> None:
-        self._details[self._runtime.topic.removesuffix("/status")] = status.detail
+        self._details[self._hil_runtime.topic.removesuffix("/status")] = status.detail
 
     @every("period")
     def _look_for_silence(self) -> None:

@@ -23,22 +23,22 @@ class Switch(Node):
     _idle: tuple[str, ...] | None = None
 
     @classmethod
-    def _inputs(cls, params: SwitchParams) -> list[Input]:
+    def _hil_inputs(cls, params: SwitchParams) -> list[Input]:
         message_type = registry.load_message(params.message_type)
         return [
-            *super()._inputs(params),
+            *super()._hil_inputs(params),
             *(Input(topic, message_type, "_pass_on") for topic in params.rivals),
         ]
 
     @classmethod
-    def _outputs(cls, params: SwitchParams) -> dict[str, Output[Any]]:
+    def _hil_outputs(cls, params: SwitchParams) -> dict[str, Output[Any]]:
         output = Output(registry.load_message(params.message_type), params.topic)
-        return {**super()._outputs(params), "output": output}
+        return {**super()._hil_outputs(params), "output": output}
 
-    def _follow_run(self, run: RunState) -> None:
-        super()._follow_run(run)
+    def _hil_follow_run(self, run: RunState) -> None:
+        super()._hil_follow_run(run)
         self._idle = run.idle
 
     def _pass_on(self, message: Message) -> None:
-        if self._idle is not None and self.params.rivals[self._runtime.topic] not in self._idle:
+        if self._idle is not None and self.params.rivals[self._hil_runtime.topic] not in self._idle:
             self.output.send(message)

@@ -56,9 +56,12 @@ class Comparing(Node):
     params: ScorerParams
 
     @classmethod
-    def _inputs(cls, params: ScorerParams) -> list[Input]:
+    def _hil_inputs(cls, params: ScorerParams) -> list[Input]:
         message_type = Truth if params.source == "truth" else Estimate
-        return [*super()._inputs(params), Input(params.source, message_type, "_note_actual", optional=True)]
+        return [
+            *super()._hil_inputs(params),
+            Input(params.source, message_type, "_note_actual", optional=True),
+        ]
 
     def setup(self) -> None:
         self._actual: tuple[Truth | Estimate, int] | None = None
@@ -66,16 +69,16 @@ class Comparing(Node):
         self._follows_orbit = self.params.scoring.target == "orbital-frame"
 
     def _note_actual(self, state: Truth | Estimate) -> None:
-        self._actual = (state, self._runtime.sent)
+        self._actual = (state, self._hil_runtime.sent)
         if self._follows_orbit and (momentum := length(cross(state.position, state.velocity))):
             position, velocity = state.position, state.velocity
             rate = (0.0, momentum / dot(position, position), 0.0)
             self._wanted = (
                 State(position, velocity, orbital_frame(position, velocity), rate),
-                self._runtime.sent,
+                self._hil_runtime.sent,
             )
 
     @on("reference", optional=True)
     def _note_wanted(self, reference: State) -> None:
         if not self._follows_orbit:
-            self._wanted = (reference, self._runtime.sent)
+            self._wanted = (reference, self._hil_runtime.sent)

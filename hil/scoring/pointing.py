@@ -73,14 +73,14 @@ class PointingScorer(Comparing):
     spectrum = Output(Spectrum, "~/spectrum")
 
     @classmethod
-    def _inputs(cls, params: ScorerParams) -> list[Input]:
+    def _hil_inputs(cls, params: ScorerParams) -> list[Input]:
         assert isinstance(params, PointingParams)
-        inputs = super()._inputs(params)
+        inputs = super()._hil_inputs(params)
         inputs += [Input("estimate", State, "_note_estimate", optional=True)] * (params.source == "truth")
         return inputs + [Input("truth/loads", Loads, "_note_loads")] * params.in_orbit
 
     @classmethod
-    def _metrics(cls, params: PointingParams) -> dict[str, Metric]:
+    def _hil_metrics(cls, params: PointingParams) -> dict[str, Metric]:
         return POINTING_METRICS
 
     def setup(self) -> None:
@@ -94,8 +94,8 @@ class PointingScorer(Comparing):
         self._knowledge: Vector3 | None = None
         self._counts_from: float = math.inf
 
-    def _follow_run(self, run: RunState) -> None:
-        super()._follow_run(run)
+    def _hil_follow_run(self, run: RunState) -> None:
+        super()._hil_follow_run(run)
         counts = self.released and self.params.pointing.mode in (None, run.step)
         self._counts_from = (run.start or 0) + self.params.scoring.after * SECOND if counts else math.inf
 

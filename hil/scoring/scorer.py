@@ -33,7 +33,7 @@ class Scorer(Comparing):
     delta_v = Metric("m/s", "total impulse over mass")
 
     @classmethod
-    def _unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
+    def _hil_unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
         of_position = [name for name in vars(cls) if name.startswith("position_") and not params.has_position]
         hints = dict.fromkeys(of_position, "The position is not being scored. Set `metrics.position: true`.")
         if params.scoring.settled == Tolerances():
@@ -60,7 +60,7 @@ class Scorer(Comparing):
 
     @every("period")
     def _sample(self) -> None:
-        actual, wanted, now = self._actual, self._wanted, self._runtime.now
+        actual, wanted, now = self._actual, self._wanted, self._hil_runtime.now
         if actual is None or not self.released:
             return
         state, counts = actual[0], now >= self._counts_from

@@ -42,7 +42,7 @@ class Plant(Node):
     loads = Output(Loads, "truth/loads")
 
     @classmethod
-    def _inputs(cls, params: PlantParams) -> list[Input]:
+    def _hil_inputs(cls, params: PlantParams) -> list[Input]:
         thrusters, torque, force = params.thrusters.values(), params.ideal_torque, params.ideal_force
         gimbals = [channel for t in thrusters for channel in (t.gimbal, t.swivel)]
         wanted: list[tuple[list[str | None], type[Any], str]] = [
@@ -61,12 +61,12 @@ class Plant(Node):
                 Input(f"{device}/motor", WheelCommand, "_motors_driven", optional=True),
                 Input(f"{device}/telemetry", WheelState, "_wheels_measured", optional=True),
             ]
-        return [*super()._inputs(params), *inputs]
+        return [*super()._hil_inputs(params), *inputs]
 
     @classmethod
-    def _outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
+    def _hil_outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
         return {
-            **super()._outputs(params),
+            **super()._hil_outputs(params),
             **{f"{d}/actual": Output(WheelState) for d in _wheel_devices(params)},
         }
 
@@ -132,14 +132,14 @@ class Plant(Node):
         if self._edges:
             self.call_at(self._edges[0][0], self._switch_disturbances)
 
-    def _release(self) -> None:
+    def _hil_release(self) -> None:
         self._body.advance_to(self.now / SECOND)
         self._let_go = True
         self._follow_support()
 
     @every("step")
     def _step(self) -> None:
-        body, now = self._body, self._runtime.now
+        body, now = self._body, self._hil_runtime.now
         seen = body.observe_at(now / 1e9)
         if self._in_orbit:
             self._report_orbit(body.orbit())
@@ -207,7 +207,7 @@ class Plant(Node):
 
     def _catch_up(self) -> str:
         """Advance to the moment of the message being handled, and give its device."""
-        runtime = self._runtime
+        runtime = self._hil_runtime
         if (time := runtime.sent / 1e9) > self._body.time:
             self._body.advance_to(time)
         return self._device_of[runtime.topic]
