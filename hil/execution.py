@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
+from hil.fingerprints import fingerprints
 from hil.messages import Event
 from hil.outcome import Outcome
 from hil.plan import Plan
@@ -76,6 +77,7 @@ def prepared(
         executor = (_realtime if plan.clock == "realtime" else _lockstep)(session, live, options, stack)
         if options.record:
             session.recording = create_recording(options.out, plan.name, overwrite=options.overwrite)
+            plan.files = fingerprints(plan.nodes, session.recording.path)
             live.update(recording=str(session.recording.path))
         if dashboard is not None:
             dashboard.start(live.folder)

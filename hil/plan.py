@@ -90,6 +90,14 @@ class Bound(Struct):
     max: float | None = None
 
 
+class UserFile(Struct):
+    """A file of the user's that nodes come from, as it was when the run began."""
+
+    relative: str  # its path from the recording's folder
+    sha256: str
+    imports: dict[str, str] = {}  # the hash of each neighbour that it imports, by its path from this file
+
+
 class Plan(Struct, kw_only=True):
     """The defaults are those of a recording that no run made."""
 
@@ -107,6 +115,7 @@ class Plan(Struct, kw_only=True):
     metrics_source: Literal["truth", "estimate"] = "estimate"
     expect: dict[str, Bound] = {}
     launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved
+    files: dict[str, UserFile] = {}  # by the path or module in a node's type, once there is a recording
     notes: list[str] = []
     cautions: dict[str, list[str]] = {}  # by actuator: what software cannot promise for it
     hosts: dict[str, HostSpec] = {}

@@ -69,7 +69,11 @@ def moved_reference(text: str, copies: dict[str, Path]) -> str:
 
 def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
     """Write the files under a folder, and give the plan with its references to them changed."""
-    copies = write_files(files, folder)
+    return with_moved_files(plan, write_files(files, folder))
+
+
+def with_moved_files(plan: Plan, copies: dict[str, Path]) -> Plan:
+    """The plan with each reference to one of these files changed to its copy."""
 
     def moved(value: Any) -> Any:
         if isinstance(value, dict):
@@ -79,4 +83,5 @@ def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
         return moved_reference(value, copies) if isinstance(value, str) else value
 
     nodes = [msgspec.structs.replace(n, type=moved(n.type), params=moved(n.params)) for n in plan.nodes]
-    return msgspec.structs.replace(plan, nodes=nodes)
+    files = {str(copies.get(source, source)): file for source, file in plan.files.items()}
+    return msgspec.structs.replace(plan, nodes=nodes, launch=moved(plan.launch), files=files)

@@ -115,7 +115,7 @@ def recover_command(path: Path, out: Path | None, overwrite: bool) -> None:
     recording = RecordingReader(path)
     out = out or path.with_name(f"{path.stem}-recovered.mcap")
     with producing(out, [path], overwrite=overwrite) as stream:
-        count = recover(recording, stream)
+        count = recover(recording, stream, out)
     warn_if_cut(recording)
     say(console(), f"Copied {count} messages to {out}")
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import heapq
+import os
 import struct
 from collections.abc import Collection, Generator, Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ import msgspec
 from hil.errors import InputError, suggest
 from hil.node import SECOND
 from hil.outcome import Outcome
-from hil.plan import Plan
+from hil.plan import Plan, UserFile
 from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, RUN_RECORD, container
 from hil.recording.container import PREFIX, Metadata, Walk
 
@@ -54,12 +55,21 @@ class RecordingReader:
             self.versions = msgspec.json.decode(description["versions"], type=dict[str, str])
             self.plan = msgspec.json.decode(description["plan"], type=Plan)
             self.plan.launch = msgspec.json.decode(description["launch"], type=dict[str, Any])
+            self.plan.files = msgspec.json.decode(description.get("files", "{}"), type=dict[str, UserFile])
         except (KeyError, msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"{path} has a damaged description of its run ({error})") from None
 
     def require_topic(self, topic: str) -> None:
         if topic not in self.plan.topics:
             raise InputError(f"{self.path} has no topic '{topic}'", suggest(topic, self.plan.topics))
+
+    def files_from(self, copy: Path) -> dict[str, UserFile]:
+        """The user's files, with their paths as a copy of the recording at that place must give them."""
+        here, there = self.path.resolve().parent, copy.resolve().parent
+        return {
+            source: msgspec.structs.replace(file, relative=os.path.relpath(here / file.relative, there))
+            for source, file in self.plan.files.items()
+        }
 
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Recorded]:
         """Messages in the order recorded, which within a topic is the order published."""

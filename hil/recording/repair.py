@@ -3,7 +3,10 @@
 import contextlib
 import os
 from collections import deque
+from pathlib import Path
 from typing import BinaryIO
+
+import msgspec
 
 from hil.outcome import Outcome
 from hil.recording import OUTCOME_RECORD
@@ -25,9 +28,10 @@ def seal(recording: RecordingFile, outcome: Outcome) -> None:
             os.fsync(file.fileno())
 
 
-def recover(recording: RecordingReader, stream: BinaryIO) -> int:
+def recover(recording: RecordingReader, stream: BinaryIO, path: Path) -> int:
     """Write a whole, indexed copy of all that can be read, and give its count of messages."""
-    writer, count = RecordingWriter(stream, recording.plan, recording.description), 0
+    description = {**recording.description, "files": msgspec.json.encode(recording.files_from(path)).decode()}
+    writer, count = RecordingWriter(stream, recording.plan, description), 0
     for message in recording.messages():
         writer.add(*message)
         count += 1

@@ -96,7 +96,8 @@ def describe(plan: Plan) -> dict[str, str]:
         "seed": str(plan.seed),
         "versions": _json(installed_versions()),
         "launch": _json(plan.launch),
-        "plan": _json(msgspec.structs.replace(plan, launch={}, links=links)),
+        "files": _json(plan.files),
+        "plan": _json(msgspec.structs.replace(plan, launch={}, files={}, links=links)),
     }
 
 

@@ -1,7 +1,6 @@
 """One node, called as its journal says."""
 
 import math
-import re
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +12,7 @@ from hil.messages import Message, encode
 from hil.node import Node, nanoseconds, periods_of
 from hil.plan import NodeSpec, Plan
 from hil.recording.reader import Recorded
+from hil.replay.handlers import HandlerAudit, plain_name
 from hil.runtime.engine import Call, Engine
 
 MOST_WAITING = 20_000  # messages of one topic that the node has not yet been given
@@ -20,8 +20,6 @@ MOST_WAITING = 20_000  # messages of one topic that the node has not yet been gi
 REALTIME_GRACE = 250_000_000
 # The calls by which the runtime itself stops a node, or makes it fail.
 _RUNTIME_CALLS = ("_hil_stop_once", "_hil_raise_injected")
-# What a base class puts before a private name. Earlier journals have one underscore in its place.
-_PRIVATE_PREFIX = re.compile(r"^(_hil_|(_[A-Z][A-Za-z0-9]*)?__)")
 
 
 class LostInputError(Exception):
@@ -54,12 +52,11 @@ class Actor(Engine):
         self._periods = {
             name: nanoseconds(p) for name, p in periods_of(type(self.node), self.node.params).items()
         }
-        self._own_timers = dict.fromkeys(
-            self._periods, 0
-        )  # those that the journal does not time, by deadline
-        if recorded is not None and self._same_class:
-            old = periods_of(type(self.node), msgspec.convert(recorded.params, type(self.node).Params))
-            self._own_timers = {name: 0 for name, p in self._periods.items() if p != nanoseconds(old[name])}
+        # The journal has a method's own name, which a decorator can make differ from its attribute's.
+        self._timer_names = {getattr(self.node, name).__name__: name for name in self._periods}
+        old = recorded.periods if recorded is not None and self._same_class else {}
+        self.audit = HandlerAudit(self.node, spec, old, plan)
+        self._own_timers = dict.fromkeys(self.audit.retimed(), 0)  # by deadline
 
     def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
         self.alarms[method.__name__] = max(int(time), self.now)
@@ -72,7 +69,11 @@ class Actor(Engine):
         """Make a call of the journal's. `original_time` is when its message was sent in the recorded run."""
         time, _, name, topic, sequence = call
         name = name if topic is not None else self._present_name(name)
+        if self.alarms and not self.improvises:
+            self.audit.overdue.update(own for own, due in self.alarms.items() if due + self._grace < time)
         if topic is not None and sequence is not None:
+            if topic in self.inboxes:
+                self.audit.inputs[topic][name] += 1
             if topic in self.inboxes and self._last_given.get(topic) != sequence:
                 self._last_given[topic] = (
                     sequence  # two handlers of one topic are two calls, and one delivery
@@ -84,9 +85,12 @@ class Actor(Engine):
             return
         elif self.alarms.get(name, math.inf) <= time:
             del self.alarms[name]
+            self.audit.made.add(name)
             self._run(name, time)
         elif name in self._periods:
             self._run(name, time)
+        elif self.node not in self._failed:
+            self.audit.unmade[name] += 1
 
     def next_due(self) -> tuple[float, int, str, str]:
         """The next call to make unasked: when it is overdue, its own time, its kind and its name."""
@@ -115,8 +119,10 @@ class Actor(Engine):
     def _present_name(self, journalled: str) -> str:
         if journalled in self._periods or journalled in self._alarm_methods:
             return journalled
+        if journalled in self._timer_names:
+            return self._timer_names[journalled]
         known = (*self._periods, *self._alarm_methods, *_RUNTIME_CALLS)
-        return next((name for name in known if _PRIVATE_PREFIX.sub("_", name) == journalled), journalled)
+        return next((name for name in known if plain_name(name) == journalled), journalled)
 
     def _give_up_to(self, topic: str, sequence: int, time: int, original_time: int | None) -> None:
         inbox = self.inboxes[topic]
@@ -140,7 +146,7 @@ class Actor(Engine):
             message = self._decoders[topic].decode(payload)
         except msgspec.DecodeError as error:
             raise LostInputError(f"a readable message {sequence} of '{topic}' ({error})") from None
-        for node, name, handler in self.outlets[topic].readers:
+        for node, name, handler in self.outlet(topic).readers:
             if self.calls is not None:
                 self.calls.append((self.now, node.name, name, topic, sequence))
             try:

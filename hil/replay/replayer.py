@@ -3,13 +3,16 @@
 import math
 from collections import deque
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
 
+from hil import registry
 from hil.errors import InputError, describe_exception
+from hil.fingerprints import fingerprints
 from hil.messages import encode
-from hil.node import SECOND
+from hil.node import SECOND, periods_of
 from hil.plan import NodeSpec, Plan, TopicSpec, journal_topic
 from hil.recording.reader import Recorded, RecordingReader
 from hil.recording.writer import RecordingWriter, describe
@@ -25,8 +28,8 @@ MOST_FAULTS_SHOWN = 10
 class Result(msgspec.Struct):
     """What `hil replay --json` prints."""
 
-    identical: bool
-    complete: bool  # false if the recording lacks something, so that only part was compared
+    identical: bool  # no message differs, and no call was skipped
+    complete: bool  # false if the recording lacks something or a call was skipped, so only part was compared
     compared: int
     first_difference: Difference | None
     nodes: list[str]
@@ -34,6 +37,7 @@ class Result(msgspec.Struct):
     topics: dict[str, TopicResult]
     new_topics: dict[str, int]  # with how many messages each had
     notes: list[str]
+    left_out: list[str] = []  # the nodes that were recorded at another revision
 
 
 class Replayer:
@@ -46,8 +50,10 @@ class Replayer:
         names: Collection[str],
         changed: Collection[str],
         tolerance: float,
+        edited: Collection[str] = (),
     ) -> None:
-        self._recording, self._plan, self._changed = recording, plan, changed
+        """`edited` are the nodes whose code may not be what was recorded."""
+        self._recording, self._plan, self._changed, self._edited = recording, plan, changed, edited
         self._notes: list[str] = []
         self._writer: RecordingWriter | None = None
         self._calls: list[Call] = []
@@ -56,8 +62,13 @@ class Replayer:
         self._actors = {spec.name: self._cast(spec) for spec in specs}
         # A device's recorded answers fit only its recorded commands, so a change goes no further than these.
         commands = {f"{device}/command" for device in plan.modes}
-        self._improvisers = [self._actors[name] for name in _downstream(specs, changed, commands)]
-        self._fresh = {t for actor in self._improvisers for t in actor.spec.outputs.values()} - commands
+        self._reached = _downstream(specs, changed, commands)
+        self._fresh = {
+            t for name in self._reached for t in self._actors[name].spec.outputs.values()
+        } - commands
+        self._improvisers = [
+            actor for name, actor in self._actors.items() if name in self._reached or actor.audit.retimed()
+        ]
         self._readers: dict[str, list[Actor]] = {}
         for actor in self._actors.values():
             actor.improvises = actor in self._improvisers
@@ -75,19 +86,17 @@ class Replayer:
         self._stopped: dict[str, int] = {}  # nodes that could go no further, and since when
         self._check_at = 0.0
 
-    def record_to(self, stream: BinaryIO, origin: str) -> None:
+    def record_to(self, stream: BinaryIO, path: Path, origin: str) -> None:
         """The result is the recording with the replayed nodes' topics and journal in place of their own."""
         plan = self._plan
         self._process = next(
             name for n in range(1, 10**6) if journal_topic(name := f"replay-{n}") not in plan.topics
         )
-        nodes = [
-            msgspec.structs.replace(n, process=self._process) if n.name in self._actors else n
-            for n in plan.nodes
-        ]
+        nodes = [self._as_replayed(node) if node.name in self._actors else node for node in plan.nodes]
+        files = self._recording.files_from(path) | fingerprints((a.spec for a in self._actors.values()), path)
         journal = TopicSpec(None, self._process, Journal.__name__, msgspec.json.schema(Journal))
         plan = msgspec.structs.replace(
-            plan, nodes=nodes, topics={**plan.topics, journal_topic(self._process): journal}
+            plan, nodes=nodes, files=files, topics={**plan.topics, journal_topic(self._process): journal}
         )
         self._writer = RecordingWriter(stream, plan, {**describe(plan), "origin": origin})
         self._batches = 0
@@ -120,9 +129,21 @@ class Replayer:
             self._writer.raise_failure()
         return self._conclude(timeline.covered_until)
 
+    def _as_replayed(self, spec: NodeSpec) -> NodeSpec:
+        node = self._actors[spec.name].node
+        periods = periods_of(type(node), node.params)
+        return msgspec.structs.replace(
+            spec, process=self._process, periods=periods, revision=node._hil_revision
+        )
+
     def _cast(self, spec: NodeSpec) -> Actor:
+        recorded = self._recorded.get(spec.name)
         try:
-            return Actor(spec, self._recorded.get(spec.name), self._plan, self._take_replayed)
+            if recorded and recorded.type == spec.type and self._recording.origin and not recorded.periods:
+                # The first release's replays stored no periods for the nodes that they changed.
+                node = registry.load(spec.type)
+                recorded.periods = periods_of(node, msgspec.convert(recorded.params, node.Params))
+            return Actor(spec, recorded, self._plan, self._take_replayed)
         except InputError:
             raise
         except Exception as error:
@@ -227,9 +248,10 @@ class Replayer:
             for time, first in (c.first for c in self._comparisons.values() if c.first)
         ]
         results = {topic: c.result for topic, c in self._comparisons.items() if c.result.compared}
+        has_skipped = self._audit_handlers()
         return Result(
-            identical=not firsts,
-            complete=recording.warning is None and not self._stopped,
+            identical=not firsts and not has_skipped,
+            complete=recording.warning is None and not self._stopped and not has_skipped,
             compared=sum(result.compared for result in results.values()),
             first_difference=min(firsts, key=lambda first: first[:4])[4] if firsts else None,
             nodes=order,
@@ -238,6 +260,18 @@ class Replayer:
             new_topics={topic: count for topic, count in self._new_topics.items() if count},
             notes=self._notes,
         )
+
+    def _audit_handlers(self) -> bool:
+        """Note each handler that has changed, and give whether any call was skipped."""
+        has_skipped = False
+        for name, recorded in self._recorded.items():
+            actor, is_changed = self._actors[name], name in self._reached
+            if recorded.type == actor.spec.type:
+                may_be_edited = name in self._edited and name not in self._changed
+                skipped = actor.audit.skipped(is_changed=is_changed, may_be_edited=may_be_edited)
+                self._notes += skipped + actor.audit.differences(is_changed=name in self._changed)
+                has_skipped = has_skipped or bool(skipped)
+        return has_skipped
 
     def _seconds(self, time: int) -> str:
         return f"t = {(time - self._recording.start) / SECOND:.3f} s"

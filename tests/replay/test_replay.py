@@ -275,6 +275,7 @@ def test_a_released_recording_opens_whole_and_replays(sample):
     }
     assert info["outcome"] == json.loads(recordings.metadata(sample)["hil.outcome"]["outcome"])
     result = hil_json("replay", sample, "--tolerance", "1e-9")
-    assert (result["compared"] > 1000, result["notes"]) == (True, [])
+    assert (result["compared"] > 1000, result["complete"]) == (True, True)
+    assert [note.partition(" is left out: ")[0] for note in result["notes"]] == result["left_out"]
     Path("again.yaml").write_text(hil("info", sample, "--launch").stdout)
     hil("check", "again.yaml", "--devices", "emulated")
