@@ -2,18 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-long test-basilisk lint figures bench bench-safety bench-recordings clean
+.PHONY: demo compiled test test-long test-basilisk lint figures bench bench-safety bench-recordings clean
 
 demo: .venv/installed
 	$(BIN)/hil run table-hop --devices emulated --clock realtime --dashboard --out $(DEMO).mcap
 	$(BIN)/hil replay $(DEMO).mcap
 	$(BIN)/hil report $(DEMO).mcap --out $(DEMO).html
 
-test: .venv/installed-dev
+# Where Python is told to keep no bytecode, every process of every test would compile hil again.
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q hil devices nodes sim tests/support
+
+test: compiled
 	$(BIN)/pytest -m "not long and not realtime and not basilisk" --numprocesses auto --maxprocesses 4
 	$(BIN)/pytest -m "not long and realtime"
 
-test-long: .venv/installed-dev
+test-long: compiled
 	$(BIN)/pytest -m "long and realtime"
 	$(BIN)/pytest -m "long and not realtime" --numprocesses auto --maxprocesses 4
 

@@ -11,7 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
@@ -49,6 +49,7 @@ class Result:
     lost_messages: int
     missed_deadlines: int
     rejected_frames: dict[str, int]
+    skipped_inputs: dict[str, int] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:

@@ -281,11 +281,19 @@ class Tuning(Message, frozen=True):
 
 
 class Health(Message, frozen=True):
-    """Of one process. `latency` is the longest that a message or a timer has waited since its last report."""
+    """Of one process. `latency` is the longest that a message or a timer has waited since its last report.
+
+    The rest are totals. Those from `computing` on are Linux's own counts, and are None elsewhere.
+    """
 
     latency: float
     missed_deadlines: int
     lost_messages: int
+    skipped_inputs: int = 0
+    computing: float | None = None  # s on a processor
+    waiting: float | None = None  # s ready to run, with no processor
+    major_faults: int | None = None
+    minor_faults: int | None = None
 
 
 class RunState(Message, frozen=True):

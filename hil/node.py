@@ -1,6 +1,7 @@
 """The node API. A node does no I/O: messages, time and randomness all come from the runtime."""
 
 import inspect
+import re
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -151,17 +152,17 @@ class Node:
         """Call one of this node's methods once, at `time`, in place of any call still pending for it."""
         self._hil_runtime.set_alarm(self, method, time)
 
-    def log(self, text: str) -> None:
+    def log(self, text: object) -> None:
         """Record a remark."""
-        self._hil_events.send(Event("info", text))
+        self._hil_events.send(Event("info", _as_text(text)))
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: object) -> None:
         """Record a warning and show it to the operator."""
-        self._hil_events.send(Event("warning", text))
+        self._hil_events.send(Event("warning", _as_text(text)))
 
-    def abort(self, reason: str) -> None:
+    def abort(self, reason: object) -> None:
         """Stop the run and put the rig in its safe state."""
-        self._hil_events.send(Event("fault", reason))
+        self._hil_events.send(Event("fault", _as_text(reason)))
 
     @on("run")
     def _hil_follow_run(self, run: RunState) -> None:
@@ -236,6 +237,19 @@ class Node:
     def _hil_unavailable_metrics(cls, params: Any) -> dict[str, str]:
         """Those that it cannot measure under these parameters, each with what to do about it."""
         return {}
+
+
+def is_bundled(node: type[Node]) -> bool:
+    """Whether the class is hil's own. These send plain values and change no message, so none is copied."""
+    return node.__module__.startswith("hil.")
+
+
+def _as_text(value: object) -> str:
+    """As `print` would show it, less whatever differs from one process to the next."""
+    if isinstance(value, set | frozenset) and value:
+        value = f"{{{', '.join(sorted(map(repr, value)))}}}"
+    text = str(value) if isinstance(value, str) else re.sub(r" at 0x[0-9a-f]+(?=>)", "", str(value))
+    return text.encode(errors="backslashreplace").decode()
 
 
 def periods_of(node: type[Node], params: object) -> dict[str, float]:

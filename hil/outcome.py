@@ -21,6 +21,7 @@ class Outcome(Struct):
     lost_messages: int
     missed_deadlines: int
     rejected_frames: dict[str, int]
+    skipped_inputs: dict[str, int] = {}  # by each node that has `inputs: latest`
 
 
 def is_unsettled(metric: str, metrics: dict[str, float]) -> bool:

@@ -17,6 +17,8 @@ SCORER = "scorer"
 PLANT = "plant"
 LIMITS = "limits"
 MQTT = "mqtt"  # the bridge's node and process
+ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
+LAUNCHER_EVENTS = "launcher/events"  # the topic of its own warnings, such as of a stall
 TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
 SWITCH = "switch."  # and then its topic: the name of a node that picks among the modes' controllers
@@ -39,6 +41,9 @@ class NodeSpec(Struct):
     tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
     unread: list[str] = []  # the topics that it publishes and no node handles
     revision: int = 1  # of its class's behaviour
+    oldest: dict[str, float] = {}  # by input topic: the age in seconds at which a message aborts the run
+    takes_latest: bool = False  # it skips to each topic's newest message
+    delay: float = 0.0  # its computing time in seconds, which only lockstep has to imitate
 
 
 class TopicSpec(Struct):

@@ -59,6 +59,7 @@ def check_command(request: Request, graph: str | None, as_json: bool) -> None:
         (columns, wiring),
         (("step", "ends", "time-out"), list(_steps(msgspec.convert(params[SUPERVISOR], SupervisorParams)))),
         (("limit", ""), [row for row in _limits(limits, expiry) if row[1]]),
+        (("slow node", "inputs", "delay", "hang limit"), list(_slow_nodes(plan))),
         (("fault", "target", "when"), list(_faults(plan))),
         (("metric", "expected"), [(m, bound_text(b, plan.metric_units[m])) for m, b in plan.expect.items()]),
     ]
@@ -120,6 +121,13 @@ def _limits(limits: LimitsParams, expiry: dict[str, float]) -> Iterator[tuple[st
     yield "frozen", each(limits.frozen, "s")
     yield "stale", each(limits.stale, "s")
     yield "command expiry", each(expiry, "s")
+
+
+def _slow_nodes(plan: Plan) -> Iterator[tuple[str, str, str, str]]:
+    for name, timing in plan.launch["timing"].items():
+        process = next(node.process for node in plan.nodes if node.name == name)
+        hang = timing["hang"] or plan.hang_limits[process]
+        yield name, timing["inputs"], f"{timing['delay']:g} s", f"{hang:g} s"
 
 
 def _faults(plan: Plan) -> Iterator[tuple[str, str, str]]:

@@ -85,6 +85,10 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
     counts = f"{outcome.sim_seconds:.1f} s run in {outcome.wall_seconds:.1f} s"
     if plan.clock == "realtime":
         counts += f"; {outcome.lost_messages} lost messages; {outcome.missed_deadlines} missed deadlines"
+    elif outcome.missed_deadlines:
+        counts += f"; {outcome.missed_deadlines} missed deadlines"
+    if skipped := [f"{name} {count}" for name, count in outcome.skipped_inputs.items()]:
+        counts += f"; skipped inputs: {', '.join(skipped)}"
     if rejected := [f"{name} {count}" for name, count in outcome.rejected_frames.items() if count]:
         counts += f"; rejected frames: {', '.join(rejected)}"
     say(out, counts)

@@ -146,6 +146,8 @@ class Changes:
             != (spec.type, spec.inputs, spec.outputs)
         ):
             self.changed.add(spec.name)
+        if index < len(nodes):
+            spec.takes_latest, spec.delay = nodes[index].takes_latest, nodes[index].delay
         nodes[index : index + 1] = [spec]
 
 

@@ -67,7 +67,7 @@ def read_limits(
         hint = f"Give `limits.stale.{topic}` a time, or `off`."
         problem = f"a limit relies on '{topic}', but no timer or input shows how often it is published"
         raise InputError(problem, hint, section.where, "limits")
-    stale = {topic: given.get(topic, timing.patience(topic)) for topic in _causes_first(paced, sources)}
+    stale = {topic: given.get(topic, timing.staleness(topic)) for topic in _causes_first(paced, sources)}
     params = LimitsParams(
         watched=conditions.message_references(watched, sources),
         motion=motion,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hil.config import conditions, sources
+from hil.config.ages import Ages
 from hil.config.convert import Converter
 from hil.config.device_modes import choose_clock, choose_modes, links_of
 from hil.config.devices import DeviceSetup
@@ -18,6 +19,7 @@ from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.procedure import Procedure
 from hil.config.scheduling import read_scheduling
 from hil.config.scoring import read_scoring
+from hil.config.slow_nodes import read_timing
 from hil.config.timing import Timing, start_grid
 from hil.config.tree import Entry
 from hil.config.wiring import Source, Wiring
@@ -25,7 +27,9 @@ from hil.errors import InputError
 from hil.messages import Bytes, Event, Gauges, Health, LinkState, Tuning
 from hil.params import Params, param
 from hil.plan import (
+    ABORT_TOPIC,
     LAUNCHER,
+    LAUNCHER_EVENTS,
     LIMITS,
     MONITOR,
     SUPERVISOR,
@@ -39,7 +43,7 @@ from hil.plan import (
     journal_topic,
 )
 from hil.runtime.engine import Journal
-from hil.runtime.supervisor import ABORT_TOPIC, START_GRID, Supervisor, SupervisorParams
+from hil.runtime.supervisor import START_GRID, Supervisor, SupervisorParams
 from hil.safety.limits import Limits
 from hil.safety.steps import Step
 
@@ -50,6 +54,7 @@ SECTIONS = (
     "devices",
     "nodes",
     "procedure",
+    "timing",
     "limits",
     "faults",
     "metrics",
@@ -109,7 +114,8 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
 
     faults = FaultSetup(devices, modes, clock, parts, converter.channel_uses)
     procedure = Procedure(tree.child("procedure"))
-    parts = [*parts, *faults.read(tree.child("faults")), *procedure.insert_switches(parts)]
+    slow_nodes = read_timing(tree.child("timing"), controls, {n: d.process for n, d in devices.items()})
+    parts = [*parts, *faults.read(tree.child("faults")), *procedure.insert_switches(parts, slow_nodes)]
     if clock == "lockstep":
         parts = [replace(part, process=LAUNCHER) for part in parts]
     # The launcher shares its processor time with the terminal's other programs, so it is given little to do.
@@ -120,7 +126,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
 
     observable = wiring.observable()
     periods = {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
-    timing = Timing(wiring.sources, periods | gateways.periods())
+    timing = Timing(wiring.sources, periods | gateways.periods(), slow_nodes)
     for device in devices.values():
         device.settle_expiry(timing, parts)
     for part in controls:  # a mistake in the graph says more than what it does to the limits
@@ -139,8 +145,10 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
         scenario.duration,
         monitor,
     )
+    ages = Ages(parts, observable, devices, timing, limits.stale, resolved_limits["stale"])
     watchers = [
         runtime_part(LIMITS, Limits, limits, tree.where, monitor),
+        *ages.feed_watchers(tree.where, monitor),
         *scorers,
         *gateways.bridge(wiring.sources),
     ]
@@ -161,6 +169,12 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
     handled = {topic for node in nodes for topic in node.inputs.values()}
     for node in nodes:
         node.unread = [topic for topic in node.outputs.values() if topic not in handled]
+        node.oldest = ages.oldest_inputs(node.name)
+        if (slow := slow_nodes.get(node.name)) is not None:
+            node.takes_latest, node.delay = (
+                slow.inputs == "latest",
+                slow.delay if clock == "lockstep" else 0.0,
+            )
     return Plan(
         name=name,
         seed=request.seed,
@@ -182,6 +196,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
             "devices": {device.name: device.resolved for device in devices.values()},
             "nodes": {part.name: resolved_control(part) for part in controls},
             "procedure": resolved_procedure,
+            "timing": {name: plain(slow) for name, slow in slow_nodes.items()},
             "limits": resolved_limits,
             "faults": faults.resolved,
             "metrics": resolved_metrics,
@@ -252,6 +267,7 @@ def _runtime_sources(
     return {
         ABORT_TOPIC: Source(Event, LAUNCHER),
         TUNING: Source(Tuning, LAUNCHER),
+        **({LAUNCHER_EVENTS: Source(Event, LAUNCHER)} if clock == "realtime" else {}),
         **{health_topic(name): Source(Health, name) for name in processes if clock == "realtime"},
         **{clock_topic(host): Source(Gauges, LAUNCHER) for host in hosts.specs},
         **{journal_topic(name): Source(Journal, name) for name in processes},

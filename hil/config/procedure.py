@@ -1,7 +1,7 @@
 """The `procedure:` section: the steps of a run, and which controller each mode has in command."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,7 +118,7 @@ class Procedure:
         if params.on_failure == mode.name:
             raise mode.refuse("on_failure", "it would fail again at once", "Name another mode.")
 
-    def insert_switches(self, parts: list[Part]) -> list[Part]:
+    def insert_switches(self, parts: list[Part], slow_nodes: Collection[str]) -> list[Part]:
         """Route what the modes' controllers publish through switches, and give those."""
         controls = {part.name: part for part in parts if part.is_control}
         for mode in self._modes:
@@ -130,7 +130,10 @@ class Procedure:
             for declared in part.publishes():
                 if not declared.startswith("~"):
                     publishers.setdefault(part.topic(declared), []).append((part, declared))
-        return [self._switch(topic, rivals, parts) for topic, rivals in publishers.items()]
+        # A switch goes in a reader's process, unless a slow node there would hold it up.
+        slow = {controls[name].process for name in slow_nodes}
+        quick = [part for part in parts if part.process not in slow]
+        return [self._switch(topic, rivals, quick) for topic, rivals in publishers.items()]
 
     def _switch(self, topic: str, rivals: list[tuple[Part, str]], parts: list[Part]) -> Part:
         names = [part.name for part, _ in rivals]

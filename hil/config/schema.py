@@ -16,6 +16,7 @@ from hil.config.limits import BY_DEVICE
 from hil.config.planner import Scenario
 from hil.config.procedure import PHASES, condition_keys
 from hil.config.scheduling import Scheduling
+from hil.config.slow_nodes import NodeTiming
 from hil.hardware.correction import CORRECTED
 from hil.hardware.kinds import KINDS
 from hil.params import Params, default_of, fields_of, info_of
@@ -76,6 +77,7 @@ def launch_schema() -> Schema:
         "devices": _each(_chosen_by("kind", kinds)),
         "nodes": _each(_chosen_by("type", _types("nodes", {**placement, "topics": _each(_TEXT)}))),
         "procedure": _mapping(steps),
+        "timing": _each(_of(NodeTiming)),
         "limits": _of(MotionLimits, limits),
         "faults": {"type": ["array", "null"], "items": _chosen_by("type", faults)},
         "metrics": _of(Scoring),

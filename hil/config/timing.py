@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from hil.config.inspection import may_use
 from hil.config.parts import Part
+from hil.config.slow_nodes import NodeTiming
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError
@@ -22,34 +23,49 @@ LONGEST_GRID = 100.0  # s
 class Timing:
     sources: Mapping[str, Source]
     device_periods: Mapping[str, float | None]
+    slow_nodes: Mapping[str, NodeTiming]
 
-    def period(self, topic: str, visited: tuple[str, ...] = ()) -> float | None:
+    def period(self, topic: str) -> float | None:
         """That of the quickest handler that sends on the topic. None if no timer or device paces it."""
+        return self._pace(topic, (), lambda timing: timing.delay)
+
+    def _pace(
+        self, topic: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
+    ) -> float | None:
+        """`least` gives the shortest period that a slow node can keep."""
         if topic in self.device_periods:
             return self.device_periods[topic]
         source = self.sources.get(topic)
         if source is None or (part := source.part) is None or topic in visited:
             return None
         if isinstance(part.params, SwitchParams):
-            periods = [self.period(rival, (*visited, topic)) for rival in part.params.rivals]
+            periods = [self._pace(rival, (*visited, topic), least) for rival in part.params.rivals]
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
         methods = [name for base in part.node.__mro__ for name in vars(base)]
         if not any(name != output and may_use(part.node, name, output) for name in methods):
             output = ""  # something outside the class sends on it, so any handler may
         periods = [
-            self.period(part.topic(wanted.topic), (*visited, topic))
+            self._pace(part.topic(wanted.topic), (*visited, topic), least)
             for wanted in inputs_of(part)
             if may_use(part.node, wanted.handler, output)
         ]
         periods += [
             p for name, p in periods_of(part.node, part.params).items() if may_use(part.node, name, output)
         ]
-        return min(filter(None, periods), default=None)
+        quickest = min(filter(None, periods), default=None)
+        if quickest is None or part.name not in self.slow_nodes:
+            return quickest
+        return max(quickest, least(self.slow_nodes[part.name]))
 
     def patience(self, topic: str) -> float:
-        """The default for a command's expiry, and for an input's staleness."""
+        """The default for a command's expiry."""
         return max(LEAST_PATIENCE, PERIODS_OF_PATIENCE * (self.period(topic) or 0.0))
+
+    def staleness(self, topic: str) -> float:
+        """The default for an input's staleness. It also allows for the longest call of a node upstream."""
+        pace = self._pace(topic, (), lambda timing: (timing.hang or 0.0) / PERIODS_OF_PATIENCE)
+        return max(self.patience(topic), PERIODS_OF_PATIENCE * (pace or 0.0))
 
     def check_patience(self, seconds: float, topic: str, entry: Entry, key: str) -> None:
         if (period := self.period(topic)) is not None and seconds < period * (1 - 1e-9):
@@ -57,13 +73,20 @@ class Timing:
             problem = f"{seconds:g} s is less than one period of '{topic}'"
             raise InputError(problem, hint, entry.where, key)
 
+    def hang_limit(self, part: Part) -> float:
+        """A node may be silent for as long as the least patient of its topics allows, unless it says."""
+        own = self.slow_nodes.get(part.name, NodeTiming())
+        topics = [t for t in map(part.topic, part.publishes()) if part.is_control and self.period(t)]
+        default = min(map(self.patience, topics), default=LEAST_PATIENCE)
+        return own.hang or max(default, PERIODS_OF_PATIENCE * own.delay)
+
     def hang_limits(self, parts: list[Part]) -> dict[str, float]:
-        """A process may be silent for as long as the least patient of its nodes' topics allows."""
+        """By process: the least of its nodes' limits, or if it has slow nodes the greatest of theirs."""
         limits: dict[str, float] = {}
-        for part in parts:
-            topics = [t for t in map(part.topic, part.publishes()) if part.is_control and self.period(t)]
-            own = min(map(self.patience, topics), default=LEAST_PATIENCE)
-            limits[part.process] = min(limits.get(part.process, own), own)
+        for process in dict.fromkeys(part.process for part in parts):
+            own = [part for part in parts if part.process == process]
+            slow = [self.hang_limit(part) for part in own if part.name in self.slow_nodes]
+            limits[process] = max(slow) if slow else min(map(self.hang_limit, own))
         return limits
 
 

@@ -103,6 +103,9 @@ class Deputy:
         self._tell(words.Troubled(reason))
         self._halt()
 
+    def warn(self, text: str) -> None:
+        self._tell(words.Warned(text))
+
     def wrote_safe(self, device: str, data: bytes) -> None:
         self._tell(words.WroteSafe(device, data))
 

@@ -165,6 +165,8 @@ class RemoteCrew:
             self.pids = {name: pid for name, pid in word.pids.items() if name in self.members}
         elif isinstance(word, words.Troubled):
             self._chief.trouble(word.reason)
+        elif isinstance(word, words.Warned):
+            self._chief.warn(word.text)
         elif isinstance(word, words.WroteSafe):
             self._chief.wrote_safe(word.device, word.data)
         elif isinstance(word, words.End):

@@ -64,6 +64,10 @@ class MakeSafe(Word):
     pass
 
 
+class Warned(Word):
+    text: str
+
+
 class WroteSafe(Word):
     device: str
     data: bytes
@@ -74,7 +78,7 @@ class End(Word):
 
 
 decode = msgspec.msgpack.Decoder(
-    Open | Answer | Start | Started | Ping | Pong | Relayed | Troubled | MakeSafe | WroteSafe | End
+    Open | Answer | Start | Started | Ping | Pong | Relayed | Troubled | Warned | MakeSafe | WroteSafe | End
 ).decode
 
 

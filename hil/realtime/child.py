@@ -1,6 +1,7 @@
 """The life of every process that the launcher starts."""
 
 import asyncio
+import math
 import signal
 from typing import Any
 
@@ -12,6 +13,7 @@ from hil.realtime.heartbeat import BEAT, Heartbeats
 from hil.realtime.interlock import Interlock
 from hil.realtime.sabotage import sabotage
 from hil.realtime.scheduling import take_schedule
+from hil.realtime.stalls import StallWatch
 
 # Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
 ORPHAN_AFTERMATH = 1.2
@@ -32,6 +34,7 @@ class Child:
         self.heartbeats = Heartbeats(assignment.heartbeats, self.plan, self.name)
         self.interlock = Interlock(assignment.heartbeats, self.plan)
         self._launcher_beats = False
+        self._launcher_stalls = StallWatch(assignment.launcher)
         self._troubled = False
 
     async def wait_for_readers(self) -> None:
@@ -95,8 +98,10 @@ class Child:
     def _beat(self, count: int) -> None:
         asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)
         self.heartbeats.beat()
-        if self._launcher_beats and self.heartbeats.silence(LAUNCHER) >= LEAST_PATIENCE:
-            self._lose_launcher("hung")
+        if self._launcher_beats:
+            self._launcher_stalls.follow(silence := self.heartbeats.silence(LAUNCHER), math.inf)
+            if silence >= LEAST_PATIENCE and self.orphaned_by is None:
+                self._lose_launcher(f"hung{self._launcher_stalls.cause()}")
         self.tick(count)
 
     def _lose_launcher(self, how: str) -> None:

@@ -72,6 +72,7 @@ class Report(Note):
     missed_deadlines: int = 0
     metrics: dict[str, float] = {}
     published: dict[str, int] = {}
+    skipped_inputs: dict[str, int] = {}
 
 
 class Close(Note):

@@ -28,6 +28,7 @@ class Chief(Protocol):
 
     def trouble(self, reason: str) -> None: ...
 
+    def warn(self, text: str) -> None: ...
     def wrote_safe(self, device: str, data: bytes) -> None: ...
 
     def heard(self, member: Member, note: Note | None) -> None: ...
@@ -123,15 +124,21 @@ class Crew:
         self.heartbeats.beat()
         for name, child in self.members.items() if watching else ():
             limit = self._plan.hang_limits.get(name, LEAST_PATIENCE)
-            if child.alive and not child.dismissed and self.heartbeats.silence(name) >= limit:
+            if not child.alive or child.dismissed:
+                continue
+            silence = self.heartbeats.silence(name)
+            if stall := child.stalls.follow(silence, limit / 2):
+                self._chief.warn(f"{self._label(name)} {stall}")
+            if silence >= limit:
                 self.give_up_on(name)
 
     def give_up_on(self, name: str) -> None:
         """Killing it first ensures that it cannot wake and undo the safe bytes."""
-        self.members[name].dismissed = True
-        self.members[name].kill()
+        child = self.members[name]
+        child.dismissed, cause = True, child.stalls.cause()
+        child.kill()
         self.make_safe(name)
-        self._chief.trouble(f"{self._label(name)}: its process hung")
+        self._chief.trouble(f"{self._label(name)}: its process hung{cause}{self._cure_for_hang(name)}")
 
     def make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
@@ -163,6 +170,14 @@ class Crew:
             if not child.dismissed or (is_unreported and not self._chief.is_troubled):
                 self._chief.trouble(f"{self._label(child.name)}: its process {child.how_it_ended()}")
         self._chief.heard(child, note)
+
+    def _cure_for_hang(self, process: str) -> str:
+        controls = self._plan.launch.get("nodes") or ()
+        for node in self._plan.nodes:
+            if node.process == process and node.name in controls and process not in self._plan.gateways:
+                limit = self._plan.hang_limits[process]
+                return f". If a call may take over {limit:g} s, set `timing.{node.name}.hang`"
+        return ""
 
     def _label(self, name: str) -> str:
         nodes = [node.name for node in self._plan.nodes if node.process == name]

@@ -3,12 +3,14 @@
 import mmap
 import os
 import tempfile
+import time
 
-from hil.plan import GUARDIAN, RECORDER, Plan
+from hil.plan import GUARDIAN, LAUNCHER, RECORDER, Plan
 
 BEAT = 0.02  # s
 BEATS_PER_REPEAT = 5  # of the safe bytes, since bytes can be lost
 
+SHORTEST_PAUSE = 5 * BEAT  # s; a shorter gap between beats is not taken for a pause of the whole machine
 MEMORY_SIZE = 8192  # the first half has one byte for each process, and ends with the epoch
 _EPOCH = slice(MEMORY_SIZE // 2 - 8, MEMORY_SIZE // 2)
 
@@ -33,6 +35,8 @@ class Heartbeats:
         self._counters = mmap.mmap(memory, MEMORY_SIZE)
         self._epoch = memoryview(self._counters)[_EPOCH].cast("q")
         self._last_seen: dict[str, tuple[int, int]] = {}
+        self._last_look = (time.monotonic(), 0)  # when, and the launcher's count then
+        self._resumed_at = 0
 
     @property
     def epoch(self) -> int:
@@ -44,7 +48,17 @@ class Heartbeats:
         self._epoch[0] = nanoseconds
 
     def beat(self) -> None:
+        self.end_of_last_pause()
         self._counters[self._own] = (self._counters[self._own] + 1) % 256
+
+    def end_of_last_pause(self) -> int:
+        """When this process and the launcher last stood still together, on the monotonic clock in ns."""
+        (then, old_count), now = self._last_look, time.monotonic()
+        count = self._counters[self._slots[LAUNCHER]]
+        self._last_look = (now, count)
+        if now - then >= SHORTEST_PAUSE and (count - old_count) % 256 * BEAT < (now - then) / 4:
+            self._resumed_at = time.monotonic_ns()
+        return self._resumed_at
 
     def silence(self, process: str) -> float:
         """Seconds for which a process has not beaten. Ask once in each of your own beats."""

@@ -3,13 +3,14 @@
 import asyncio
 import functools
 import gc
+import os
 from collections.abc import Callable
 from time import monotonic_ns
 
 import msgspec
 
 from hil.messages import Bytes, Health, Message
-from hil.node import SECOND
+from hil.node import SECOND, is_bundled
 from hil.plan import FAULTS, Plan, health_topic, journal_topic
 from hil.realtime import bus
 from hil.realtime.alarm import Alarm
@@ -17,14 +18,23 @@ from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
 from hil.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.realtime.spool import SpoolWriter
-from hil.runtime.engine import Engine, Tap
+from hil.realtime.stalls import usage_of
+from hil.runtime.conversion import published_type
+from hil.runtime.engine import Engine
 from hil.runtime.frames import Received
+from hil.runtime.outlets import Tap
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
 STALL = 5_000_000
 # Messages then read before the event loop gets a turn, so that a flood cannot silence the heartbeat.
 BATCH = 100
+# Before a slow node's turn, all that waits is read, up to this many messages.
+LARGEST_CATCH_UP = 20_000
 BEATS_PER_JOURNAL, BEATS_PER_HEALTH, BEATS_PER_FULL_COLLECTION = 5, 10, 500
+
+
+def _call_soon(callback: Callable[[str], None], text: str) -> None:
+    asyncio.get_running_loop().call_soon(callback, text)
 
 
 class Host:
@@ -39,20 +49,22 @@ class Host:
         spool: int | None = None,
         trouble: Callable[[str], None],
         interlock: Interlock | None = None,
+        end_of_last_pause: Callable[[], int] = lambda: 0,
     ) -> None:
         self._plan, self._process, self._trouble = plan, process, trouble
         self._interlock = interlock
         self.engine = Engine(
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
+        # Not at once, since the engine is in the middle of a delivery.
+        self.engine.trouble = functools.partial(_call_soon, trouble)
+        self.engine.has_paused_since = lambda sent: sent + (self._epoch or 0) < end_of_last_pause()
         self._publisher = bus.Publisher(
             bus.endpoint(folder, plan, process, plan.placement.get(process)),
             bus.readers_of(plan, process, recorded=recorded),
         )
         self._subscriber = bus.Subscriber.for_process(folder, plan, process)
-        self._decoders = {
-            t: msgspec.msgpack.Decoder(self.engine.read_as[t]).decode for t in self._subscriber.expected
-        }
+        self._decoders = {topic: self._decoder_for(topic) for topic in self._subscriber.expected}
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]
         self._spool = None if spool is None else SpoolWriter(spool)
@@ -111,11 +123,7 @@ class Host:
             self.inject(journal_topic(self._process), batch)
         if beat % BEATS_PER_HEALTH == 0:
             gc.collect(2 if beat % BEATS_PER_FULL_COLLECTION == 0 else 0)
-            latency, self._longest_wait = self._longest_wait / SECOND, 0
-            self.inject(
-                health_topic(self._process),
-                Health(latency, self.engine.missed_deadlines, self._subscriber.lost),
-            )
+            self.inject(health_topic(self._process), self._health())
 
     def finish(self) -> Report:
         """Stop the nodes and fall silent."""
@@ -134,12 +142,41 @@ class Host:
             port.close()
         if self._spool is not None:
             self._spool.close()
-        return Report(self._subscriber.lost, self.engine.missed_deadlines, self.engine.metrics(), published)
+        engine = self.engine
+        return Report(
+            self._subscriber.lost,
+            engine.missed_deadlines,
+            engine.metrics(),
+            published,
+            engine.skipped_inputs(),
+        )
 
     def close(self) -> None:
         """Blocks briefly while the last messages leave."""
         self._subscriber.close()
         self._publisher.close()
+
+    def _decoder_for(self, topic: str) -> Callable[[bytes], Message]:
+        """A bundled node uses only the fields that it asks for. A user's may use any that were published."""
+        kind, nodes = self.engine.read_as[topic], self.engine.nodes
+        readers = [n for n in self._plan.nodes if n.name in nodes and topic in n.inputs.values()]
+        if not all(is_bundled(type(nodes[reader.name])) for reader in readers):
+            kind = published_type(self._plan, topic, kind)
+        return msgspec.msgpack.Decoder(kind).decode
+
+    def _health(self) -> Health:
+        latency, self._longest_wait = self._longest_wait / SECOND, 0
+        skipped = sum(self.engine.skipped_inputs().values())
+        health = Health(latency, self.engine.missed_deadlines, self._subscriber.lost, skipped)
+        if (usage := usage_of(os.getpid())) is None:
+            return health
+        return msgspec.structs.replace(
+            health,
+            computing=usage.computing,
+            waiting=usage.waiting,
+            major_faults=usage.major_faults,
+            minor_faults=usage.minor_faults,
+        )
 
     def _join_ports(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
         ends: list[PortEnd] = []
@@ -187,7 +224,7 @@ class Host:
             self._fire_timers()
 
     def _read_bus(self) -> None:
-        for _ in range(BATCH):
+        for _ in range(LARGEST_CATCH_UP if self.engine.slow_nodes else BATCH):
             if self._epoch is None or (received := self._subscriber.receive()) is None:
                 break
             self._deliver(received)
@@ -221,15 +258,16 @@ class Host:
 
     def _ring(self) -> None:
         self._armed_for = None
-        self._fire_timers()
+        self._fire_timers(is_rung=True)
 
-    def _fire_timers(self) -> None:
+    def _fire_timers(self, *, is_rung: bool = False) -> None:
         """Fire what is due, then set the alarm for the rest."""
         engine = self.engine
         if self._catching_up or not self._update_clock():
             return
-        due_by, deadline = engine.now, engine.next_deadline()
-        if deadline is not None and due_by - deadline > STALL:
+        # A slow node works only when the alarm rings, so that the heartbeat has a turn between its calls.
+        due_by, deadline = engine.now if is_rung or not engine.slow_nodes else -1, engine.next_deadline()
+        if deadline is not None and (due_by - deadline > STALL or (is_rung and engine.slow_nodes)):
             self._catching_up = True
             try:
                 self._read_inputs()

@@ -12,20 +12,31 @@ from hil.errors import describe_loop_failure
 from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Bytes, Event, Fault, Gauges
 from hil.outcome import Outcome
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, RECORDER, TUNING, WORLD, clock_topic
+from hil.plan import (
+    ABORT_TOPIC,
+    FAULTS,
+    GUARDIAN,
+    LAUNCHER,
+    LAUNCHER_EVENTS,
+    RECORDER,
+    TUNING,
+    WORLD,
+    clock_topic,
+)
 from hil.realtime import bus
 from hil.realtime.control import Built, Close, Finish, Go, Halt, Note, Ready, Report, Sabotage
 from hil.realtime.crew import FINISH_LIMIT, AnyCrew, Crew, until
-from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
+from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT, SHORTEST_PAUSE
 from hil.realtime.host import Host
 from hil.realtime.loop import run_on_control_loop
 from hil.realtime.processes import Member
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
 from hil.realtime.scheduling import take_schedule
+from hil.realtime.stalls import Usage, explain_own, usage_of
 from hil.recording.repair import seal
 from hil.runtime.session import Session
-from hil.runtime.supervisor import ABORT_TOPIC, AFTERMATH, AFTERMATH_OF_ABORT
+from hil.runtime.supervisor import AFTERMATH, AFTERMATH_OF_ABORT
 
 SABOTAGE_DELAY = 0.005  # s for the news of an injected fault to leave before it breaks the launcher
 BEATS_PER_CLOCK_REPORT = 25
@@ -53,6 +64,7 @@ class Launcher:
         own = Crew(self._plan, None, folder, ports, recorded=recording is not None, recording=recording)
         self._crews: list[AnyCrew] = [own, *distant.values()]
         self._flying = False
+        self._usage: Usage | None = None  # its own, at its last beat
         self._first_trouble: tuple[str, float] | None = None
         spool = next(iter(own.spools[LAUNCHER]), None)
         self._host = Host(
@@ -92,6 +104,10 @@ class Launcher:
         self._first_trouble = self._first_trouble or (reason, time.monotonic())
         # Not at once: this may be called from within a delivery.
         asyncio.get_running_loop().call_soon(self._host.inject, ABORT_TOPIC, Event("fault", reason))
+
+    def warn(self, text: str) -> None:
+        self._host.inject(LAUNCHER_EVENTS, event := Event("warning", text))
+        self._session.announce(LAUNCHER, event)
 
     def wrote_safe(self, device: str, data: bytes) -> None:
         self._host.inject(f"{device}/safe", Bytes(data))
@@ -174,6 +190,7 @@ class Launcher:
             self._first_trouble[0] if self._first_trouble else None,
             sum(report.lost_messages for report in reports),
             sum(report.missed_deadlines for report in reports),
+            {name: count for report in reports for name, count in report.skipped_inputs.items()},
         )
         if recorder is not None:
             recorder.send(Close(outcome))
@@ -220,6 +237,7 @@ class Launcher:
             crew.beat(self._flying)
         if not self._flying:
             return
+        self._note_own_stall()
         self._host.report(count)
         if session.tunings:
             self._host.inject(TUNING, session.take_tuning())
@@ -228,6 +246,12 @@ class Launcher:
         for host, distant in self._distant.items() if count % BEATS_PER_CLOCK_REPORT == 0 else ():
             if distant.clock is not None:
                 self._host.inject(clock_topic(host), distant.clock)
+
+    def _note_own_stall(self) -> None:
+        """Nobody else can report a pause of the whole computer."""
+        before, self._usage = self._usage, usage_of(os.getpid())
+        if before and self._usage and (gap := self._usage.time - before.time) >= SHORTEST_PAUSE + BEAT:
+            self.warn(f"{LAUNCHER} stalled for {gap - BEAT:.2f} s ({explain_own(before, self._usage)})")
 
     def _pass_on_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
         if fault.type not in PROCESS_FAULTS:

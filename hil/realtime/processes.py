@@ -7,8 +7,10 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 from hil.realtime.control import Line, Note, Report
+from hil.realtime.stalls import StallWatch
 
 # One thread for the numerical libraries: their idle workers spin, and starve the control loops.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -57,6 +59,7 @@ class ChildProcess(Member):
                 env={**ONE_THREAD, **os.environ},
             )
         self.line = Line(ours.detach())
+        self.stalls = StallWatch(self.process.pid)
 
     def send(self, note: Note) -> None:
         self.line.send(note)
@@ -67,7 +70,20 @@ class ChildProcess(Member):
                 os.killpg(self.process.pid, signal.SIGKILL)
 
     def how_it_ended(self) -> str:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            code = self.process.wait(0.01)
-            return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
-        return "died"
+        """Call this once its line has closed. Its exit can take longer than that, on a busy machine."""
+        code = _exit_code_in_passing(self.process.pid)
+        if code is None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                code = self.process.wait(0.01)
+        if code is None:
+            return "died"
+        return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
+
+
+def _exit_code_in_passing(pid: int) -> int | None:
+    """Linux shows a process's exit status before it closes the process's files. None if it shows none."""
+    try:
+        status = int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[49])
+        return os.waitstatus_to_exitcode(status) if status else None
+    except (OSError, ValueError, IndexError):
+        return None

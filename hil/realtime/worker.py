@@ -18,6 +18,7 @@ class Worker(Child):
             spool=assignment.spools[0] if assignment.spools else None,
             trouble=self.trouble,
             interlock=self.interlock,
+            end_of_last_pause=self.heartbeats.end_of_last_pause,
         )
 
     async def wait_for_readers(self) -> None:

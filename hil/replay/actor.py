@@ -3,16 +3,15 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 import msgspec
 
-from hil import messages
 from hil.messages import Message, encode
 from hil.node import Node, nanoseconds, periods_of
 from hil.plan import NodeSpec, Plan
 from hil.recording.reader import Recorded
 from hil.replay.handlers import HandlerAudit, plain_name
+from hil.runtime.conversion import published_type
 from hil.runtime.engine import Call, Engine
 
 MOST_WAITING = 20_000  # messages of one topic that the node has not yet been given
@@ -35,7 +34,9 @@ class Actor(Engine):
     ) -> None:
         self.alarms: dict[str, int] = {}
         self._alarm_methods: dict[str, Callable[[], None]] = {}
-        super().__init__([spec], plan.seed, journalled=False)
+        # The journal already has the order and the times that a slow node's inbox gave.
+        untimed = msgspec.structs.replace(spec, takes_latest=False, delay=0.0)
+        super().__init__([untimed], plan.seed, journalled=False)
         self.node, self.spec, self._publish = self.nodes[spec.name], spec, publish
         self.improvises = False
         self.calls: list[Call] | None = None  # kept if the replay is itself recorded
@@ -43,10 +44,13 @@ class Actor(Engine):
             t: deque(maxlen=MOST_WAITING) for t in spec.inputs.values()
         }
         self._decoders = {
-            topic: msgspec.msgpack.Decoder(self._type_on(topic, plan)) for topic in self.inboxes
+            topic: msgspec.msgpack.Decoder(published_type(plan, topic, self.read_as.get(topic, Message)))
+            for topic in self.inboxes
         }
         self._last_given: dict[str, int] = {}
         self._grace = REALTIME_GRACE if plan.clock == "realtime" else 0
+        if spec.takes_latest or spec.delay:
+            self._grace += nanoseconds(plan.hang_limits.get(spec.process, 0.0))
         self._journalled_topics = set(recorded.inputs.values()) if recorded else set()
         self._same_class = recorded is not None and recorded.type == spec.type
         self._periods = {
@@ -137,7 +141,9 @@ class Actor(Engine):
             self._give(inbox.popleft(), time)
         else:
             while inbox and inbox[0].time <= original_time:
-                self._give(inbox.popleft(), time)
+                message = inbox.popleft()
+                if not (self.spec.takes_latest and inbox and inbox[0].time <= original_time):
+                    self._give(message, time)
 
     def _give(self, recorded: Recorded, time: int) -> None:
         topic, sequence, self.sent, payload = recorded
@@ -156,7 +162,7 @@ class Actor(Engine):
         self._pass_on()
 
     def _run(self, name: str, time: int) -> None:
-        self.now = max(time, self.now)
+        self.now = self.sent = max(time, self.now)
         if self.node not in self._failed:
             if self.calls is not None:
                 self.calls.append((self.now, self.node.name, name, None, None))
@@ -172,10 +178,5 @@ class Actor(Engine):
             except (TypeError, OverflowError) as error:
                 self._fail(self.node, f"while publishing '{outlet.topic}': {error}")
             else:
-                self._publish(Recorded(outlet.topic, outlet.published - 1, self.now, payload))
-
-    def _type_on(self, topic: str, plan: Plan) -> type[Message]:
-        """The publisher's own, if that is a standard one: within one process the node was given no less."""
-        wanted = self.read_as.get(topic, Message)
-        published: Any = getattr(messages, plan.topics[topic].message_type, None)
-        return published if isinstance(published, type) and issubclass(published, wanted) else wanted
+                delay = 0 if outlet.topic == self.spec.outputs["~/events"] else nanoseconds(self.spec.delay)
+                self._publish(Recorded(outlet.topic, outlet.published - 1, self.now + delay, payload))

@@ -7,32 +7,30 @@ import functools
 import heapq
 import inspect
 import itertools
-import numbers
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from random import Random
-from types import MethodType
-from typing import Any, cast
 
 import msgspec
 
 from hil import registry
 from hil.errors import describe_exception
 from hil.hardware.kinds import KINDS, Device
-from hil.messages import Message
-from hil.node import Node, nanoseconds, periods_of
-from hil.plan import SUPERVISOR, NodeSpec
+from hil.messages import Event, Message
+from hil.node import SECOND, Node, is_bundled, nanoseconds, periods_of
+from hil.plan import ABORT_TOPIC, SUPERVISOR, TUNING, NodeSpec
+from hil.runtime.conversion import MessageError, as_number
+from hil.runtime.inbox import Inbox
+from hil.runtime.outlets import COUNTING_STRIDE, CheckedOutput, Outlet, Reader
 
-# (topic, sequence number, time, message)
-Tap = Callable[[str, int, int, Any], None]
 # (time, node, method, topic, sequence number); the last two are None unless a message caused the call
 Call = tuple[int, str, str, str | None, int | None]
-# A node, the name of its handler, and that handler
-Reader = tuple[Node, str, Callable[[Any], None]]
 
 # More messages than this at one instant means that nodes are answering each other for ever.
 LONGEST_CASCADE = 100_000
-COUNTING_STRIDE = 100  # messages that nobody looks on at count toward that in batches of this many
+# The runtime's own messages to a node, which never wait in its inbox.
+_URGENT_TOPICS = ("run", TUNING)
 
 
 class Journal(Message, frozen=True):
@@ -41,48 +39,11 @@ class Journal(Message, frozen=True):
     calls: list[Call]
 
 
-class Outlet:
-    """A topic within one engine. Its messages are numbered as they are delivered, which is in order."""
-
-    __slots__ = (
-        "_is_read",
-        "_queue",
-        "handlers",
-        "kind",
-        "look_at",
-        "published",
-        "publisher",
-        "readers",
-        "taps",
-        "topic",
-    )
-
-    def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str, *, journalled: bool) -> None:
-        self._queue, self.topic, self._is_read = queue, topic, True
-        self.published = 0
-        # The next message that `drain` must do more for than call its handlers; 0 for every one.
-        self.look_at = 0 if journalled else COUNTING_STRIDE
-        self.taps: list[Tap] = []
-        self.set_readers([])
-        self.publisher: Node | None = None
-        self.kind = Message
-
-    def tap(self, tap: Tap) -> None:
-        """Have it see each message, before the nodes do."""
-        self.taps.append(tap)
-        self.look_at = 0
-
-    def set_readers(self, readers: list[Reader]) -> None:
-        self.readers, self.handlers = readers, [handler for _, _, handler in readers]
-
-    def send(self, message: Message) -> None:
-        if type(message) is not self.kind and not isinstance(message, self.kind):
-            raise TypeError(f"'{self.topic}' carries {self.kind.__name__}, not {type(message).__name__}")
-        self._queue.append((self, message))
-
-
 class Timer:
-    """A periodic method, or with no period an alarm. Of its heap entries only the newest counts."""
+    """A periodic method, or with no period an alarm. Of its heap entries only the newest counts.
+
+    The engine journals the call under the `name`. With no name, the method is the runtime's own.
+    """
 
     __slots__ = ("entry", "method", "name", "node", "period", "rank")
 
@@ -103,6 +64,12 @@ class Engine:
         self.nodes: dict[str, Node] = {}
         self.outlets: dict[str, Outlet] = {}
         self.read_as: dict[str, type[Message]] = {}  # for each input topic, the most specific type wanted
+        self.slow_nodes: dict[Node, Inbox] = {}
+        # An executor may replace these two. The first stops the run, and gives the reason.
+        self.trouble: Callable[[str], None] = self._publish_trouble
+        self.has_paused_since: Callable[[int], bool] = lambda _time: False  # the whole computer
+        self._oldest: dict[Node, dict[str, int]] = {}  # by input topic: the age in ns that aborts the run
+        self._behind: set[Node] = set()
         self._heap: list[tuple[int, int, int, Timer]] = []
         self._entries = itertools.count()
         self._alarms: dict[Callable[[], None], Timer] = {}
@@ -110,6 +77,9 @@ class Engine:
         self._failed: set[Node] = set()
         for spec in specs:
             self._add(spec, seed)
+        self._least_oldest = min(
+            (age for own in self._oldest.values() for age in own.values()), default=math.inf
+        )
 
     def outlet(self, topic: str) -> Outlet:
         if topic not in self.outlets:
@@ -138,6 +108,9 @@ class Engine:
         for outlet in self.outlets.values():
             outlet.set_readers([reader for reader in outlet.readers if reader[0] is not node])
 
+    def has_failed(self, node: Node) -> bool:
+        return node in self._failed
+
     def stop_node(self, name: str) -> None:
         if not (node := self.nodes[name]).stopped:
             self._call(node, "_hil_stop_once", node._hil_stop_once)
@@ -148,29 +121,65 @@ class Engine:
     def fire_next(self) -> None:
         """Fire the earliest timer, which must be due by `now`."""
         deadline, _, entry, timer = heapq.heappop(self._heap)
-        if entry != timer.entry or timer.node in self._failed:
+        if entry != timer.entry or (timer.name and timer.node in self._failed):
             return
         if timer.period:
             # After a stall, one call stands for all that were missed: never a burst of stale ones.
             missed = (self.now - deadline) // timer.period
             self.missed_deadlines += missed
             heapq.heappush(self._heap, (deadline + (missed + 1) * timer.period, timer.rank, entry, timer))
-        self._call(timer.node, timer.name, timer.method)
+        if timer.name:
+            self.call_timer(timer.node, timer.name, timer.method)
+        else:
+            timer.method()
         if self.queue:
             self.drain()
+
+    def call_timer(self, node: Node, name: str, method: Callable[[], None]) -> None:
+        self.sent = self.now
+        self._call(node, name, method)
 
     def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
         timer = self._alarms.get(method)
         if timer is None:
             if getattr(method, "__self__", None) is not node:
                 raise TypeError("call_at takes a method of the node itself, so that the journal can name it")
-            timer = self._alarms[method] = Timer(node, method.__name__, method, self._ranks[node])
+            timer = self._alarms[method] = self._timer(node, method.__name__, method)
         self._schedule(timer, max(int(time), self.now))
+
+    def runtime_alarm(self, node: Node, method: Callable[[], None]) -> Callable[[int], None]:
+        """Gives the function that sets an alarm of the runtime's own, which rings in this node's turn."""
+        timer = Timer(node, "", method, self._ranks[node])
+        return lambda time: self._schedule(timer, max(time, self.now))
+
+    def is_stale(self, node: Node, topic: str, sent: int) -> bool:
+        """Whether an input is too old for a running node to act on."""
+        is_old = self.now - sent > self._oldest[node].get(topic, math.inf)
+        return is_old and node.running and not self.has_paused_since(sent)
+
+    def admits(self, node: Node, topic: str, sent: int) -> bool:
+        """Whether the node may handle an input now. One that is stale aborts the run."""
+        if not self.is_stale(node, topic, sent):
+            return True
+        if node not in self._behind:
+            self._behind.add(node)
+            age = math.ceil((self.now - sent) / SECOND * 1000) / 1000  # Rounded up, it is above the limit.
+            cure = f"make it quicker, or add `timing: {{{node.name}: {{inputs: latest}}}}`"
+            if node in self.slow_nodes and self.slow_nodes[node].takes_latest:
+                cure = f"nothing newer came; if that is expected, raise `limits.stale.{topic}`"
+            self.trouble(
+                f"{node.name}: stale input: '{topic}' was {age:g} s old when its "
+                f"turn came, and its limit is {self._oldest[node][topic] / SECOND:g} s: {cure}"
+            )
+        return False
 
     def deliver(self, outlet: Outlet, sequence: int, sent: int, message: Message) -> None:
         """A message from another process, and then all that follows from it."""
         self.sent, self.topic = sent, outlet.topic
-        self._hand_out(outlet, sequence, message)
+        readers = outlet.readers
+        if self.now - sent > self._least_oldest:
+            readers = [reader for reader in readers if self.admits(reader[0], outlet.topic, sent)]
+        self._hand_out(outlet, readers, sequence, message)
         if self.queue:
             self.drain()
 
@@ -187,8 +196,8 @@ class Engine:
                     try:
                         handler(message)
                     except (Exception, SystemExit) as error:
-                        node = cast(Node, cast(MethodType, handler).__self__)
-                        self._raised(node, error, f"on message {published - 1} of '{outlet.topic}'")
+                        for node in [reader[0] for reader in outlet.readers if reader[2] is handler]:
+                            self._raised(node, error, f"on message {published - 1} of '{outlet.topic}'")
                 continue
             count += 1
             if outlet.look_at:
@@ -198,10 +207,10 @@ class Engine:
                 problem = "messages are going round in a loop; send one of them from a timer"
                 self._fail(outlet.publisher, f"while publishing '{outlet.topic}': {problem}")
             else:
-                self._hand_out(outlet, published - 1, message)
+                self._hand_out(outlet, outlet.readers, published - 1, message)
 
-    def _hand_out(self, outlet: Outlet, sequence: int, message: Message) -> None:
-        topic, journal = outlet.topic, self.journal
+    def _hand_out(self, outlet: Outlet, readers: list[Reader], sequence: int, message: Message) -> None:
+        topic = outlet.topic
         try:
             for tap in outlet.taps:
                 tap(topic, sequence, self.sent, message)
@@ -210,7 +219,14 @@ class Engine:
                 raise
             self._fail(outlet.publisher, f"while publishing '{topic}': {error}")
             return
-        for node, name, handler in outlet.readers:
+        if readers:
+            self.call_readers(readers, topic, sequence, self.sent, message)
+
+    def call_readers(
+        self, readers: list[Reader], topic: str, sequence: int, sent: int, message: Message
+    ) -> None:
+        self.topic, self.sent, journal = topic, sent, self.journal
+        for node, name, handler in readers:
             if journal is not None:
                 journal.append((self.now, node.name, name, topic, sequence))
             try:
@@ -229,11 +245,15 @@ class Engine:
     def metrics(self) -> dict[str, float]:
         """Every metric that its node has set."""
         values = {
-            name: getattr(node, name, None)
+            name: as_number(getattr(node, name, None))
             for node in self.nodes.values()
             for name in node._hil_metrics(node.params)
         }
-        return {name: float(value) for name, value in values.items() if isinstance(value, numbers.Real)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def skipped_inputs(self) -> dict[str, int]:
+        """For each node that takes the latest inputs, how many it has skipped."""
+        return {node.name: inbox.skipped for node, inbox in self.slow_nodes.items() if inbox.takes_latest}
 
     def _add(self, spec: NodeSpec, seed: int) -> None:
         node_type = registry.load(spec.type)
@@ -244,21 +264,50 @@ class Engine:
         if isinstance(node, Device):
             node.settings = msgspec.convert(spec.settings, KINDS[node.kind].settings)
             node.passive = spec.passive
-        rank = self._ranks[node] = len(self._ranks)
-        for attribute, output in node_type._hil_outputs(node.params).items():
+        self._ranks[node] = len(self._ranks)
+        self._oldest[node] = {topic: nanoseconds(age) for topic, age in spec.oldest.items()}
+        if spec.takes_latest or spec.delay:
+            self.slow_nodes[node] = Inbox(self, node, spec)
+        self._connect_outputs(node, spec)
+        self._connect_inputs(node, spec)
+        for name, period in periods_of(node_type, node.params).items():
+            self._schedule(self._timer(node, name, getattr(node, name), nanoseconds(period)), 0)
+        self._call(node, "__init__", functools.partial(node_type.__init__, node))
+
+    def _connect_outputs(self, node: Node, spec: NodeSpec) -> None:
+        for attribute, output in node._hil_outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
             outlet.publisher, outlet.kind = node, output.message_type
             outlet._is_read = outlet.topic not in spec.unread
-            setattr(node, attribute, outlet)
-        for wanted in node_type._hil_inputs(node.params):
-            if (topic := spec.inputs.get(wanted.topic)) is not None:
-                outlet = self.outlet(topic)
-                outlet.set_readers([*outlet.readers, (node, wanted.handler, getattr(node, wanted.handler))])
-                if issubclass(wanted.message_type, self.read_as.get(topic, Message)):
-                    self.read_as[topic] = wanted.message_type
-        for name, period in periods_of(node_type, node.params).items():
-            self._schedule(Timer(node, name, getattr(node, name), rank, nanoseconds(period)), 0)
-        self._call(node, "__init__", functools.partial(node_type.__init__, node))
+            sender: Outlet | CheckedOutput = outlet
+            if spec.delay and output is not Node._hil_events:
+                sender = CheckedOutput(outlet, functools.partial(self.slow_nodes[node].hold, outlet))
+            elif not is_bundled(type(node)):
+                sender = CheckedOutput(outlet, outlet.send)
+            setattr(node, attribute, sender)
+
+    def _connect_inputs(self, node: Node, spec: NodeSpec) -> None:
+        inbox = self.slow_nodes.get(node)
+        for wanted in node._hil_inputs(node.params):
+            if (topic := spec.inputs.get(wanted.topic)) is None:
+                continue
+            outlet, handler = self.outlet(topic), getattr(node, wanted.handler)
+            reader = (node, wanted.handler, handler if is_bundled(type(node)) else outlet.copying(handler))
+            if inbox is None or topic in _URGENT_TOPICS:
+                outlet.set_readers([*outlet.readers, reader])
+            else:
+                inbox.read(outlet, reader)
+            if issubclass(wanted.message_type, self.read_as.get(topic, Message)):
+                self.read_as[topic] = wanted.message_type
+
+    def _timer(self, node: Node, name: str, method: Callable[[], None], period: int = 0) -> Timer:
+        if (inbox := self.slow_nodes.get(node)) is None:
+            return Timer(node, name, method, self._ranks[node], period)
+        call = functools.partial(self.call_timer, node, name, method)
+        return Timer(node, "", functools.partial(inbox.add_timer, call), self._ranks[node], period)
+
+    def _publish_trouble(self, reason: str) -> None:
+        self.outlet(ABORT_TOPIC).send(Event("fault", reason))
 
     def _schedule(self, timer: Timer, time: int) -> None:
         timer.entry = next(self._entries)
@@ -275,7 +324,8 @@ class Engine:
     def _raised(self, node: Node, error: BaseException, occasion: str) -> None:
         if node.name == SUPERVISOR:  # nothing is left to end the run in good order
             raise error
-        self._fail(node, f"{occasion}: {describe_exception(error, inspect.getsourcefile(type(node)))}")
+        source = error.sender if isinstance(error, MessageError) else inspect.getsourcefile(type(node))
+        self._fail(node, f"{occasion}: {describe_exception(error, source)}")
 
     def _fail(self, node: Node, cause: str) -> None:
         """Report the failure, let the node make itself safe, and never call it again."""

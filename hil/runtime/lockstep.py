@@ -17,11 +17,10 @@ from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Event, Fault, Message, encode
 from hil.node import Node
 from hil.outcome import Outcome
-from hil.plan import FAULTS, TUNING
+from hil.plan import ABORT_TOPIC, FAULTS, TUNING
 from hil.recording.writer import RecordingWriter
 from hil.runtime.engine import Engine
 from hil.runtime.session import Session
-from hil.runtime.supervisor import ABORT_TOPIC
 from hil.runtime.virtual import VirtualEngine
 
 SLICE = 0.005  # s of wall time between looks at what has been asked of the run
@@ -77,7 +76,13 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
                     session.stop_requests.append(writer.failure)
     engine.publish_journal()
 
-    outcome = session.conclude(engine.metrics(), time.perf_counter() - began)
+    engine.publish_held()
+    outcome = session.conclude(
+        engine.metrics(),
+        time.perf_counter() - began,
+        missed_deadlines=engine.missed_deadlines,
+        skipped_inputs=engine.skipped_inputs(),
+    )
     if writer is not None:
         writer.finish(outcome)
         if writer.failure and outcome.status != "aborted":

@@ -55,6 +55,7 @@ class Session:
         abort_reason: str | None = None,
         lost_messages: int = 0,
         missed_deadlines: int = 0,
+        skipped_inputs: dict[str, int] | None = None,
     ) -> Outcome:
         """Judge the run. `abort_reason` is for a failure that the supervisor could not see."""
         supervisor = self.supervisor
@@ -78,4 +79,5 @@ class Session:
             rejected_frames={name: s.rejected for name, s in supervisor.statuses.items()}
             if supervisor
             else {},
+            skipped_inputs=skipped_inputs or {},
         )

@@ -6,11 +6,10 @@ from typing import Any, Literal
 
 from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
 from hil.node import SECOND, Input, Metric, Output, nanoseconds, on
+from hil.plan import ABORT_TOPIC
 from hil.runtime.roster import UNCONFIRMED
 from hil.safety.conditions import Condition, Watcher, WatcherParams, show
 from hil.safety.steps import Move, Step
-
-ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
 
 # Seconds for which the run goes on after a stop, so that the recording shows the rig coming safe.
 AFTERMATH = 0.03

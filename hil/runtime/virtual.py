@@ -9,13 +9,13 @@ JOURNAL_BATCH = 2000  # calls
 
 
 class VirtualEngine(Engine):
-    """It makes the very calls that `fire_next` would, in the same order. Only alarms are left on the heap."""
+    """It makes the very calls that `fire_next` would, in the same order. The heap is left for the alarms."""
 
     def __init__(self, specs: Iterable[NodeSpec], seed: int, *, journalled: bool) -> None:
         super().__init__(specs, seed, journalled=journalled)
         self.is_halted = False
-        self._periodic = [timer for *_, timer in sorted(self._heap) if timer.period]
-        self._heap[:] = sorted(entry for entry in self._heap if not entry[3].period)
+        self._periodic = [timer for *_, timer in sorted(self._heap) if timer.period and timer.name]
+        self._heap[:] = sorted(entry for entry in self._heap if entry[3] not in self._periodic)
         self._periods = sorted({timer.period for timer in self._periodic})
         self._timers_due: dict[int, list[Timer]] = {}  # by the periods that are due, as bits
         self.reached = 0  # all that was due before this has been done
@@ -24,12 +24,12 @@ class VirtualEngine(Engine):
         """Go on for this long, unless an alarm ends it by setting `is_halted`."""
         heap, queue, journal, failed, drain = self._heap, self.queue, self.journal, self._failed, self.drain
         for now, timers in self._plan(span):
-            self.now = now
+            self.now = self.sent = now
             for timer in timers:
                 if heap and heap[0][0] <= now:
                     if not self._ring_before((now, timer.rank, timer.entry)):
                         return
-                    self.now = now
+                    self.now = self.sent = now
                 if failed and timer.node in failed:
                     continue
                 if journal is not None:
@@ -49,6 +49,14 @@ class VirtualEngine(Engine):
         if (batch := self.take_journal()) is not None:
             self.outlet(journal_topic(LAUNCHER)).send(batch)
             self.drain()
+
+    def publish_held(self) -> None:
+        """At the end of a run: record what slow nodes were still computing, and deliver it to nobody."""
+        held = [item for inbox in self.slow_nodes.values() for item in inbox.take_held()]
+        for time, outlet, message in sorted(held, key=lambda item: item[0]):
+            for tap in outlet.taps:
+                tap(outlet.topic, outlet.published, time, message)
+            outlet.published += 1
 
     def _ring_before(self, place: tuple[int, ...]) -> bool:
         """Fire the alarms that come before this place in the order, and say whether to go on."""

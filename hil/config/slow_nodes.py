@@ -1,0 +1,56 @@
+"""The `timing:` section: how long a slow node may take, and what becomes of its inputs meanwhile."""
+
+from collections.abc import Collection, Mapping
+from typing import Literal
+
+from hil.config.convert import Converter
+from hil.config.parts import Part
+from hil.config.tree import Entry
+from hil.errors import InputError, suggest
+from hil.params import ParamError, Params, param
+from hil.plan import LEAST_PATIENCE
+from hil.runtime.outside import OutsideParams
+
+LONGEST = 3600.0  # s
+
+
+class NodeTiming(Params):
+    inputs: Literal["all", "latest"] = param("all", "", "latest skips to each topic's newest message")
+    delay: float = param(0.0, "s", "the computing time that lockstep gives it", at_least=0, at_most=LONGEST)
+    hang: float | None = param(
+        None,
+        "s",
+        "its process is killed after a call this long",
+        at_least=LEAST_PATIENCE / 2,
+        at_most=LONGEST,
+    )
+
+    def __post_init__(self) -> None:
+        if self.hang is not None and self.hang <= self.delay:
+            problem = f"a call of {self.delay:g} s, as `delay` gives, would be taken for a hang"
+            raise ParamError("hang", problem, "Make it longer than `delay`, or leave it out.")
+
+
+def read_timing(
+    section: Entry, controls: Collection[Part], devices: Mapping[str, str]
+) -> dict[str, NodeTiming]:
+    """Each slow node's entry, by its name. `devices` gives the process of each one's driver."""
+    parts = {part.name: part for part in controls}
+    for name, entry in section.mapping("timing").items():
+        key = f"timing.{name}"
+        if entry.value is None:
+            continue
+        if name not in parts:
+            hint = f"{suggest(name, parts)} To drop an included entry, set it to null."
+            if name in devices:
+                hint = "A device's driver must keep up with it. For a late reading, see the fault `latency`."
+            raise InputError("there is no such entry under `nodes`", hint, entry.where, key)
+        if isinstance(parts[name].params, OutsideParams):
+            hint = f"Use nodes.{name}.period and nodes.{name}.expiry."
+            raise InputError("another program keeps its own time", hint, entry.where, key)
+        for device, process in devices.items():
+            if process == parts[name].process:
+                problem = f"a slow node would hold up the driver of {device}, which shares its process"
+                raise InputError(problem, f"Remove nodes.{name}.process.", entry.where, key)
+    timings: dict[str, NodeTiming] = Converter().value(dict[str, NodeTiming], section, "timing")
+    return timings
