@@ -8,7 +8,7 @@ from msgspec import Struct
 from hil.plan import Bound, Plan
 
 
-class Outcome(Struct):
+class Outcome(Struct, omit_defaults=True):
     """What `hil run --json` prints, and the last thing in a whole recording."""
 
     status: Literal["passed", "failed", "aborted"]

@@ -50,7 +50,7 @@ class Recording(Mapping[str, Columns]):
     def outcome(self) -> dict[str, Any] | None:
         """What `hil run --json` printed, if the recording has it."""
         outcome = self._reader.outcome
-        return None if outcome is None else msgspec.structs.asdict(outcome)
+        return None if outcome is None else msgspec.to_builtins(outcome)
 
     def __getitem__(self, topic: str) -> Columns:
         try:
