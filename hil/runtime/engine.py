@@ -145,6 +145,8 @@ class Engine:
             if getattr(method, "__self__", None) is not node:
                 raise TypeError("call_at takes a method of the node itself, so that the journal can name it")
             timer = self._alarms[method] = self._timer(node, method.__name__, method)
+        if node in self.slow_nodes:  # The call that this one replaces may be waiting there.
+            self.slow_nodes[node].cancel_timer((method, 0))
         self._schedule(timer, max(int(time), self.now))
 
     def runtime_alarm(self, node: Node, method: Callable[[], None]) -> Callable[[int], None]:
@@ -304,7 +306,9 @@ class Engine:
         if (inbox := self.slow_nodes.get(node)) is None:
             return Timer(node, name, method, self._ranks[node], period)
         call = functools.partial(self.call_timer, node, name, method)
-        return Timer(node, "", functools.partial(inbox.add_timer, call), self._ranks[node], period)
+        return Timer(
+            node, "", functools.partial(inbox.add_timer, (method, period), call), self._ranks[node], period
+        )
 
     def _publish_trouble(self, reason: str) -> None:
         self.outlet(ABORT_TOPIC).send(Event("fault", reason))

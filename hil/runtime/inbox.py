@@ -36,7 +36,7 @@ class Inbox:
         self._readers: dict[str, list[Reader]] = {}
         self.skipped = 0
         self._queue: OrderedDict[Hashable, Waiting | Callable[[], None]] = OrderedDict()
-        self._due_timers: list[Callable[[], None]] = []
+        self._due_timers: dict[Hashable, Callable[[], None]] = {}
         self._keys = itertools.count()
         self._held: deque[tuple[int, Outlet, Message]] = deque()  # each with its time of publishing
         self._free_at = 0
@@ -58,12 +58,16 @@ class Inbox:
         self._queue[key] = Waiting(topic, sequence, sent, message)
         self._wake()
 
-    def add_timer(self, call: Callable[[], None]) -> None:
-        if call in self._due_timers or call in self._queue:
+    def add_timer(self, key: Hashable, call: Callable[[], None]) -> None:
+        if key in self._due_timers or key in self._queue:
             self._engine.missed_deadlines += 1
         else:
-            self._due_timers.append(call)
+            self._due_timers[key] = call
         self._wake()
+
+    def cancel_timer(self, key: Hashable) -> None:
+        self._due_timers.pop(key, None)
+        self._queue.pop(key, None)
 
     def hold(self, outlet: Outlet, message: Message) -> None:
         """Publish a message once the node's delay has passed. Until then the node is busy."""
@@ -93,9 +97,8 @@ class Inbox:
         if engine.has_failed(self._node):
             self._queue.clear()
             self._due_timers.clear()
-            return
-        if engine.now >= self._free_at:
-            self._queue.update((call, call) for call in self._due_timers)
+        if engine.now >= self._free_at and (self._queue or self._due_timers):
+            self._queue.update(self._due_timers)
             self._due_timers.clear()
             key, work = next(iter(self._queue.items()))
             if isinstance(work, Waiting) and self._awaits_newer(work):

@@ -13,7 +13,7 @@ import pytest
 
 from hil.runtime.live import LiveRun
 from support import recordings
-from support.processes import EMULATED_REALTIME, hil, hil_json, sets, wait_for
+from support.processes import EMULATED_REALTIME, hil, hil_json, in_few_processes, sets, wait_for
 from support.rig import BRIEFLY, HARD_AT_WORK, Rig
 
 pytestmark = pytest.mark.realtime
@@ -26,6 +26,15 @@ CAUSES = {
     "SIGSTOP": "hung",
     "exception": "RuntimeError: an injected fault",
 }
+# A relaunch needs the same ports, devices and name again. It has no need of a plant or a graph.
+ACTUATORS_ALONE = sets(
+    *(
+        f"{key}=null"
+        for key in ("nodes", "limits", "plant", "procedure.checks", "procedure.settle", "procedure.release")
+    ),
+    *(f"devices.{name}=null" for name in DRIVERS[:3]),
+    *(f"devices.{name}.process=actuators" for name in DRIVERS[3:]),
+)
 # The rest of the matrix is left to `make test-long`.
 QUICK = {("valves", "SIGKILL"), ("valves", "SIGSTOP"), ("launcher", "SIGKILL"), ("control", "exception")}
 
@@ -36,8 +45,9 @@ def rig():
         yield devices
 
 
-def fly_hard(runs, rig, *arguments, **options):
-    run = runs.start(*rig.launch, *HARD_AT_WORK, *arguments, **options)
+def fly_hard(runs, rig, *arguments, apart=None, **options):
+    """Each actuator's driver has a process of its own, and so has the node that is to be `apart`."""
+    run = runs.start(*rig.launch, *HARD_AT_WORK, *in_few_processes(apart), *arguments, **options)
     run.wait_until()
     rig.wait_until_busy()
     return run
@@ -56,7 +66,9 @@ def check_the_end(run, rig, code, cause, *, beyond_reach=()):
         assert re.search(cause, reason)
         assert all(re.search(f"{device}[^;]* is NOT confirmed", reason) for device in beyond_reach)
     if not beyond_reach:
-        assert hil_json("run", *rig.launch, *BRIEFLY, "--name", run.name)["status"] == "passed"
+        assert (
+            hil_json("run", *rig.launch, *BRIEFLY, *ACTUATORS_ALONE, "--name", run.name)["status"] == "passed"
+        )
     wait_for(lambda: not run.survivors(), "every process to end", limit=20)
     assert "Traceback" not in run.stderr
     info = hil_json("info", run.recording)
@@ -74,8 +86,10 @@ def check_the_end(run, rig, code, cause, *, beyond_reach=()):
     ],
 )
 def test_a_process_fails(runs, rig, process, fault):
-    injected = sets(f"faults=[{{type: exception, target: {process}, at: 1}}]") if fault == "exception" else ()
-    run = fly_hard(runs, rig, *injected)
+    injected = (
+        sets(f"faults=[{{type: exception, target: {process}, at: 0.5}}]") if fault == "exception" else ()
+    )
+    run = fly_hard(runs, rig, *injected, apart=process)
     if not injected:
         os.kill(run.pids[process], signal.Signals[fault])
     code = -signal.SIGKILL if (process, fault) == ("launcher", "SIGKILL") else 3
@@ -90,7 +104,7 @@ def test_a_process_fails(runs, rig, process, fault):
 @pytest.mark.parametrize("target", ["valves", "guardian", "launcher"])
 @pytest.mark.parametrize(("fault", "cause"), [("crash", CAUSES["SIGKILL"]), ("hang", "hung")])
 def test_an_injected_crash_or_hang(runs, rig, target, fault, cause):
-    run = fly_hard(runs, rig, *sets(f"faults=[{{type: {fault}, target: {target}, at: 1}}]"))
+    run = fly_hard(runs, rig, *sets(f"faults=[{{type: {fault}, target: {target}, at: 0.5}}]"))
     check_the_end(
         run, rig, -signal.SIGKILL if target == "launcher" else 3, f"{target}: its process (was )?({cause})"
     )
@@ -189,7 +203,7 @@ def test_an_actuators_port_vanishes(runs, rig, device):
     rig.devices[device].unplug()
     check_the_end(run, rig, 3, f"{device}: its port was lost", beyond_reach=[device])
     with Rig() as replugged:
-        hil("run", *replugged.launch, *BRIEFLY)
+        hil("run", *replugged.launch, *BRIEFLY, *ACTUATORS_ALONE)
 
 
 @pytest.mark.long
@@ -235,7 +249,7 @@ def test_the_stop_button(runs):
     ],
 )
 def test_a_sensor_is_lost(runs, rig, fault, cause):
-    check_the_end(fly_hard(runs, rig, *sets(f"faults=[{{{fault}, at: 1}}]")), rig, 3, cause)
+    check_the_end(fly_hard(runs, rig, *sets(f"faults=[{{{fault}, at: 0.5}}]")), rig, 3, cause)
 
 
 @pytest.mark.long

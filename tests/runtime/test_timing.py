@@ -55,6 +55,15 @@ class OnTimer(hil.Node):
             time.sleep(self.params.solve)
             self.torque.send(Torque(z=-self.rate))
 
+class Watchful(OnGyro):
+    @hil.on("gyro")
+    def solve(self, gyro: AngularRate):
+        super().solve(gyro)
+        self.call_at(self.now + 30_000_000, self.give_up)
+
+    def give_up(self):
+        self.abort("the alarm was not put off")
+
 class Filter(hil.Node):
     Params = Params
     rate = hil.Output(Rate)
@@ -132,6 +141,11 @@ def test_a_timer_that_is_due_while_its_node_is_busy_runs_once_on_the_newest_inpu
     assert (result.status, result.metrics["age"] <= 0.01) == ("passed", True)
     assert result.missed_deadlines == pytest.approx(2 / 0.1 - 2 / 0.3, abs=2)
     assert hil_replay(result.path, allow_code=True)["complete"]
+
+
+def test_an_alarm_that_is_put_off_while_it_waits_does_not_ring():
+    settings = ("nodes.control.type=./slow.py:Watchful", "timing.control={inputs: latest, delay: 0.05}")
+    assert fly("slow.yaml", *settings).reason is None
 
 
 def test_lockstep_shows_what_a_delay_costs():

@@ -6,20 +6,40 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 from hil.errors import InputError
 from hil.runtime.live import find_run
+from support import warm
 
 HIL = str(Path(sys.executable).with_name("hil"))
 EMULATED_REALTIME = ("--devices", "emulated", "--clock", "realtime")
 
 
+def start(command, out, err, **options):
+    """With any of Popen's options, or inside another command, it starts cold."""
+    if command[0] == HIL and not options and warm.is_possible():
+        return warm.Process(command, out, err)
+    with out.open("w") as stdout, err.open("w") as stderr:
+        return subprocess.Popen(command, **{"stdout": stdout, "stderr": stderr, **options})
+
+
+def _completed(command, **options):
+    if options:
+        return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    with tempfile.TemporaryDirectory() as folder:
+        out, err = Path(folder, "out"), Path(folder, "err")
+        process = start(command, out, err)
+        try:
+            return subprocess.CompletedProcess(command, process.wait(200), out.read_text(), err.read_text())
+        finally:
+            process.kill()
+
+
 def hil(*arguments, code=0, **options):
-    result = subprocess.run(
-        [HIL, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
-    )
+    result = _completed([HIL, *map(str, arguments)], **options)
     assert "Traceback" not in result.stderr, result.stderr
     assert result.returncode == code, result.stdout + result.stderr
     return result
@@ -31,6 +51,22 @@ def hil_json(*arguments, code=0):
 
 def sets(*settings):
     return [word for setting in settings for word in ("--set", setting)]
+
+
+def in_few_processes(*apart):
+    """The floater's sensor drivers share a process, and so does its graph, but for those named."""
+    groups = {
+        "sensors": ("devices", ("gyro", "magnetometer", "igps")),
+        "graph": ("nodes", ("guidance", "navigation", "control", "allocation")),
+    }
+    return sets(
+        *(
+            f"{section}.{name}.process={process}"
+            for process, (section, names) in groups.items()
+            for name in names
+            if name not in apart
+        )
+    )
 
 
 def wait_for(condition, what, limit=60):
@@ -56,8 +92,7 @@ class Run:
         self._out, self._err = folder / f"{name}.out", folder / f"{name}.err"
         where = () if {"--out", "--no-record"} & set(arguments) else ("--out", self.recording)
         command = [*within, HIL, "run", *map(str, (*arguments, *where)), "--name", name, "--json"]
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(command, **{"stdout": out, "stderr": err, **options})
+        self.process = start(command, self._out, self._err, **options)
 
     def info(self):
         with contextlib.suppress(InputError):

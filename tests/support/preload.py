@@ -1,0 +1,15 @@
+"""What the server of `support.warm` loads, once for all its forks."""
+
+import gc
+import importlib
+
+from hil import registry
+from hil.config.planner import Request, make_plan
+from hil.runtime.engine import Engine
+
+for _name in ("main", "running", "checking", "recordings", "replaying", "reporting", "calibrating"):
+    importlib.import_module(f"hil.cli.{_name}")
+for _reference in registry.registered("nodes").values():
+    registry.load(_reference)
+Engine(make_plan(Request("table-hop", devices="emulated")).nodes, 0, journalled=False).set_up()
+gc.freeze()
