@@ -77,6 +77,7 @@ def prepared(
         executor = (_realtime if plan.clock == "realtime" else _lockstep)(session, live, options, stack)
         if options.record:
             session.recording = create_recording(options.out, plan.name, overwrite=options.overwrite)
+            stack.callback(session.recording.close)
             plan.files = fingerprints(plan.nodes, session.recording.path)
             live.update(recording=str(session.recording.path))
         if dashboard is not None:

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from hil.errors import InputError
+from hil.recording.files import check_creatable
 
 PUBLIC, SECRET = "hil1-", "hil1-secret-"
 KEY_BYTES = 32
@@ -40,6 +41,7 @@ def generate(path: Path, *, overwrite: bool) -> str:
             raise InputError(
                 f"{file} already exists", "Use that key, choose another --out, or pass --overwrite."
             )
+        check_creatable(file, overwrite=overwrite)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         for file, text, mode in files:

@@ -3,15 +3,31 @@
 import io
 import json
 import os
+import select
 import sys
+from typing import Any
 
 import click
 
-from hil.cli import BAD_INPUT, INTERRUPTED, file_commands, live_commands, rig_commands
+from hil.cli import BAD_INPUT, INTERRUPTED, SUCCESS, file_commands, live_commands, rig_commands
 from hil.errors import InputError, printable
 
 
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """A command whose reader has seen enough, as under `| head`, has done its job."""
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            watch = select.poll()
+            watch.register(sys.stdout, select.POLLERR | select.POLLHUP)
+            if not watch.poll(0):  # The broken pipe is another one, such as a socket.
+                raise
+            return SUCCESS
+
+
 @click.group(
+    cls=_Commands,
     commands={
         **rig_commands.commands.commands,
         **live_commands.commands.commands,

@@ -1,7 +1,9 @@
 """Tables and numbers for people, and JSON for programs."""
 
+import os
 import sys
 from collections.abc import Iterable
+from typing import IO
 
 import msgspec
 from rich import box
@@ -17,10 +19,22 @@ from hil.wording import bound_text, holding_text, quantity, scoring_text
 _VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
 
 
+def discard(stream: IO[str]) -> None:
+    """Send the rest of a stream nowhere, so that a reader who has left cannot change the exit code."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        discard(self.file)
+
+
 def console(*, stderr: bool = False) -> Console:
     """One that takes no text for markup."""
     stream = sys.stderr if stderr else sys.stdout
-    return Console(
+    return _Console(
         file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 140
     )
 
@@ -30,7 +44,10 @@ def say(out: Console, text: str = "", style: str = "") -> None:
 
 
 def print_json(value: object) -> None:
-    sys.stdout.write(msgspec.json.encode(value).decode() + "\n")
+    try:
+        sys.stdout.write(msgspec.json.encode(value).decode() + "\n")
+    except BrokenPipeError:
+        discard(sys.stdout)
 
 
 def print_table(out: Console, headings: Iterable[str], rows: Iterable[Iterable[str | Text]]) -> None:

@@ -55,10 +55,23 @@ def play_command(
                 break
             paced.show(*message)
         time.sleep(SUBSCRIPTION_SETTLING)  # a viewer that follows the roster must not leave before the end
+        ending, style = ("ENDED: playing was stopped", "") if stops else _ending(recording)
+        say(out, ending, style)
         if page is not None:
-            page.tell("ENDED: playing was stopped" if stops else "ENDED: the whole recording has been played")
+            page.tell(ending)
     warn_if_cut(recording)
     return SUCCESS if not stops else INTERRUPTED if is_interruption(stops[0]) else ABORTED
+
+
+def _ending(recording: RecordingReader) -> tuple[str, str]:
+    """The last line and its style. The dashboard shows a line that begins with ENDED in green."""
+    outcome = recording.outcome
+    if outcome is not None and outcome.status != "passed":
+        reason = f": {outcome.reason}" if outcome.reason else ""
+        return f"{outcome.status.upper()} (as recorded){reason}", "bold red"
+    if recording.warning:
+        return f"INCOMPLETE: {recording.warning}", "yellow"
+    return "ENDED: the whole recording has been played", ""
 
 
 def _bind(context: "zmq.Context[zmq.Socket[bytes]]", bind: str | None, folder: Path) -> Publisher:

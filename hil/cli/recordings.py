@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.cli.output import console, print_json, print_outcome, print_table, say
-from hil.errors import InputError, printable
+from hil.errors import InputError, Where, printable
 from hil.node import SECOND
 from hil.recording import FORMAT_VERSION
 from hil.recording.export import exporter
@@ -17,7 +17,7 @@ from hil.recording.repair import recover
 from hil.wording import devices_text
 
 MOST_EVENTS_SHOWN = 30
-_FORMS = {".jsonl": "jsonl", ".json": "jsonl", ".mat": "mat", ".mcap": "mcap", ".bin": "raw"}
+_FORMS = {".csv": "csv", ".jsonl": "jsonl", ".json": "jsonl", ".mat": "mat", ".mcap": "mcap", ".bin": "raw"}
 
 
 @dataclass
@@ -40,7 +40,8 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
         _print_launch(plan.launch, as_json)
         return
     topics, events = _summarise(recording)
-    warn_if_cut(recording)
+    if recording.own_losses:
+        warn_if_cut(recording)
     if as_json:
         print_json(
             {
@@ -53,6 +54,7 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
                 "devices": plan.modes,
                 "versions": recording.versions,
                 "complete": recording.warning is None,
+                "warning": recording.warning,
                 "outcome": recording.outcome,
                 "topics": topics,
                 "events": [
@@ -88,13 +90,15 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
         say(out, f"The recording has no outcome{'' if recording.origin else ': its run was cut off'}.")
     else:
         print_outcome(out, plan, recording.outcome)
+    if recording.warning and not recording.own_losses:
+        say(out, f"INCOMPLETE: {recording.warning}", "yellow")
 
 
 def export_command(
     path: Path, topics: Sequence[str], form: str | None, out: Path | None, overwrite: bool
 ) -> None:
     recording = RecordingReader(path)
-    form = form or _FORMS.get(out.suffix.lower() if out else "", "csv")
+    form = form or _form_of(out)
     write = exporter(recording, topics, form)
     if out is not None:
         with producing(out, [path], overwrite=overwrite) as stream:
@@ -104,11 +108,21 @@ def export_command(
     else:
         try:
             write(sys.stdout.buffer)
+            sys.stdout.buffer.flush()
         except BrokenPipeError:  # as under `| head`
             return
         except OSError as error:
             raise InputError(f"cannot write the output: {error.strerror}") from None
     warn_if_cut(recording)
+
+
+def _form_of(out: Path | None) -> str:
+    if out is None or not out.suffix:
+        return "csv"
+    if out.suffix.lower() not in _FORMS:
+        hint = f"End the name with one of {', '.join(_FORMS)}, or keep the name and give --format."
+        raise InputError(f"hil does not write '{out.suffix}' files", hint, Where("--out"))
+    return _FORMS[out.suffix.lower()]
 
 
 def recover_command(path: Path, out: Path | None, overwrite: bool) -> None:

@@ -36,6 +36,7 @@ def replay_command(path: Path, options: ReplayOptions) -> int:
             stream = stack.enter_context(producing(options.out, [path], overwrite=options.overwrite))
             replayer.record_to(stream, options.out, _origin(recording, options))
         result = replayer.run()
+        replayer.finish_recording()
     selection.explain(result, options.tolerance)
     _show(result, options)
     if options.as_json:

@@ -2,6 +2,9 @@
 
 FORMAT_VERSION = 1
 PROFILE = "hil"
-# Names of the metadata records that open and close a recording.
+LIBRARY = "hil-testbed"
+ENCODING = "msgpack"
+# Names of the metadata records: one opens a recording, and two close it.
 RUN_RECORD = "hil.run"
+CONTENTS_RECORD = "hil.contents"
 OUTCOME_RECORD = "hil.outcome"

@@ -12,7 +12,7 @@ from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
-from hil.recording.container import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX
+from hil.recording.records import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX
 
 CHUNK_SIZE = 2**20  # bytes, before compression
 PIECE_SIZE = 2**16  # bytes compressed at a time: a whole chunk would hold a processor for milliseconds
@@ -64,6 +64,10 @@ class ChunkedFile:
             self._compress_piece()
             if self._size > CHUNK_SIZE:
                 self.end_chunk()
+
+    def counts(self) -> dict[str, int]:
+        """Of each topic that has messages in the chunks ended so far."""
+        return {channel.topic: count for channel in self._channels if (count := self._counts.get(channel.id))}
 
     def add_metadata(self, name: str, values: dict[str, str]) -> None:
         record = _encoded(records.Metadata(name, values))

@@ -1,147 +1,166 @@
 """Walks an MCAP file's records in constant memory. Unlike a stock reader, it goes on after damage."""
 
 import os
+import re
 import struct
-import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import BinaryIO
 
 import zstandard
 
-from hil.recording import OUTCOME_RECORD
+from hil.recording import CONTENTS_RECORD, OUTCOME_RECORD, RUN_RECORD, records
+from hil.recording.records import CHUNK_HEAD, LARGEST_RECORD, MAGIC, PREFIX, Metadata, read_text
 
-MAGIC = b"\x89MCAP0\r\n"
-HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX, METADATA, DATA_END = (
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    7,
-    12,
-    15,
-)
-LARGEST_RECORD = 64 * 2**20  # bytes, packed or unpacked
-
-PREFIX = struct.Struct("<BQ")  # opcode and length
-_CHUNK_HEAD = struct.Struct("<16xQI")  # the size and CRC of what it holds
-_SEARCH_BLOCK = 2**20
+_BLOCK = 2**20  # bytes read at a time
+_HEAD = 4096  # bytes that hold the fields before a chunk's or an attachment's data
+_FOOTER = struct.Struct("<BQQ12x")  # the prefix, and where the summary starts
+_LOOSE = (records.SCHEMA, records.CHANNEL, records.MESSAGE)  # these may stand outside any chunk
 
 
-def _text(value: str) -> bytes:
-    data = value.encode()
-    return struct.pack("<I", len(data)) + data
+def _texts(*values: str) -> list[re.Pattern[bytes]]:
+    return [re.compile(re.escape(records.text(value))) for value in values]
 
 
 # Bytes by which a record can be recognised, and how far into the record they lie.
-_LANDMARKS = {_text("zstd"): PREFIX.size + _CHUNK_HEAD.size, _text(OUTCOME_RECORD): PREFIX.size}
-
-
-@dataclass(frozen=True)
-class Metadata:
-    name: str
-    values: dict[str, str]
+_LANDMARKS = {
+    **dict.fromkeys(_texts("zstd", "lz4"), PREFIX.size + CHUNK_HEAD.size),
+    **dict.fromkeys(_texts(RUN_RECORD, CONTENTS_RECORD, OUTCOME_RECORD), PREFIX.size),
+    # A chunk that is not compressed gives its size twice.
+    re.compile(rb"\x06.{4}\0{4}.{16}(?!\0{8})(.{8}).{4}\0{4}\1", re.DOTALL): 0,
+}
+# In a file with no chunks: a message of ours gives its time twice, and then a MessagePack map.
+_MESSAGE_LANDMARK = {re.compile(rb"\x05.{3}\0{5}.{6}(.{8})\1[\x80-\x8f\xde]", re.DOTALL): 0}
 
 
 class Walk:
-    """Gives each metadata record, and the checked and unpacked records of each chunk."""
+    """Gives each metadata record, and as bytes the records of each chunk or of each stretch outside one."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._descriptor = file.fileno()
+    def __init__(self, file: BinaryIO, *, unpacks: bool = True) -> None:
+        """Unless it `unpacks`, it passes over the chunks unread."""
+        self._descriptor, self._unpacks = file.fileno(), unpacks
         self._size = os.fstat(self._descriptor).st_size
         self.good_end = len(MAGIC)  # of the last whole record of data
         self.damaged = 0  # stretches passed over, with good data after them
         self.finished = False  # whether the data's own end was reached
+        self.unsupported = ""  # what it has passed over that need not be damage
+        self.profile = self.library = ""
+        self.is_streamed = False  # whether the last chunk was compressed before its size was known
+        self._has_chunks = self._has_loose_messages = False
         self.has_magic = self._read(0, len(MAGIC)) == MAGIC
-        self.has_closing_magic = (
-            self._size > len(MAGIC) and self._read(self._size - len(MAGIC), len(MAGIC)) == MAGIC
-        )
+        self._footer = self._size - len(MAGIC) - _FOOTER.size
+        self.has_closing_magic = self._footer > 0 and self._read(self._size - len(MAGIC), 8) == MAGIC
+        self._data_end = -1
+        if self.has_closing_magic:
+            self._data_end = _FOOTER.unpack(self._read(self._footer, _FOOTER.size))[2] or self._footer
 
     def __iter__(self) -> Iterator[Metadata | bytes]:
-        offset, lost = len(MAGIC), False
+        # A wrong length shows only at the next record, so a search begins where the checked bytes end.
+        offset = checked = len(MAGIC)
+        lost = False
         while self.has_magic and offset < self._size:
             try:
                 opcode, length = PREFIX.unpack(self._read(offset, PREFIX.size))
-                if opcode == DATA_END and length == 4 and not lost:
+                if not lost and (offset == self._data_end or (opcode, length) == (records.DATA_END, 4)):
                     self.finished = self.has_closing_magic
                     return
-                item = self._record(opcode, offset + PREFIX.size, length)
-            except (struct.error, ValueError, zstandard.ZstdError):
-                offset, lost = self._next_landmark(offset + 1), True
+                if lost and opcode not in (records.CHUNK, records.METADATA, records.MESSAGE):
+                    raise ValueError
+                item, checked, offset = self._record(opcode, offset, length)
+            except (struct.error, ValueError) as error:
+                if isinstance(error, records.UnsupportedError):
+                    self.unsupported = str(error)
+                offset, lost = self._next_landmark(checked, self._size), True
+                checked = offset + 1
                 continue
-            self.damaged, lost = self.damaged + lost, False
-            offset = self.good_end = offset + PREFIX.size + length
+            self.damaged, self.good_end, lost = self.damaged + lost, offset, False
             if item is not None:
                 yield item
+        if lost and self.has_closing_magic:
+            self.damaged, self.finished = self.damaged + 1, True
 
-    def _record(self, opcode: int, start: int, length: int) -> Metadata | bytes | None:
-        """Each length is checked against the record's content, so that a wrong one skips nothing."""
-        if length > LARGEST_RECORD or start + length > self._size:
-            raise ValueError
-        if opcode == MESSAGE_INDEX and struct.unpack("<2xI", self._read(start, 6))[0] == length - 6:
-            return None
-        if opcode not in (HEADER, CHUNK, METADATA):
-            raise ValueError
-        body = self._read(start, length)
-        if opcode == CHUNK:
-            return _unpack_chunk(body)
-        name, offset = read_text(body, 0)
-        if opcode == HEADER and read_text(body, offset)[1] == length:
-            return None
-        if opcode != METADATA or struct.unpack_from("<I", body, offset)[0] != length - offset - 4:
-            raise ValueError
-        values, offset = {}, offset + 4
-        while offset < length:
-            key, offset = read_text(body, offset)
-            values[key], offset = read_text(body, offset)
-        return Metadata(name, values)
+    def summary(self) -> bytes:
+        """The first records of the summary, which repeat the channels. A file need not have one."""
+        length = self._footer - self._data_end if self.has_closing_magic else 0
+        return self._read(self._data_end, min(length, 8 * _BLOCK)) if length > 0 else b""
 
-    def _next_landmark(self, offset: int) -> int:
-        for block_start in range(offset, self._size, _SEARCH_BLOCK):
-            block = self._read(block_start, _SEARCH_BLOCK + 64)
-            starts = [
-                at - depth for mark, depth in _LANDMARKS.items() if (at := block.find(mark, depth)) >= 0
-            ]
-            if starts:
-                return block_start + min(starts)
-        return self._size
+    def _record(self, opcode: int, offset: int, length: int) -> tuple[Metadata | bytes | None, int, int]:
+        """What it holds, where its checked fields end, and where the next record begins."""
+        start, end = offset + PREFIX.size, offset + PREFIX.size + length
+        if not opcode or end > self._size:
+            raise ValueError
+        if opcode in _LOOSE:
+            return self._loose_records(offset, length)
+        item, known = self._known_fields(opcode, start, length)
+        # Bytes that are passed over unread must hide no record, or a wrong length or opcode would lose it.
+        unread = start + known if known else offset
+        if known > length or (unread < end and self._next_landmark(unread, end) < end):
+            raise ValueError
+        return item, start + known, end
+
+    def _known_fields(self, opcode: int, start: int, length: int) -> tuple[Metadata | bytes | None, int]:
+        """What the record holds for a reader, and the length of the fields that say so."""
+        if opcode == records.MESSAGE_INDEX:
+            return None, self._index_length(start)
+        if opcode == records.METADATA:
+            return records.read_metadata(self._read(start, min(length, LARGEST_RECORD)))
+        head = self._read(start, min(length, _HEAD))
+        if opcode == records.CHUNK:
+            return self._chunk(head, start, length)
+        if opcode == records.ATTACHMENT:
+            offset = read_text(head, read_text(head, 16)[1])[1]
+            return None, offset + 8 + struct.unpack_from("<Q", head, offset)[0]
+        if opcode == records.HEADER and start == len(MAGIC) + PREFIX.size:
+            self.profile, offset = read_text(head, 0)
+            self.library, offset = read_text(head, offset)
+            return None, offset
+        return None, 0
+
+    def _chunk(self, head: bytes, start: int, length: int) -> tuple[bytes | None, int]:
+        size, crc = CHUNK_HEAD.unpack_from(head)
+        compression, offset = read_text(head, CHUNK_HEAD.size)
+        packed_size, offset = struct.unpack_from("<Q", head, offset)[0], offset + 8
+        if offset + packed_size > length:
+            raise ValueError
+        self._has_chunks = True
+        if not self._unpacks:
+            return None, offset + packed_size
+        if max(size, packed_size) > LARGEST_RECORD:
+            raise records.UnsupportedError(f"chunks of over {LARGEST_RECORD >> 20} MiB")
+        packed = self._read(start + offset, packed_size)
+        unpacked = records.unpack_chunk(compression, packed, size, crc)
+        self.is_streamed = compression == "zstd" and size > 0 and zstandard.frame_content_size(packed) < 0
+        return unpacked, offset + packed_size
+
+    def _loose_records(self, offset: int, length: int) -> tuple[bytes, int, int]:
+        """As many as follow each other in one block. The first may be another record with a wrong opcode."""
+        is_index = self._has_chunks and self._index_length(offset + PREFIX.size) == length
+        if length > LARGEST_RECORD or is_index or self._find(_LANDMARKS, offset, offset + 1) == offset:
+            raise ValueError
+        block, last, taken = self._read(offset, max(_BLOCK, PREFIX.size + length)), 0, 0
+        for opcode, start, end in records.split(block):
+            if opcode not in _LOOSE:
+                break
+            last, taken = start, end
+        self._has_loose_messages = True
+        return block[:taken], offset + last, offset + taken
+
+    def _index_length(self, start: int) -> int:
+        return 6 + int.from_bytes(self._read(start + 2, 4), "little")
+
+    def _next_landmark(self, start: int, end: int) -> int:
+        is_unchunked = self._has_loose_messages and not self._has_chunks
+        return self._find(_LANDMARKS | _MESSAGE_LANDMARK if is_unchunked else _LANDMARKS, start, end)
+
+    def _find(self, landmarks: dict[re.Pattern[bytes], int], start: int, end: int) -> int:
+        """Where the first record in that range with one of these begins, or else the range's end."""
+        for block_start in range(start, end, _BLOCK):
+            size = min(_BLOCK, end - block_start)
+            block = self._read(block_start, size + 64)
+            found = ((mark.search(block, depth), depth) for mark, depth in landmarks.items())
+            first = min((match.start() - depth for match, depth in found if match), default=size)
+            if first < size:
+                return block_start + first
+        return end
 
     def _read(self, offset: int, length: int) -> bytes:
         return os.pread(self._descriptor, length, offset)
-
-
-def read_text(data: bytes, offset: int) -> tuple[str, int]:
-    """The string there, and the offset after it."""
-    end = offset + 4 + struct.unpack_from("<I", data, offset)[0]
-    if end > len(data):
-        raise ValueError
-    return data[offset + 4 : end].decode(), end
-
-
-def _unpack_chunk(body: bytes) -> bytes:
-    size, crc = _CHUNK_HEAD.unpack_from(body)
-    compression, offset = read_text(body, _CHUNK_HEAD.size)
-    packed = body[offset + 8 :]
-    if (
-        compression != "zstd"
-        or size > LARGEST_RECORD
-        or struct.unpack_from("<Q", body, offset)[0] != len(packed)
-    ):
-        raise ValueError
-    records = zstandard.ZstdDecompressor().stream_reader(packed).read(size)
-    if len(records) != size or zlib.crc32(records) != crc:
-        raise ValueError
-    return records
-
-
-def ending(last: Metadata) -> bytes:
-    """A metadata record, and then what closes a file that has no index."""
-    pairs = b"".join(_text(key) + _text(value) for key, value in last.values.items())
-    records = (
-        (METADATA, _text(last.name) + struct.pack("<I", len(pairs)) + pairs),
-        (DATA_END, bytes(4)),
-        (FOOTER, bytes(20)),
-    )
-    return b"".join(PREFIX.pack(opcode, len(body)) + body for opcode, body in records) + MAGIC

@@ -1,5 +1,6 @@
 """Writes topics of a recording in forms that other programs read."""
 
+import codecs
 import contextlib
 import csv
 import datetime
@@ -14,6 +15,7 @@ from mcap.writer import Writer
 
 from hil.errors import InputError
 from hil.node import SECOND
+from hil.recording import LIBRARY
 from hil.recording.flat import Flattener, data_topics, with_time
 from hil.recording.reader import Recorded, RecordingReader
 
@@ -54,14 +56,12 @@ def _write_raw(recording: RecordingReader, topics: Sequence[str], out: BinaryIO)
 def _write_csv(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
     flattener = Flattener(recording)
     (columns,) = flattener.columns(topics).values()
-    text = io.TextIOWrapper(out, encoding="utf-8", newline="")
-    table = csv.writer(text, lineterminator="\n")
+    table = csv.writer(codecs.getwriter("utf-8")(out), lineterminator="\n")
     table.writerow(map(spreadsheet_cell, columns))
     for row in map(flattener.row, recording.messages(topics)):
         table.writerow(
             [cell if type(cell := row.get(column)) is float else spreadsheet_cell(cell) for column in columns]
         )
-    text.detach()
 
 
 def spreadsheet_cell(value: object) -> object:
@@ -76,7 +76,7 @@ def _write_mcap(recording: RecordingReader, topics: Sequence[str], out: BinaryIO
     with contextlib.suppress(ValueError):
         epoch = max(round(datetime.datetime.fromisoformat(recording.created).timestamp()), 0) * SECOND
     writer: Any = Writer(CountingStream(out))  # type: ignore[arg-type]
-    writer.start(library="hil-testbed")
+    writer.start(library=LIBRARY)
     channels = {}
     for topic, columns in flattener.columns(topics).items():
         properties = {

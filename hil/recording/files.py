@@ -1,6 +1,7 @@
-"""Creates output files without ever replacing one unasked."""
+"""Creates output files. None is replaced unasked, and the recording of a live run is never replaced."""
 
 import contextlib
+import fcntl
 import itertools
 import os
 import time
@@ -19,22 +20,50 @@ class RecordingFile:
     path: Path
     stream: BinaryIO
 
+    def close(self) -> None:
+        """This releases the lock. The run has already reported any write that failed."""
+        with contextlib.suppress(OSError):
+            self.stream.close()
+
 
 def check_creatable(path: Path, *, overwrite: bool) -> None:
-    if os.path.isfile(path) and not overwrite:
+    if not os.path.isfile(path):
+        return
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        _lock(file, fcntl.LOCK_SH, path)
+    if not overwrite:
         raise InputError(f"{path} already exists", "Choose another name, or pass --overwrite.")
 
 
 def create(path: Path, *, overwrite: bool, shown_as: Path | None = None) -> BinaryIO:
-    """Open a new file. A pipe or device that exists already holds nothing to lose."""
+    """Open a new file, which stays locked until every process that shares it has closed it or ended."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        return path.open("wb") if overwrite or (path.exists() and not path.is_file()) else path.open("xb")
+        if path.exists() and not path.is_file():  # A pipe or a device holds nothing to lose.
+            return path.open("wb")
+        with contextlib.ExitStack() as on_failure:
+            flags = os.O_WRONLY | os.O_CREAT | (0 if overwrite else os.O_EXCL)
+            stream = on_failure.enter_context(open(os.open(path, flags, 0o666), "wb"))
+            _lock(stream, fcntl.LOCK_EX, path)
+            stream.truncate()
+            on_failure.pop_all()
+        return stream
     except OSError as error:
         check_creatable(path, overwrite=overwrite)
         raise InputError(
             f"cannot write {shown_as or path}: {error.strerror}", "Choose another place with --out."
         ) from None
+
+
+def _lock(file: BinaryIO, kind: int, path: Path) -> None:
+    """The lock is on the file itself, so it holds under every name and link that the file has."""
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        hint = "Choose another name, or wait until that run has ended."
+        raise InputError(f"{path} is being written by a live run", hint) from None
+    except OSError:  # Some network file systems have no locks.
+        return
 
 
 @contextlib.contextmanager
@@ -52,6 +81,8 @@ def producing(path: Path, sources: Iterable[Path], *, overwrite: bool) -> Iterat
         if not is_special:
             check_creatable(path, overwrite=overwrite)
             draft.replace(final)
+    except BrokenPipeError:  # The reader of a pipe has seen enough.
+        return
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}", "Choose another place with --out."

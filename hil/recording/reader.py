@@ -4,47 +4,35 @@ import contextlib
 import functools
 import heapq
 import os
-import struct
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO
 
 import msgspec
 
 from hil.errors import InputError, suggest
-from hil.node import SECOND
 from hil.outcome import Outcome
 from hil.plan import Plan, UserFile
-from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, RUN_RECORD, container
-from hil.recording.container import PREFIX, Metadata, Walk
+from hil.recording import CONTENTS_RECORD, FORMAT_VERSION, LIBRARY, OUTCOME_RECORD, RUN_RECORD, foreign
+from hil.recording.audit import Tally, noticed_losses
+from hil.recording.container import Walk
+from hil.recording.layout import DISORDER, Layout, layout_of
+from hil.recording.losses import Contents, Losses
+from hil.recording.message import Recorded
+from hil.recording.records import MESSAGE, MESSAGE_HEAD, PREFIX, Metadata
 
-# A realtime recording holds messages as they reached the recorder, which is in order of time within this.
-DISORDER = SECOND // 2
-
-_MESSAGE_HEAD = struct.Struct("<HI8xQ")  # channel, sequence number, and time of publishing
-_decode_fields = msgspec.msgpack.Decoder(dict[str, Any]).decode
-
-
-class Recorded(NamedTuple):
-    topic: str
-    sequence: int
-    time: int  # ns on the run's clock
-    payload: bytes
-
-    def fields(self) -> dict[str, Any]:
-        try:
-            return _decode_fields(self.payload)
-        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
-            raise InputError(f"message {self.sequence} of '{self.topic}' is malformed ({error})") from None
+__all__ = ["Recorded", "RecordingReader"]
 
 
 class RecordingReader:
-    """`outcome` and `warning` are known once `messages` has been read to its end."""
+    """`outcome`, `losses` and `warning` are known once `messages` has been read to its end."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.outcome: Outcome | None = None
-        self.warning: str | None = None  # that the file is cut short or damaged
+        self.own_losses = Losses()  # apart from those of the recording that it was made from
+        self._contents: Contents | None = None
+        self._has_no_start = False
         self.description = description = self._read_description()
         if (found := description.get("format_version")) != str(FORMAT_VERSION):
             hint = f"This hil reads format {FORMAT_VERSION}. A file from a later release needs that release."
@@ -58,6 +46,24 @@ class RecordingReader:
             self.plan.files = msgspec.json.decode(description.get("files", "{}"), type=dict[str, UserFile])
         except (KeyError, msgspec.DecodeError, RecursionError) as error:
             raise InputError(f"{path} has a damaged description of its run ({error})") from None
+
+    @property
+    def losses(self) -> Losses:
+        return self.own_losses | self._contents.losses if self._contents else self.own_losses
+
+    @property
+    def warning(self) -> str | None:
+        """That the recording is not whole."""
+        if not self.losses:
+            return None
+        what = self.own_losses or f"was made from a recording that {self.losses}"
+        clock = ". It does not say when t = 0 was, so t is the run's own clock" if self._has_no_start else ""
+        return f"{self.path} {what}; this is what could be read{clock}"
+
+    def is_left_out(self, topic: str) -> bool:
+        """Whether another tool's copy has no message of a topic that the run may have published on."""
+        present, contents = self._layout.present, self._contents
+        return present is not None and topic not in present and (not contents or topic in contents.counts)
 
     def require_topic(self, topic: str) -> None:
         if topic not in self.plan.topics:
@@ -74,20 +80,39 @@ class RecordingReader:
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Recorded]:
         """Messages in the order recorded, which within a topic is the order published."""
         wanted = self.plan.topics.keys() if topics is None else self.plan.topics.keys() & topics
-        # Channels are numbered in the plan's order, so losing the chunk that declares them loses no more.
-        names = {channel: name for channel, name in enumerate(self.plan.topics, 1) if name in wanted}
-        prefix, head, make = PREFIX.unpack_from, _MESSAGE_HEAD.unpack_from, tuple.__new__
-        body, payload = PREFIX.size, PREFIX.size + _MESSAGE_HEAD.size
-        for chunk in self._chunks():
-            offset, last = 0, len(chunk) - payload
-            while offset <= last:
-                opcode, length = prefix(chunk, offset)
-                end = offset + body + length
-                if opcode == container.MESSAGE:
-                    channel, sequence, time = head(chunk, offset + body)
-                    if channel in names:
-                        yield make(Recorded, (names[channel], sequence, time, chunk[offset + payload : end]))
-                offset = end
+        tallies = {name: Tally(name, self.plan.topics[name].message_type == "Event") for name in wanted}
+        layout = self._layout
+        channels = {channel: tallies[name] for channel, name in layout.topics.items() if name in tallies}
+        prefix, head, make = PREFIX.unpack_from, layout.head.unpack_from, tuple.__new__
+        body, payload = PREFIX.size, PREFIX.size + MESSAGE_HEAD.size
+        with self._opened() as file:
+            for block in layout.in_order(self._blocks(Walk(file)), channels):
+                offset, last = 0, len(block) - payload
+                while offset <= last:
+                    opcode, length = prefix(block, offset)
+                    end = offset + body + length
+                    if opcode == MESSAGE:
+                        channel, sequence, time = head(block, offset + body)
+                        if channel in channels:
+                            tally = channels[channel]
+                            if sequence != tally.expected:
+                                sequence = sequence if layout.is_numbered else tally.expected
+                                tally.skipped += sequence - tally.expected
+                            tally.expected = sequence + 1
+                            tally.last = message = make(
+                                Recorded, (tally.topic, sequence, time, block[offset + payload : end])
+                            )
+                            yield message.with_text() if tally.has_events else message
+                    offset = end
+        noticed = noticed_losses(self.plan, tallies, layout.present, self.outcome, self._contents)
+        if self._contents:  # what is known already is not noticed twice
+            known = self._contents.losses
+            noticed = (
+                Losses()
+                if known.cut or known.damaged
+                else Losses(noticed.cut, 0, noticed.topics - known.topics)
+            )
+        self.own_losses |= noticed
 
     def in_time_order(self, topics: Collection[str] | None = None) -> Iterator[Recorded]:
         if self.plan.clock == "lockstep":
@@ -106,39 +131,49 @@ class RecordingReader:
         for message in self.messages(["run"]):
             if isinstance(start := message.fields().get("start"), int):
                 return start
+        if self._contents and self._contents.start is not None:
+            return self._contents.start
+        if "run" in self.losses.topics and self.outcome:
+            self._has_no_start = True
+            return 0
         return max((message.time for message in self.messages()), default=0) + 1
 
-    def _read_description(self) -> dict[str, str]:
-        with self._walking() as walk:
-            first = next(iter(walk), None)
-        if isinstance(first, Metadata) and first.name == RUN_RECORD:
-            return first.values
-        if walk.has_magic and (walk.damaged or (first is None and not walk.finished)):
-            problem = "is cut short or damaged at its very start, where a recording describes its run"
-            raise InputError(f"{self.path} {problem}", "Nothing in it can be read.")
-        raise InputError(f"{self.path} is not a hil recording", "Give the .mcap file that hil run wrote.")
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        with self._opened() as file:
+            layout = layout_of(walk := Walk(file), self.plan)
+        if walk.unsupported and walk.finished and not walk.library.startswith(LIBRARY):
+            hint = "Copy it again, in smaller chunks that are compressed with zstd or lz4, or not at all."
+            raise InputError(f"{self.path} has {walk.unsupported}, which hil cannot read", hint)
+        return layout
 
-    def _chunks(self) -> Generator[bytes, None, None]:
+    def _read_description(self) -> dict[str, str]:
+        with self._opened() as file:
+            for item in Walk(file, unpacks=False):
+                if isinstance(item, Metadata) and item.name == RUN_RECORD:
+                    return item.values
+            raise foreign.not_a_recording(self.path, file)
+
+    def _blocks(self, walk: Walk) -> Iterator[bytes]:
         was_cut = False
-        with self._walking() as walk:
-            for item in walk:
-                if isinstance(item, bytes):
-                    yield item
+        for item in walk:
+            if isinstance(item, bytes):
+                yield item
+                continue
+            with contextlib.suppress(KeyError, msgspec.DecodeError):
+                if item.name == CONTENTS_RECORD:
+                    self._contents = msgspec.json.decode(item.values["contents"], type=Contents)
                 elif item.name == OUTCOME_RECORD:
                     was_cut = "cut" in item.values
-                    with contextlib.suppress(KeyError, msgspec.DecodeError):
-                        self.outcome = msgspec.json.decode(item.values["outcome"], type=Outcome)
-        faults = ["is cut short"] * (was_cut or not walk.finished)
-        faults += [f"is damaged in {walk.damaged} place{'s' * (walk.damaged > 1)}"] * bool(walk.damaged)
-        if faults:
-            self.warning = f"{self.path} {' and '.join(faults)}; this is what could be read"
+                    self.outcome = msgspec.json.decode(item.values["outcome"], type=Outcome)
+        self.own_losses |= Losses(was_cut or not walk.finished, walk.damaged)
 
     @contextlib.contextmanager
-    def _walking(self) -> Iterator[Walk]:
+    def _opened(self) -> Iterator[BinaryIO]:
         try:
             if self.path.exists() and not self.path.is_file():
-                raise InputError(f"{self.path} is not a file", "Give the .mcap file that hil run wrote.")
+                raise foreign.not_a_file(self.path)
             with self.path.open("rb") as file:
-                yield Walk(file)
+                yield file
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}", "Check the path.") from None

@@ -10,9 +10,10 @@ import msgspec
 
 from hil.outcome import Outcome
 from hil.recording import OUTCOME_RECORD
-from hil.recording.container import Metadata, Walk, ending
+from hil.recording.container import Walk
 from hil.recording.files import RecordingFile
 from hil.recording.reader import RecordingReader
+from hil.recording.records import Metadata, ending
 from hil.recording.writer import RecordingWriter, outcome_record
 
 
@@ -29,12 +30,12 @@ def seal(recording: RecordingFile, outcome: Outcome) -> None:
 
 
 def recover(recording: RecordingReader, stream: BinaryIO, path: Path) -> int:
-    """Write a whole, indexed copy of all that can be read, and give its count of messages."""
+    """Write an indexed copy of all that can be read, marked with what was lost. Count its messages."""
     description = {**recording.description, "files": msgspec.json.encode(recording.files_from(path)).decode()}
     writer, count = RecordingWriter(stream, recording.plan, description), 0
     for message in recording.messages():
         writer.add(*message)
         count += 1
-    writer.finish(recording.outcome)
+    writer.finish(recording.outcome, recording.losses)
     writer.raise_failure()
     return count

@@ -12,11 +12,20 @@ from typing import BinaryIO
 
 import msgspec
 
-from hil.errors import InputError
 from hil.outcome import Outcome
 from hil.plan import Plan
-from hil.recording import FORMAT_VERSION, OUTCOME_RECORD, PROFILE, RUN_RECORD
+from hil.recording import (
+    CONTENTS_RECORD,
+    ENCODING,
+    FORMAT_VERSION,
+    LIBRARY,
+    OUTCOME_RECORD,
+    PROFILE,
+    RUN_RECORD,
+)
 from hil.recording.chunks import ChunkedFile
+from hil.recording.losses import Contents, Losses
+from hil.recording.message import Recorded
 
 FLUSH_PERIOD = 0.5  # s of wall time
 
@@ -30,10 +39,14 @@ class RecordingWriter:
         self.failure: str | None = None
         self._stream = stream
         self._flushed_at = 0.0
+        self._start: int | None = None
+        self._error: OSError | None = None
         self._attempt(lambda: self._begin(plan, description or describe(plan)))
         self.flush_if_due()
 
     def add(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
+        if topic == "run" and self._start is None:
+            self._start = Recorded(topic, sequence, sent, payload).fields().get("start")
         if self.failure is None:
             try:
                 self._file.add(topic, sequence, sent, payload)
@@ -46,10 +59,14 @@ class RecordingWriter:
             self._attempt(lambda: self._file.end_chunk())
             self._attempt(self._sync)
 
-    def finish(self, outcome: Outcome | None) -> None:
-        """Close the file. One that no run wrote, or whose run was cut off, has no outcome."""
+    def finish(self, outcome: Outcome | None, losses: Losses | None = None) -> None:
+        """Close the file. One that no run wrote, or whose run was cut off, has no outcome.
+
+        `losses` are those of the recording that this one was made from.
+        """
+        self._attempt(lambda: self._file.end_chunk())
+        self._attempt(lambda: self._add_contents(losses or Losses()))
         if outcome is not None:
-            self._attempt(lambda: self._file.end_chunk())
             self._attempt(lambda: self._file.add_metadata(OUTCOME_RECORD, outcome_record(outcome)))
         self._attempt(lambda: self._file.finish())
         self._attempt(self._sync)
@@ -57,15 +74,19 @@ class RecordingWriter:
             self._stream.close()
 
     def raise_failure(self) -> None:
-        if self.failure is not None:
-            raise InputError(self.failure, "Choose another place with --out.")
+        if self._error is not None:
+            raise self._error
 
     def _begin(self, plan: Plan, description: dict[str, str]) -> None:
         channels = {
-            n: ("msgpack", t.message_type, msgspec.json.encode(t.schema)) for n, t in plan.topics.items()
+            n: (ENCODING, t.message_type, msgspec.json.encode(t.schema)) for n, t in plan.topics.items()
         }
-        self._file = ChunkedFile(self._stream, PROFILE, f"hil-testbed {version('hil-testbed')}", channels)
+        self._file = ChunkedFile(self._stream, PROFILE, f"{LIBRARY} {version(LIBRARY)}", channels)
         self._file.add_metadata(RUN_RECORD, description)
+
+    def _add_contents(self, losses: Losses) -> None:
+        contents = Contents(self._file.counts(), self._start, losses)
+        self._file.add_metadata(CONTENTS_RECORD, {"contents": _json(contents)})
 
     def _sync(self) -> None:
         self._stream.flush()
@@ -80,7 +101,7 @@ class RecordingWriter:
                 self._note(error)
 
     def _note(self, error: OSError) -> None:
-        self.failure = f"cannot write the recording: {error.strerror}"
+        self.failure, self._error = f"cannot write the recording: {error.strerror}", error
 
 
 def installed_versions() -> dict[str, str]:

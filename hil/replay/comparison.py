@@ -37,9 +37,13 @@ class Comparison:
     def __init__(self, node: str, start: int, tolerance: float) -> None:
         self.result = TopicResult(node)
         self.first: tuple[int, Difference] | None = None
+        self.is_partial = False  # whether a replayed message has gone uncompared, as the recording lacks it
         self._start, self._tolerance = start, tolerance
         self._recorded: deque[Recorded] = deque()
         self._replayed: deque[Recorded] = deque()
+        # Replayed messages that could wait no longer. They differ only if the recording proves to be whole.
+        self._spilled = 0
+        self._first_spilled: Recorded | None = None
 
     def add_recorded(self, message: Recorded) -> None:
         self._recorded.append(message)
@@ -49,18 +53,30 @@ class Comparison:
         self._replayed.append(message)
         self._pair()
 
+    def has_recorded_after(self, time: float) -> bool:
+        """Whether a recorded message from after this time still has no counterpart."""
+        return bool(self._recorded) and self._recorded[-1].time > time
+
     def close(self, covered_until: float, recording_is_whole: bool) -> None:
         """Count what has no counterpart, where both sides are known to be complete."""
         for message in self._recorded:
             if message.time < covered_until:
                 self._unmatched(message, was_recorded=True)
-        for message in self._replayed if recording_is_whole else ():
+        if not recording_is_whole:
+            self.is_partial = self.is_partial or bool(self._replayed or self._spilled)
+            return
+        if self._first_spilled is not None:
+            self._unmatched(self._first_spilled, was_recorded=False)
+            self.result.compared += self._spilled - 1
+            self.result.differing += self._spilled - 1
+        for message in self._replayed:
             self._unmatched(message, was_recorded=False)
 
     def _pair(self) -> None:
         recorded, replayed = self._recorded, self._replayed
         while recorded and replayed:
             if recorded[0].sequence != replayed[0].sequence:  # the recording has lost some
+                self.is_partial = True
                 (replayed if replayed[0].sequence < recorded[0].sequence else recorded).popleft()
                 continue
             old, new = recorded.popleft(), replayed.popleft()
@@ -70,7 +86,8 @@ class Comparison:
         if len(recorded) > MOST_WAITING:
             self._unmatched(recorded.popleft(), was_recorded=True)
         elif len(replayed) > MOST_WAITING:
-            self._unmatched(replayed.popleft(), was_recorded=False)
+            oldest = replayed.popleft()
+            self._first_spilled, self._spilled = self._first_spilled or oldest, self._spilled + 1
 
     def _compare(self, old: Recorded, new: Recorded) -> None:
         found = list(self._differences("", old.fields(), new.fields()))

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +14,7 @@ from hil.fingerprints import fingerprints
 from hil.messages import encode
 from hil.node import SECOND, periods_of
 from hil.plan import NodeSpec, Plan, TopicSpec, journal_topic
+from hil.recording.losses import Losses, listed
 from hil.recording.reader import Recorded, RecordingReader
 from hil.recording.writer import RecordingWriter, describe
 from hil.replay.actor import MOST_WAITING, Actor, LostInputError
@@ -106,7 +107,9 @@ class Replayer:
     def run(self) -> Result:
         recording, actors = self._recording, self._actors
         topics = recording.plan.topics if self._writer else {*self._readers, *self._owners, "run"}
-        timeline = Timeline(recording, topics, {name: spec.process for name, spec in self._recorded.items()})
+        self._timeline = timeline = Timeline(
+            recording, topics, {name: spec.process for name, spec in self._recorded.items()}
+        )
         for actor in actors.values():
             actor.begin()
         time = 0
@@ -123,11 +126,15 @@ class Replayer:
             if self._calls and time - self._calls[0][0] >= JOURNAL_SPAN:
                 self._write_journal()
         self._improvise_before(time + 1)
+        return self._conclude()
+
+    def finish_recording(self) -> None:
+        """Call this after `run`."""
         if self._writer is not None:
             self._write_journal()
-            self._writer.finish(recording.outcome)
+            short = frozenset(topic for topic, node in self._owners.items() if node in self._stopped)
+            self._writer.finish(self._recording.outcome, self._recording.losses | Losses(topics=short))
             self._writer.raise_failure()
-        return self._conclude(timeline.covered_until)
 
     def _as_replayed(self, spec: NodeSpec) -> NodeSpec:
         node = self._actors[spec.name].node
@@ -152,8 +159,10 @@ class Replayer:
 
     def _take_recorded(self, message: Recorded) -> None:
         topic = message.topic
-        if topic in self._comparisons and self._owners[topic] not in self._stopped:
+        if topic in self._comparisons and (name := self._owners[topic]) not in self._stopped:
             self._comparisons[topic].add_recorded(message)
+            if message.time > self._journal_end(name) + self._timeline.lag:
+                self._stop_with_journal(name)
         if topic in self._fresh:
             self._sent[topic].append((message.sequence, message.time))
         else:
@@ -219,6 +228,14 @@ class Replayer:
                 f"{name} was replayed only to {self._seconds(time)}: the recording lacks {lacking}"
             )
 
+    def _journal_end(self, name: str) -> float:
+        """The time of the last call that has been read from the journal of this node's process."""
+        recorded = self._recorded.get(name)
+        return math.inf if recorded is None else self._timeline.covered_until[recorded.process]
+
+    def _stop_with_journal(self, name: str) -> None:
+        self._stop(name, max(int(self._journal_end(name)), 0), "the rest of its journal")
+
     def _write_journal(self) -> None:
         if self._writer is not None and self._calls:
             latest = max(call[0] for call in self._calls)
@@ -228,14 +245,24 @@ class Replayer:
             self._batches += 1
             self._calls.clear()
 
-    def _conclude(self, journal_ends: Mapping[str, int]) -> Result:
-        recording = self._recording
-        is_whole = recording.warning is None and not (recording.outcome and recording.outcome.lost_messages)
-        is_whole = is_whole and recording.outcome is not None
+    def _close_comparisons(self) -> list[str]:
+        """Gives the topics of which only a part, or nothing, could be compared."""
+        recording, outcome, partial = self._recording, self._recording.outcome, []
+        is_whole = not recording.losses and outcome is not None and not outcome.lost_messages
         for topic, comparison in self._comparisons.items():
             name = self._owners[topic]
-            end = journal_ends[self._recorded[name].process] if name in self._recorded else math.inf
-            comparison.close(self._stopped.get(name, end), is_whole and name not in self._stopped)
+            if comparison.has_recorded_after(self._journal_end(name)):
+                self._stop_with_journal(name)
+            has_all = is_whole and name not in self._stopped and not recording.is_left_out(topic)
+            comparison.close(self._stopped.get(name, self._journal_end(name)), has_all)
+            if comparison.is_partial and name not in self._stopped:
+                partial.append(topic)
+        return partial
+
+    def _conclude(self) -> Result:
+        recording, partial = self._recording, self._close_comparisons()
+        if partial and not recording.losses:
+            self._notes.append(f"the recording lacks messages of {listed(partial)}, which were not compared")
         order = list(self._actors)
         firsts = [
             (
@@ -251,7 +278,7 @@ class Replayer:
         has_skipped = self._audit_handlers()
         return Result(
             identical=not firsts and not has_skipped,
-            complete=recording.warning is None and not self._stopped and not has_skipped,
+            complete=not (recording.losses or self._stopped or partial or has_skipped),
             compared=sum(result.compared for result in results.values()),
             first_difference=min(firsts, key=lambda first: first[:4])[4] if firsts else None,
             nodes=order,

@@ -33,10 +33,10 @@ class Timeline:
         self._recording, self._topics, self._homes = recording, set(topics), homes
         self._processes = {journal_topic(process): process for process in homes.values()}
         self.covered_until = dict.fromkeys(homes.values(), -1)  # the time of each journal's last call
+        self.lag = JOURNAL_LAG + nanoseconds(max(recording.plan.hang_limits.values(), default=0))
 
     def __iter__(self) -> Iterator[tuple[int, int, Recorded | Call | Gap]]:
         plan, homes, covered = self._recording.plan, self._homes, self.covered_until
-        lag = JOURNAL_LAG + nanoseconds(max(plan.hang_limits.values(), default=0))
         window: list[tuple[int, int, Recorded | Call | Gap]] = []
         expected, newest, sort_at, order = (
             dict.fromkeys(self._processes, 0),
@@ -56,7 +56,9 @@ class Timeline:
                 window += [(call[0], 1, call) for call in calls if homes.get(call[1]) == process]
                 covered[process] = calls[-1][0] if calls else covered[process]
             if len(window) >= sort_at:
-                settled = newest - lag if plan.clock == "realtime" else min(covered.values(), default=newest)
+                settled = (
+                    newest - self.lag if plan.clock == "realtime" else min(covered.values(), default=newest)
+                )
                 window.sort(key=order)
                 ready = next(
                     (index for index, entry in enumerate(window) if entry[0] >= settled), len(window)

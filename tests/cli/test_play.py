@@ -1,6 +1,7 @@
 import json
 import struct
 import subprocess
+from pathlib import Path
 
 import msgpack
 import pytest
@@ -52,3 +53,15 @@ def test_status_echo_and_stop_act_on_it(recorded, play):
 @pytest.mark.parametrize("options", [("--speed", "0"), ("--speed", "inf"), ("--bind", "ipc://x")])
 def test_bad_options(recorded, options):
     assert options[1] in hil("play", recorded[0], *options, code=2).stderr
+
+
+def test_playing_ends_with_the_recorded_verdict(recorded):
+    aborted = Path(__file__).parents[2] / "recordings/simulated-circle-aborted.mcap"
+    Path("cut.mcap").write_bytes(recorded[0].read_bytes()[: recordings.middle_of_a_chunk(recorded[0])])
+    for path, ending in (
+        (aborted, "ABORTED (as recorded): "),
+        ("cut.mcap", "INCOMPLETE"),
+        (recorded[0], "ENDED"),
+    ):
+        printed = hil("play", path, "--speed", "1e3").stderr
+        assert ending in printed and ("ENDED" in printed) == (ending == "ENDED")

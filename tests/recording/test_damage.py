@@ -14,6 +14,7 @@ from hil.errors import InputError
 from hil.recording.reader import RecordingReader
 from hil.recording.writer import RecordingWriter
 from support import recordings
+from support.commands import command, command_json
 from support.graphs import plan_of, write
 from support.processes import hil, hil_json, sets, wait_for
 
@@ -111,7 +112,13 @@ def test_every_command_opens_it_with_a_warning(recorded, hurt):
         assert make_reader(file).get_summary().statistics.message_count == sum(map(len, recovered.values()))
     assert hil("info", "a-recovered.mcap").stderr == ""
     assert (hil_json("info", "a-recovered.mcap")["outcome"] is None) == (hurt == "cut")
-    assert hil_json("replay", "a-recovered.mcap")["compared"] > 1000
+    replayed = hil_json("replay", "a-recovered.mcap", "--out", "replayed.mcap")
+    assert (replayed["compared"] > 1000, replayed["complete"]) == (True, False)
+    command("recover", "a-recovered.mcap", "--out", "twice.mcap")
+    for copy in ("a-recovered.mcap", "twice.mcap", "replayed.mcap"):
+        assert not command_json("info", copy)["complete"]
+    command("report", "twice.mcap")
+    assert f"was made from a recording that is {hurt}" in Path("twice.html").read_text()
     assert "already exists" in hil("recover", "a.mcap", code=2).stderr
     assert "what is being read" in hil("recover", "a.mcap", "--out", "a.mcap", "--overwrite", code=2).stderr
 

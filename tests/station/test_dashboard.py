@@ -178,6 +178,18 @@ def test_a_recording_plays_on_it(page):
         assert play.wait(30) == 3
 
 
+def test_playing_an_aborted_run_ends_on_the_red_banner(page):
+    sample = Path(__file__).parents[2] / "recordings/simulated-circle-aborted.mcap"
+    with (
+        Path("play.err").open("w") as log,
+        subprocess.Popen([HIL, "play", sample, "--speed", "5", "--wait", "--dashboard"], stderr=log) as play,
+    ):
+        page.goto(url_of(Path("play.err").read_text))
+        expect(page.locator("#banner")).to_contain_text("ABORTED (as recorded): ", **PATIENTLY)
+        expect(page.locator("#banner")).to_have_class("")
+        assert play.wait(30) == 0
+
+
 def test_a_busy_port_starts_nothing():
     with socket.create_server(("127.0.0.1", 0)) as busy:
         result = hil("run", "table-hop", "--dashboard", busy.getsockname()[1], code=2)
