@@ -13,7 +13,8 @@ SYSEX, PIN_MODE, PIN_VALUE, END_SYSEX, VERSION, RESET = 0xF0, 0xF4, 0xF5, 0xF7, 
 CAPABILITY_QUERY, CAPABILITIES, PIN_QUERY, PIN_STATE, FIRMWARE = 0x6B, 0x6C, 0x6D, 0x6E, 0x79
 SCHEDULER = 0x7B
 # After SCHEDULER:
-CREATE_TASK, DELETE_TASK, ADD_TO_TASK, SCHEDULE_TASK, LIST_TASKS, TASK_ERROR, TASK_LIST = 0, 1, 2, 4, 5, 8, 9
+CREATE_TASK, DELETE_TASK, ADD_TO_TASK, SCHEDULE_TASK, LIST_TASKS, QUERY_TASK = 0, 1, 2, 4, 5, 6
+TASK_ERROR, TASK_LIST, TASK_REPORT = 8, 9, 10
 INPUT, OUTPUT, ANALOG_INPUT, PULLED_UP_INPUT = 0, 1, 2, 11
 
 LONGEST_SYSEX = 1024
@@ -115,6 +116,10 @@ class Parser:
         self._command: int | None = None
         self._channel = 0
         self._data = bytearray()
+
+    @property
+    def is_within_message(self) -> bool:
+        return self._command is not None
 
     def feed(self, data: bytes) -> list[Frame | Rejected]:
         items: list[Frame | Rejected] = []

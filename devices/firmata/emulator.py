@@ -1,21 +1,37 @@
-"""Emulator of an Arduino Uno that runs StandardFirmata, with the scheduler as an option."""
+"""Emulator of an Arduino Uno or Mega that runs StandardFirmata or ConfigurableFirmata."""
 
-from hil.devices.firmata import codec
+from typing import Literal
+
+from hil.devices.firmata import bootloader, codec
+from hil.devices.firmata.scheduler import Scheduler
 from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.hardware.kinds import ValveSettings
 from hil.messages import Fault, Gauges, ValveState
 from hil.node import Output, nanoseconds, on
-from hil.params import param
+from hil.params import ParamError, param
 
-FIRST_ANALOG_PIN = 14
-VERSION = (2, 5)
-NAME = b"StandardFirmata.ino"
+BOARDS = {"uno": (14, 20), "mega": (54, 70)}  # the first analogue pin, and the number of pins
+# The protocol's version, the firmware's, and its name.
+FIRMWARES = {
+    "standard": ((2, 5), (2, 5), b"StandardFirmata.ino"),
+    "configurable-2": ((2, 6), (2, 10), b"ConfigurableFirmata.ino"),
+    "configurable-3": ((2, 8), (3, 4), b"ConfigurableFirmata"),
+}
+BLINKS, LONGEST_BLINK = 10, 0.05  # s
 
 
 class FirmataEmulatorParams(EmulatorParams, codec.Wiring):
     boot_time: float = param(1.5, "s", "it is deaf for this long after its port opens", at_least=0)
-    pin_count: int = param(20, "", "an Uno's", at_least=2, at_most=128)
+    board: Literal["uno", "mega"] = param("uno", "", "a byte from the host holds a Mega in its bootloader")
+    pin_count: int | None = param(None, "", "the board's, unless given", at_least=2, at_most=128)
     scheduler: bool = param(False, "", "whether its firmware can store and run tasks")
+    firmware: Literal["standard", "configurable-2", "configurable-3"] | None = param(
+        None, "", "unless given, standard; or configurable-3 with `scheduler`"
+    )
+
+    def __post_init__(self) -> None:
+        if self.scheduler and self.firmware == "standard":
+            raise ParamError("firmware", "StandardFirmata has no scheduler", "Choose configurable-3.")
 
 
 class FirmataEmulator(Emulator):
@@ -25,6 +41,7 @@ class FirmataEmulator(Emulator):
     Params = FirmataEmulatorParams
     params: FirmataEmulatorParams
     _drive = Output(ValveState, "~/drive")
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: FirmataEmulatorParams, settings: ValveSettings) -> None:
@@ -33,21 +50,52 @@ class FirmataEmulator(Emulator):
     def setup(self) -> None:
         self._coils = dict.fromkeys(self.params.pins, False)
         self._button_pressed = False
+        self._firmware = self.params.firmware or ("configurable-3" if self.params.scheduler else "standard")
         super().setup()
 
     def power_on(self) -> None:
+        p = self.params
         self._parser: codec.Parser | None = None
-        self._modes, self._levels = [codec.INPUT] * self.params.pin_count, [0] * self.params.pin_count
+        count = p.pin_count or BOARDS[p.board][1]
+        self._modes, self._levels = [codec.INPUT] * count, [0] * count
         self._reported: set[tuple[int, int]] = set()  # REPORT_PORT or REPORT_ANALOG, with its channel
-        self._tasks: dict[int, bytes] = {}
-        self._task_times: dict[int, int] = {}
+        self._scheduler = Scheduler()
         self._drive_coils()
-        self.call_at(self.now + nanoseconds(self.params.boot_time), self._boot)
+        self._bootloader_time = min(bootloader.MEGA_WAIT, p.boot_time) if p.board == "mega" else 0.0
+        self._bootloader_input = b""
+        self._leave_bootloader_in(self._bootloader_time)
+        self._led_edges = 0
+        if p.boot_time and bootloader.LED_PIN in p.pins.values() and count > bootloader.LED_PIN:
+            self.call_at(self.now, self._blink)
+
+    def _leave_bootloader_in(self, seconds: float) -> None:
+        self._bootloader_ends = self.now + nanoseconds(seconds)
+        self.call_at(
+            self._bootloader_ends + nanoseconds(self.params.boot_time - self._bootloader_time), self._boot
+        )
+
+    def _blink(self) -> None:
+        """The pulses are spread over the boot time."""
+        if self._parser is not None:
+            return
+        self._led_edges += 1
+        is_lit, period = self._led_edges % 2, self.params.boot_time / BLINKS
+        self._modes[bootloader.LED_PIN], self._levels[bootloader.LED_PIN] = codec.OUTPUT, is_lit
+        self._drive_coils()
+        if self._led_edges < 2 * BLINKS:
+            length = min(LONGEST_BLINK, period / 2)
+            self.call_at(self.now + nanoseconds(length if is_lit else period - length), self._blink)
 
     def receive(self, data: bytes) -> None:
-        if self._parser is None:
-            return
-        for frame in self._parser.feed(data):
+        if self._parser is not None:
+            self._parse(data)
+            self._run_tasks()
+        elif self.now < self._bootloader_ends:
+            heard = self._bootloader_input = self._bootloader_input[-len(bootloader.LEAVE) :] + data
+            self._leave_bootloader_in(0.0 if bootloader.LEAVE in heard else bootloader.MEGA_SILENCE)
+
+    def _parse(self, data: bytes) -> None:
+        for frame in self._parser.feed(data) if self._parser is not None else ():
             if isinstance(frame, codec.Frame):
                 self._obey(frame)
                 self._drive_coils()
@@ -66,7 +114,8 @@ class FirmataEmulator(Emulator):
                 self.transmit(bytes((codec.ANALOG | gauge.channel, count & 0x7F, count >> 7)))
 
     def _report_inputs(self, port: int) -> None:
-        if (codec.REPORT_PORT, port) in self._reported:
+        """A pin that is not an input reads 0, whatever is wired to it."""
+        if (codec.REPORT_PORT, port) in self._reported and 8 * port < len(self._modes):
             pulled_up = [pin for pin, mode in enumerate(self._modes) if mode == codec.PULLED_UP_INPUT]
             high = [pin for pin in pulled_up if pin != self.params.stop_pin or self._button_pressed]
             levels = sum(1 << pin % 8 for pin in high if pin // 8 == port)
@@ -76,21 +125,21 @@ class FirmataEmulator(Emulator):
         self._parser = codec.Parser(from_host=True)
         self._reset_pins()
         self._drive_coils()
-        self.transmit(bytes((codec.VERSION, *VERSION)) + _firmware_report())
+        self.transmit(self._version_report() + self._firmware_report())
 
     def _reset_pins(self) -> None:
-        pins = range(self.params.pin_count)
-        self._modes = [codec.OUTPUT if pin < FIRST_ANALOG_PIN else codec.ANALOG_INPUT for pin in pins]
+        pins, first_analog = range(len(self._modes)), BOARDS[self.params.board][0]
+        self._modes = [codec.OUTPUT if pin < first_analog else codec.ANALOG_INPUT for pin in pins]
         self._levels = [0 for _ in pins]
 
     def _obey(self, frame: codec.Frame) -> None:
         command, data = frame.command, frame.data
         if command == codec.VERSION:
-            self.transmit(bytes((codec.VERSION, *VERSION)))
+            self.transmit(self._version_report())
         elif command == codec.RESET:
             self._reset_pins()
         elif command == codec.PIN_MODE and data[0] < len(self._modes):
-            self._modes[data[0]], self._levels[data[0]] = data[1], 0
+            self._modes[data[0]], self._levels[data[0]] = data[1], int(data[1] == codec.PULLED_UP_INPUT)
         elif command == codec.PIN_VALUE:
             self._set_level(data[0], data[1] & 1)
         elif command == codec.PORT:
@@ -109,41 +158,34 @@ class FirmataEmulator(Emulator):
 
     def _answer(self, query: int, arguments: bytes) -> None:
         if query == codec.FIRMWARE:
-            self.transmit(_firmware_report())
+            self.transmit(self._firmware_report())
         elif query == codec.PIN_QUERY and arguments:
             pin = arguments[0]
             state = (self._modes[pin], self._levels[pin]) if pin < len(self._modes) else ()
-            self.transmit(codec.sysex(codec.PIN_STATE, pin, *state))
+            if state or self._firmware == "standard":
+                self.transmit(codec.sysex(codec.PIN_STATE, pin, *state))
         elif query == codec.SCHEDULER and arguments and self.params.scheduler:
-            self._schedule(arguments[0], arguments[1] if arguments[1:] else None, arguments[2:])
+            if reply := self._scheduler.obey(arguments, self.now):
+                self.transmit(reply)
         elif query == codec.CAPABILITY_QUERY:
             serial_pins, digital_pin = (0x7F, 0x7F), (codec.INPUT, 1, codec.OUTPUT, 1, 0x7F)
             self.transmit(
                 codec.sysex(codec.CAPABILITIES, *serial_pins, *digital_pin * (len(self._modes) - 2))
             )
 
-    def _schedule(self, order: int, task: int | None, rest: bytes) -> None:
-        if order == codec.LIST_TASKS:
-            self.transmit(codec.sysex(codec.SCHEDULER, codec.TASK_LIST, *self._tasks))
-        elif task is None:
-            return
-        elif order == codec.DELETE_TASK:
-            self._tasks.pop(task, None)
-            self._task_times.pop(task, None)
-        elif (order == codec.CREATE_TASK) == (task in self._tasks):
-            self.transmit(codec.sysex(codec.SCHEDULER, codec.TASK_ERROR, task))
-        elif order in (codec.CREATE_TASK, codec.ADD_TO_TASK):
-            self._tasks[task] = self._tasks[task] + codec.unpack(rest) if task in self._tasks else b""
-        elif order == codec.SCHEDULE_TASK and len(rest) == 5:
-            self._task_times[task] = self.now + int.from_bytes(codec.unpack(rest), "little") * 1_000_000
-            self.call_at(min(self._task_times.values()), self._run_tasks)
-
     def _run_tasks(self) -> None:
-        for task in [task for task, time in self._task_times.items() if time <= self.now]:
-            del self._task_times[task]
-            self.receive(self._tasks.pop(task))
-        if self._task_times:
-            self.call_at(min(self._task_times.values()), self._run_tasks)
+        if self._parser is None or (self._firmware == "configurable-2" and self._parser.is_within_message):
+            return
+        self._parse(self._scheduler.take_due(self.now))
+        if (due := self._scheduler.next_due) is not None:
+            self.call_at(due, self._run_tasks)
+
+    def _version_report(self) -> bytes:
+        return bytes((codec.VERSION, *FIRMWARES[self._firmware][0]))
+
+    def _firmware_report(self) -> bytes:
+        _, version, name = FIRMWARES[self._firmware]
+        return codec.sysex(codec.FIRMWARE, *version, *(half for letter in name for half in (letter, 0)))
 
     def _drive_coils(self) -> None:
         coils = {
@@ -155,7 +197,3 @@ class FirmataEmulator(Emulator):
         if coils != self._coils:
             self._coils = coils
             self._drive.send(ValveState(coils))
-
-
-def _firmware_report() -> bytes:
-    return codec.sysex(codec.FIRMWARE, *VERSION, *(half for letter in NAME for half in (letter, 0)))
