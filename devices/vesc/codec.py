@@ -10,7 +10,7 @@ from typing import Literal
 from hil.hardware.framing import Framer
 from hil.params import ParamError, Params, param
 
-FIRMWARE, VALUES, SET_CURRENT, ALIVE, FORWARD, SELECTED = 0, 4, 6, 30, 34, 50
+FIRMWARE, VALUES, SET_CURRENT, APP_CONFIGURATION, ALIVE, FORWARD, SELECTED = 0, 4, 6, 17, 30, 34, 50
 LONGEST_PAYLOAD = 512
 
 # The values in the order of their mask bits, each with its format and what it is divided by.
@@ -79,6 +79,10 @@ class Installation(Params):
                 "torque_constant", "a value is required", "It is 8.27 over the motor's Kv in rpm per volt."
             )
 
+    def wheel_with(self, controller_id: int | None) -> int:
+        """The controller on the port has an id of its own, which the launch file does not give."""
+        return 1 + self.can_ids.index(controller_id) if controller_id in self.can_ids else 0
+
     def frame_for(self, wheel: int, payload: bytes) -> bytes:
         return frame(bytes([FORWARD, self.can_ids[wheel - 1]]) + payload if wheel else payload)
 
@@ -129,6 +133,18 @@ def read_values(payload: bytes) -> dict[str, float]:
                 values[name] = struct.unpack_from(f">{code}", payload, offset)[0] / divisor
             offset = end
     return values
+
+
+def torque_current(values: Mapping[str, float]) -> float | None:
+    """The signed current that gives torque, in A.
+
+    Outside FOC mode the q current is always zero. The motor current is positive whenever the motor drives,
+    either way round, so it takes its sign from the duty cycle.
+    """
+    current = values.get("q_current")
+    if not current and (motor := values.get("motor_current")) and "duty" in values:
+        return motor if values["duty"] >= 0 else -motor
+    return current
 
 
 def write_values(values: Mapping[str, float], mask: int) -> bytes:

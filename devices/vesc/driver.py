@@ -1,8 +1,9 @@
 """Driver for wheels on VESC motor controllers."""
 
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
-from hil.devices.vesc import codec
+from hil.devices.vesc import codec, timeout
 from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.hardware.kinds import WheelSettings
 from hil.hardware.proportional import WheelActuator
@@ -13,8 +14,16 @@ from hil.params import ParamError, param
 STARTUP_REPLY_TIME = nanoseconds(0.1)
 NO_CURRENT = 0.3  # A; what an idle controller may still measure
 FIRST_WITH_SELECTION = 5  # of the firmware's major versions that are known to have it
-POLLED = codec.mask_of("q_current", "erpm", "fault", "id", "status")
+NEEDED = ("motor_current", "q_current", "duty", "erpm", "fault")
+POLLED = codec.mask_of(*NEEDED, "id", "status")
 CYCLE_BYTES = 26  # for each wheel, in the busier direction
+LONGEST_GAP = 2.5  # periods between two set-points
+
+# A time-out comes only with the whole app configuration, which holds up the readings while it is sent.
+CONFIGURATION_BITS = 10 * codec.LONGEST_PAYLOAD
+SLOWEST_REREADING = 57600  # baud, at which that takes under 0.1 s
+REREADING_PERIOD = nanoseconds(0.5)  # one wheel each time
+MOST_TRIES = 10  # in a row, to read one wheel's time-out
 
 
 class VescParams(DriverParams, codec.Installation):
@@ -41,6 +50,7 @@ class VescDriver(WheelActuator, Driver):
     Params = VescParams
     params: VescParams
     safe = False
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: VescParams, settings: WheelSettings) -> None:
@@ -58,9 +68,9 @@ class VescDriver(WheelActuator, Driver):
 
     @classmethod
     def cautions(cls, params: VescParams) -> list[str]:
-        return [
-            "its time-out (1 s unless changed) is a stored setting, which is not checked: see that it is on"
-        ]
+        if params.baud >= SLOWEST_REREADING:
+            return []
+        return [f"below {SLOWEST_REREADING} baud its time-out is read at start-up, but not during the run"]
 
     @classmethod
     def probing_hazard(cls, params: VescParams, settings: WheelSettings) -> None:
@@ -69,11 +79,17 @@ class VescDriver(WheelActuator, Driver):
     def setup(self) -> None:
         super().setup()
         self._parser = codec.Parser()
-        self._versions: list[int] = []
+        self._versions: list[timeout.Version] = []
         self._refused = False
         self._currents = self.safe_bytes(self.params, self.settings)
-        self._replies: dict[int, dict[str, float]] = {}
-        self._asked_at: int | None = None
+        self._replies: list[dict[str, float]] = []  # of this poll so far
+        # The wheel and the command of the one request in hand. Replies that cross on the CAN bus are lost.
+        self._awaited: tuple[int, int] | None = None
+        self._give_up_at = 0
+        self._timeouts: dict[int, timeout.Timeout] = {}
+        self._unread = deque(range(self.settings.count))  # the wheels whose time-out is due to be read
+        self._tries: Counter[int] = Counter()
+        self._reread_at = 0
         self._driven_at = 0
         self._identify()
 
@@ -114,29 +130,84 @@ class VescDriver(WheelActuator, Driver):
         # A set-point is never acknowledged, so it is repeated. Its own expiry still ends it.
         if self.now - self._driven_at > nanoseconds(self.params.period) * 1.5:
             self._send_currents()
-        if self._asked_at is not None:
-            if self.now - self._asked_at < nanoseconds(self.params.reply_time):
+        if self._awaited is not None:
+            if self.now < self._give_up_at:
                 return
-            silent = [str(wheel) for wheel in range(self.settings.count) if wheel not in self._replies]
-            self.reject(f"no reply from wheel {', '.join(silent)}")
-        self._asked_at = self.now
-        self.write(
-            b"".join(
-                self.params.frame_for(wheel, _request(version))
-                for wheel, version in enumerate(self._versions)
-            )
-        )
+            self._give_up(*self._awaited)
+        self._replies = []
+        if self._unread and not (self.ready or self.passive or self.stopped):
+            self._ask(self._unread[0], codec.APP_CONFIGURATION)
+        else:
+            self._ask(0, codec.VALUES)
+
+    def _ask(self, wheel: int, command: int) -> None:
+        payload, patience = bytes([command]), self.params.reply_time
+        if command == codec.APP_CONFIGURATION:
+            patience += CONFIGURATION_BITS / self.params.baud
+        elif self._versions[wheel][0] >= FIRST_WITH_SELECTION:
+            payload = bytes([codec.SELECTED]) + POLLED.to_bytes(4)
+        self._awaited, self._give_up_at = (wheel, command), self.now + nanoseconds(patience)
+        self.write(self.params.frame_for(wheel, payload))
+
+    def _give_up(self, wheel: int, command: int) -> None:
+        self._awaited = None
+        if command == codec.VALUES:
+            self.reject(f"no reply from wheel {wheel}")
+            return
+        problem = f"wheel {wheel} does not report its time-out"
+        self.reject(problem)
+        self._tries[wheel] += 1
+        if self._tries[wheel] < MOST_TRIES or self.stopped:
+            return
+        self._unread.popleft()
+        if wheel in self._timeouts:
+            self._fail(problem)
+        else:
+            self.warn(f"{problem}, so nothing shows that it is on: check it {timeout.WHERE}")
+
+    def _reread_a_timeout(self) -> None:
+        if self.stopped or self.now < self._reread_at:
+            return
+        if not self._unread and self.params.baud >= SLOWEST_REREADING:
+            self._unread.extend(self._timeouts)
+        if self._unread:
+            self._reread_at = self.now + REREADING_PERIOD
+            self._ask(self._unread[0], codec.APP_CONFIGURATION)
+
+    def _take_configuration(self, payload: bytes) -> None:
+        if self._awaited is None or self._awaited[1] != codec.APP_CONFIGURATION:
+            return
+        wheel = self._awaited[0]
+        found = timeout.read(payload, self._versions[wheel])
+        if found is None or self.params.wheel_with(found[0]) != wheel:
+            return
+        setting, before = found[1], self._timeouts.get(wheel)
+        self._awaited, self._timeouts[wheel], self._tries[wheel] = None, setting, 0
+        self._unread.popleft()
+        self._reread_at = self.now + REREADING_PERIOD
+        if self.stopped:
+            return
+        if before is not None and setting != before:
+            self._fail(f"wheel {wheel}: its time-out was {before}, and is now {setting}")
+        elif setting.hazard is not None:
+            self._fail(f"wheel {wheel}: {setting.hazard}")
+        elif before is None:
+            for caution in setting.cautions(LONGEST_GAP * self.params.period):
+                self.warn(f"wheel {wheel}: {caution}")
 
     def receive(self, data: bytes) -> None:
         for payload in self._parser.feed(data):
             if isinstance(payload, Rejected):
                 self.reject(payload.cause)
+                self._give_up_at = self.now  # it was probably the reply, so the next poll need not wait
             elif self._refused:
                 return
             elif payload[0] == codec.FIRMWARE and not self._is_identified:
                 self._take_firmware(payload)
             elif payload[0] in (codec.VALUES, codec.SELECTED) and self._is_identified:
                 self._take_values(payload)
+            elif payload[0] == codec.APP_CONFIGURATION:
+                self._take_configuration(payload)
 
     def _take_firmware(self, payload: bytes) -> None:
         if unknown := codec.unknown_firmware(payload):
@@ -144,35 +215,40 @@ class VescDriver(WheelActuator, Driver):
                 f"wheel {len(self._versions)} has {unknown}, whose layout is not known (3.x to 7.x are)"
             )
             return
-        self._versions.append(payload[1])
+        self._versions.append((payload[1], payload[2]))
         if self._is_identified:
             self._send_currents()
         self._identify()
 
     def _take_values(self, payload: bytes) -> None:
         p, values = self.params, codec.read_values(payload)
-        if not {"q_current", "erpm", "fault", *["id"] * bool(p.can_ids)} <= values.keys():
+        if not values.keys() >= {*NEEDED, *(["id"] if p.can_ids else [])}:
             self._refuse(
                 f"a reply of {len(payload)} bytes lacks the values that are needed; update the firmware"
             )
             return
-        wheel = 1 + p.can_ids.index(int(values["id"])) if values.get("id") in p.can_ids else 0
-        self._replies[wheel] = values
+        wheel = p.wheel_with(int(values["id"]) if "id" in values else None)
         self._check_health(wheel, int(values["fault"]), int(values.get("status", 0)))
-        if len(self._replies) < self.settings.count:
+        if self._awaited != (wheel, codec.VALUES):
             return
-        replies, self._replies, self._asked_at = (
-            [self._replies[i] for i in range(self.settings.count)],
-            {},
-            None,
-        )
+        self._awaited = None
+        self._replies.append(values)
+        if len(self._replies) < self.settings.count:
+            self._ask(wheel + 1, codec.VALUES)
+        else:
+            self._finish_poll()
+            self._reread_a_timeout()
+
+    def _finish_poll(self) -> None:
+        p = self.params
         self.heard()
-        speeds, torques = (
-            tuple([sign * unit * reply[name] for sign, reply in zip(p.signs, replies, strict=True)])
-            for name, unit in (("erpm", p.speed_unit), ("q_current", p.torque_constant or 0.0))
-        )
-        self.report(WheelState(speeds, torques))
-        if self.stopped and all(abs(reply["q_current"]) < NO_CURRENT for reply in replies):
+        speeds, torques = [], []
+        for sign, reply in zip(p.signs, self._replies, strict=True):
+            speeds.append(sign * p.speed_unit * reply["erpm"])
+            torques.append(sign * (p.torque_constant or 0.0) * (codec.torque_current(reply) or 0.0))
+        self.report(WheelState(tuple(speeds), tuple(torques)))
+        currents = (reply[name] for reply in self._replies for name in ("q_current", "motor_current"))
+        if self.stopped and max(map(abs, currents)) < NO_CURRENT:
             self.confirm_safe()
 
     def _check_health(self, wheel: int, fault: int, status: int) -> None:
@@ -182,11 +258,14 @@ class VescDriver(WheelActuator, Driver):
         elif status & codec.TIMED_OUT and self.running:
             problem = "that it timed out; has it restarted?"
         if problem and not self.stopped:
-            self.halt()
-            self.abort(f"wheel {wheel} reports {problem}")
+            self._fail(f"wheel {wheel} reports {problem}")
 
     def _refuse(self, reason: str) -> None:
+        """Nothing more is read, since it would not be understood."""
         self._refused, self.detail = True, reason
+        self._fail(reason)
+
+    def _fail(self, reason: str) -> None:
         self.halt()
         self.abort(reason)
 
@@ -208,16 +287,8 @@ class VescDriver(WheelActuator, Driver):
                     yield _captured(params, codec.read_values(payload))
 
 
-def _request(version: int) -> bytes:
-    return (
-        bytes([codec.SELECTED]) + POLLED.to_bytes(4)
-        if version >= FIRST_WITH_SELECTION
-        else bytes([codec.VALUES])
-    )
-
-
 def _captured(params: VescParams, values: dict[str, float]) -> VescValues:
-    erpm, current, constant = values.get("erpm"), values.get("q_current"), params.torque_constant
+    erpm, current, constant = values.get("erpm"), codec.torque_current(values), params.torque_constant
     fault, number, status = (
         int(values[name]) if name in values else None for name in ("fault", "id", "status")
     )

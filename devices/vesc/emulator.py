@@ -1,6 +1,10 @@
 """Emulator of VESC motor controllers: one on the port, and any others behind it on CAN."""
 
-from hil.devices.vesc import codec
+import math
+from typing import Literal
+
+from hil.devices.vesc import codec, timeout
+from hil.geometry import clamp
 from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.hardware.kinds import WheelSettings
 from hil.messages import WheelCommand, WheelState
@@ -8,28 +12,35 @@ from hil.node import Output, every, nanoseconds, on
 from hil.params import param
 
 BOOT_TIME = nanoseconds(0.5)
-REPLY_DELAY, CAN_DELAY = 0.0002, 0.0005  # s
+REPLY_DELAY = 0.0002  # s
+CAN_BYTE_TIME = 35e-6  # s; a frame of about 120 bits carries 7 bytes, at 500 kbit/s
 LEAST_CURRENT = 0.05  # A; below it the firmware lets the motor go
 FIRST_WITH_STATUS = 6  # of the firmware's major versions
+CONFIGURATION_BYTES = 280  # as in firmware 6 and 7
+BRAKE_FADE = 1.0  # rad/s, below which the brake weakens
+TOP_ERPM = 100_000  # at which the duty cycle is 1
 
 
 class VescEmulatorParams(EmulatorParams, codec.Installation):
     firmware: tuple[int, int] = param((6, 5), "", "major and minor", at_least=0, at_most=255)
     hardware: str = param("60", "", "the board's name")
     timeout: float = param(
-        1.0, "s", "a wheel coasts after this long with no set-point; 0 for never", at_least=0
+        1.0, "s", "a wheel coasts after this long with no set-point; 0 for never", at_least=0, at_most=4e6
     )
+    timeout_brake_current: float = param(0.0, "A", "with this, it brakes instead", at_least=0, at_most=1000)
+    motor_type: Literal["foc", "bldc", "dc"] = param("foc", "", "only in FOC mode is there a q current")
     fault: int = param(0, "", "a fault code that it reports", at_least=0, at_most=255)
 
 
 class VescEmulator(Emulator):
-    """Answers for its firmware and values, and takes a current. Polling does not put off its time-out."""
+    """Answers for its firmware, values and time-out, and takes a current. Polls do not feed the time-out."""
 
     kind = "wheels"
     Params = VescEmulatorParams
     params: VescEmulatorParams
     settings: WheelSettings
     _drive = Output(WheelCommand, "~/drive")
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: VescEmulatorParams, settings: WheelSettings) -> None:
@@ -43,6 +54,7 @@ class VescEmulator(Emulator):
         self._parser, self._awake_at = codec.Parser(), self.now + BOOT_TIME * bool(self.now)
         self._currents = [0.0] * self.settings.count
         self._fed_at: list[int | None] = [None] * self.settings.count
+        self._can_reply, self._can_busy_until = b"", 0
         self._drive_motors()
 
     @on("~/model")
@@ -75,17 +87,40 @@ class VescEmulator(Emulator):
             reply = payload[:1] + codec.write_values(self._values(wheel), known)
         elif command == codec.SELECTED and len(payload) == 5:
             reply = payload + codec.write_values(self._values(wheel), int.from_bytes(payload[1:]) & known)
-        if reply:
-            self.transmit(codec.frame(reply), REPLY_DELAY + CAN_DELAY * bool(wheel))
+        elif command == codec.APP_CONFIGURATION:
+            setting = timeout.Timeout(p.timeout, p.timeout_brake_current)
+            reply = timeout.write(self._id_of(wheel), setting, p.firmware).ljust(CONFIGURATION_BYTES, b"\0")
+        if reply and wheel:
+            self._send_over_can(reply)
+        elif reply:
+            self.transmit(codec.frame(reply), REPLY_DELAY)
+
+    def _send_over_can(self, reply: bytes) -> None:
+        """The pieces of a reply do not name their sender. Two replies that overlap spoil each other."""
+        self._can_reply = b"" if self.now < self._can_busy_until else reply
+        self._can_busy_until = max(self._can_busy_until, self.now + nanoseconds(len(reply) * CAN_BYTE_TIME))
+        self.call_at(self._can_busy_until, self._forward_can_reply)
+
+    def _forward_can_reply(self) -> None:
+        if self._can_reply:
+            self.transmit(codec.frame(self._can_reply), REPLY_DELAY)
+
+    def _id_of(self, wheel: int) -> int:
+        ids = self.params.can_ids
+        return ids[wheel - 1] if wheel else min(set(range(255)) - set(ids))
 
     def _values(self, wheel: int) -> dict[str, float]:
-        p = self.params
+        p, current = self.params, self._currents[wheel]
+        erpm = p.signs[wheel] * self._speeds[wheel] / p.speed_unit
+        direction = math.copysign(1.0, erpm or current)
         return {
-            "q_current": self._currents[wheel],
-            "erpm": p.signs[wheel] * self._speeds[wheel] / p.speed_unit,
+            "motor_current": direction * current,
+            "q_current": current if p.motor_type == "foc" else 0.0,
+            "duty": direction * min(max(abs(erpm) / TOP_ERPM, 0.005), 1.0) if current else 0.0,
+            "erpm": erpm,
             "voltage": 24.0,
             "fault": p.fault,
-            "id": p.can_ids[wheel - 1] if wheel else min(set(range(255)) - set(p.can_ids)),
+            "id": self._id_of(wheel),
             "status": codec.TIMED_OUT * (self._fed_at[wheel] is None),
         }
 
@@ -94,6 +129,10 @@ class VescEmulator(Emulator):
         for wheel, fed_at in enumerate(self._fed_at):
             if fed_at is not None and 0 < nanoseconds(self.params.timeout) <= self.now - fed_at:
                 self._currents[wheel], self._fed_at[wheel] = 0.0, None
+                self._drive_motors()
+            if self._fed_at[wheel] is None and self.params.timeout and self.params.timeout_brake_current:
+                turning = self.params.signs[wheel] * self._speeds[wheel]
+                self._currents[wheel] = -clamp(turning / BRAKE_FADE, 1.0) * self.params.timeout_brake_current
                 self._drive_motors()
 
     def _drive_motors(self) -> None:

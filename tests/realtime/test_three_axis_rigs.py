@@ -57,6 +57,8 @@ class BenchWheel(Terminal):
                 self.current = struct.unpack(">i", payload[1:])[0] / 1000
             elif payload[0] == 0:
                 replies += frame(bytes([0, 3, 40]) + b"410\0")
+            elif payload[0] == 17:  # its id, a time-out of 1000 ms, and no brake current
+                replies += frame(struct.pack(">BBIf150x", 17, 9, 1000, 0))
             elif payload[0] == 4:
                 erpm = round(self.speed * 30 / math.pi * 7)
                 replies += frame(struct.pack(">B16xi2xi26xB", 4, round(self.current * 100), erpm, 0))
