@@ -1,8 +1,9 @@
 """Driver for a bus of Dynamixel servos."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
-from hil.devices.dynamixel import codec, startup, table
+from hil.devices.dynamixel import codec, readback, startup, table
 from hil.geometry import clamp, wrap
 from hil.hardware.actuators import GimbalActuator
 from hil.hardware.driver import Driver, DriverParams, Rejected
@@ -13,11 +14,15 @@ from hil.params import ParamError, param
 
 STARTUP_REPLY_TIME = nanoseconds(0.1)
 HEALTH_PERIOD = nanoseconds(0.1)
+HEALTH_CHECKS_PER_SETTINGS = 5
+MOST_TRIES = 20  # in a row, to read one block of settings while the motion is answered
 AT_REST = 2.5 * table.VELOCITY_UNIT  # a held servo's velocity can flicker by a count or two
 
-# The two blocks that are polled, as (address, length).
+# The blocks that are polled, as (address, length). Their lengths are at least LENGTH_TAGS apart.
 MOTION = (table.CURRENT.address, table.span(table.CURRENT, table.POSITION))
 HEALTH = (table.TORQUE_ENABLE.address, table.span(table.TORQUE_ENABLE, table.BUS_WATCHDOG))
+STORED = (table.REPLY_DELAY.address, table.span(table.REPLY_DELAY, table.MIN_POSITION))
+PROFILE = (table.BUS_WATCHDOG.address, 23)
 # A reply does not say which request it answers. So after each time-out, polls ask for one byte more
 # (modulo this), and a late reply is known by its length.
 LENGTH_TAGS = 12
@@ -67,15 +72,20 @@ class DynamixelDriver(GimbalActuator, Driver):
     Params = DynamixelParams
     params: DynamixelParams
     safe = False
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: DynamixelParams, settings: GimbalSettings) -> None:
         if len(params.ids) != settings.count:
             raise ParamError("ids", f"the device has {settings.count} gimbals", "Give one id for each.")
         for mount in params.mounts().values():
-            if not all(
-                0 <= mount.count(end) < table.COUNTS_PER_TURN for end in (settings.travel, -settings.travel)
-            ):
+            counts = [mount.count(end) for end in (settings.travel, -settings.travel)]
+            if settings.control == "angle":
+                if abs(mount.homing_offset) > table.LARGEST_POSITION_OFFSET:
+                    problem = f"in position mode a servo ignores one beyond {table.LARGEST_POSITION_OFFSET}"
+                    raise ParamError("homing_offsets", problem, "Reset it to 0, and correct `centers`.")
+                counts += [count - mount.homing_offset for count in counts]
+            if not all(0 <= count < table.COUNTS_PER_TURN for count in counts):
                 raise ParamError(
                     "centers", "the travel leaves the servo's one turn", "Refit the horn, or reduce `travel`."
                 )
@@ -103,7 +113,9 @@ class DynamixelDriver(GimbalActuator, Driver):
     def setup(self) -> None:
         super().setup()
         self._parser, self._mounts = codec.Parser(), self.params.mounts()
-        self._top_speeds: dict[int, int] = {}
+        self._expected: dict[int, dict[table.Item, int]] = {servo: {} for servo in self._mounts}
+        self._checks = deque((HEALTH, STORED, PROFILE))  # the blocks that are due to be read
+        self._health_checks = self._tries = 0
         self._replies: dict[int, bytes] = {}
         self._awaited: tuple[int, int] | None = None  # the block of the poll in hand
         self._goals = self._unsent_goals = b""
@@ -133,7 +145,7 @@ class DynamixelDriver(GimbalActuator, Driver):
             self._unsent_goals = _sync_write(table.GOAL_POSITION, goals)
         else:
             goals = {
-                servo: int(clamp(mount.velocity(rate), self._top_speeds[servo]))
+                servo: int(clamp(mount.velocity(rate), self._expected[servo][table.VELOCITY_LIMIT]))
                 for (servo, mount), rate in pairs
             }
             self._unsent_goals = _sync_write(table.GOAL_VELOCITY, goals)
@@ -161,7 +173,7 @@ class DynamixelDriver(GimbalActuator, Driver):
         elif self._awaited is not None and len(data) == self._awaited[1] + self._length_tag:
             self._replies[servo] = data
             if len(self._replies) == len(self._mounts):
-                self._finish_poll()
+                self._finish_poll(self._awaited)
         else:
             self.reject(f"a late reply from servo {servo}")
             # The link is slow, not lossy: waiting no longer than before would make every reply a late one.
@@ -173,14 +185,14 @@ class DynamixelDriver(GimbalActuator, Driver):
                 yield from startup.identify(servo)
             return
         for servo, mount in self._mounts.items():
-            yield from startup.prepare(servo, mount, self.settings, self._top_speeds)
+            yield from startup.prepare(servo, mount, self.settings, self._expected[servo])
         for servo in self._mounts:
-            yield from startup.enable(servo, self.params.watchdog)
+            yield from startup.enable(servo, self.params.watchdog, self._expected[servo])
 
     def _send_request(self) -> None:
         if self._request is not None:
             self.detail = f"servo {self._request.packet.id} does not answer; check its id, baud and power"
-            self.write(self._request.packet.encode())
+            self.write(self._request.encode())
             self.call_at(self.now + STARTUP_REPLY_TIME, self._send_request)
 
     def _next_step(self, servo: int, data: bytes) -> None:
@@ -189,7 +201,7 @@ class DynamixelDriver(GimbalActuator, Driver):
             self._send_request()
         except StopIteration:
             self._request = None
-            self._ask(HEALTH)
+            self._ask(self._checks[0])
         except startup.UnfitServoError as error:
             self._give_up(f"servo {servo} {error}")
 
@@ -199,63 +211,73 @@ class DynamixelDriver(GimbalActuator, Driver):
 
     @every("period")
     def _poll(self) -> None:
-        if self._awaited is not None and self.now - self._asked_at >= nanoseconds(self._patience):
+        if self._awaited is not None and self._waited(self._awaited) >= self._patience:
             silent = [str(servo) for servo in self._mounts if servo not in self._replies]
-            self.reject(f"no reply from servo {', '.join(silent)}")
+            # A probe has had an answer to its ping, and does not raise the level as a run does.
+            hint = "; is its Status Return Level 0?" if self.passive and not self._healthy else ""
+            self.reject(f"no reply from servo {', '.join(silent)}{hint}")
+            if self._healthy and self._awaited != MOTION:
+                self._tries += 1
+                if self._tries == MOST_TRIES and not self.stopped:
+                    self.abort(f"servo {', '.join(silent)} no longer reports its settings")
             self._length_tag = (self._length_tag + 1) % LENGTH_TAGS
             self._awaited, self._unsent_goals = None, self._goals
             self._send_goals()
-            self._ask(MOTION if self._healthy else HEALTH)
+            self._ask(MOTION if self._healthy else self._checks[0])
         elif self._awaited is None and self._healthy:
             self._ask(MOTION)
+
+    def _waited(self, block: tuple[int, int]) -> float:
+        """Seconds since the request, less what its replies take on the wire beyond those of the motion."""
+        extra_bits = 10 * (block[1] - MOTION[1]) * len(self._mounts)
+        return (self.now - self._asked_at) / SECOND - extra_bits / self.params.baud
 
     def _ask(self, block: tuple[int, int]) -> None:
         self._awaited, self._asked_at, self._replies = block, self.now, {}
         self.write(codec.sync_read(self._mounts, block[0], block[1] + self._length_tag).encode())
 
-    def _finish_poll(self) -> None:
-        block, self._awaited = self._awaited, None
-        self._patience = max(
-            self.params.reply_time, min(self._patience, 2 * (self.now - self._asked_at) / SECOND)
-        )
-        if block == HEALTH:
-            self._check_health()
+    def _finish_poll(self, block: tuple[int, int]) -> None:
+        self._awaited = None
+        self._patience = max(self.params.reply_time, min(self._patience, 2 * self._waited(block)))
+        if block == MOTION:
+            self._take_motion()
         else:
-            self.heard()
-            motions = [
-                _motion(mount, self._replies[servo], MOTION[0]) for servo, mount in self._mounts.items()
-            ]
-            self.report(GimbalState(*zip(*motions, strict=True)))
-            if (
-                self.stopped
-                and self.settings.safe == "hold"
-                and all(abs(rate) < AT_REST for _, rate in motions)
-            ):
-                self.confirm_safe()
+            self._take_check(block)
         self._send_goals()
-        if block == MOTION and (self.now >= self._health_due or (self.stopped and not self.safe)):
+        if block == MOTION and HEALTH not in self._checks:
+            if self.stopped and not self.safe:
+                self._checks.appendleft(HEALTH)
+            elif self.now >= self._health_due:
+                self._checks.append(HEALTH)
+        if self._checks and (block == MOTION or not self._healthy):
             # A write to all servos has no reply, so the goals are repeated in case one was lost.
             self._unsent_goals = self._goals
             self._send_goals()
-            self._ask(HEALTH)
+            self._ask(self._checks[0])
 
-    def _check_health(self) -> None:
-        self._health_due, self._healthy = self.now + HEALTH_PERIOD, True
-        torques = (table.TORQUE_ENABLE.unpack(block, HEALTH[0]) for block in self._replies.values())
-        if self.stopped and not any(torques):
+    def _take_motion(self) -> None:
+        self.heard()
+        motions = [_motion(mount, self._replies[servo], MOTION[0]) for servo, mount in self._mounts.items()]
+        self.report(GimbalState(*zip(*motions, strict=True)))
+        if self.stopped and self.settings.safe == "hold" and all(abs(rate) < AT_REST for _, rate in motions):
             self.confirm_safe()
-        for servo, block in () if self.stopped else self._replies.items():
-            if bits := table.HARDWARE_ERROR.unpack(block, HEALTH[0]):
-                causes = [cause for bit, cause in table.HARDWARE_ERRORS.items() if bits >> bit & 1]
-                self.abort(f"servo {servo} reports a hardware error: {', '.join(causes) or bits}")
-            elif self.passive:
-                continue
-            elif table.BUS_WATCHDOG.unpack(block, HEALTH[0]) == table.WATCHDOG_TRIPPED:
-                self.abort(f"servo {servo} was stopped by its bus watchdog")
-            elif not (
-                table.TORQUE_ENABLE.unpack(block, HEALTH[0]) and table.BUS_WATCHDOG.unpack(block, HEALTH[0])
-            ):
-                self.abort(f"servo {servo} has its torque or its watchdog off; has it restarted?")
+
+    def _take_check(self, block: tuple[int, int]) -> None:
+        self._checks.remove(block)
+        self._tries, self._healthy = 0, self._healthy or not self._checks
+        if block == HEALTH:
+            self._health_due = self.now + HEALTH_PERIOD
+            self._health_checks += 1
+            if self._health_checks % HEALTH_CHECKS_PER_SETTINGS == 0:
+                self._checks += (STORED, PROFILE)
+            torques = (table.TORQUE_ENABLE.unpack(data, HEALTH[0]) for data in self._replies.values())
+            if self.stopped and not any(torques):
+                self.confirm_safe()
+        for servo, data in () if self.stopped else self._replies.items():
+            values = {item: item.unpack(data, block[0]) for item in readback.ITEMS if item.is_in(*block)}
+            expected = None if self.passive else self._expected[servo]
+            if fault := readback.fault_in(values, expected, self._mounts[servo]):
+                self.abort(f"servo {servo} {fault}")
 
     def _send_goals(self) -> None:
         """The bus is half duplex, so goals wait while replies are due."""
@@ -285,10 +307,7 @@ def _captured_reply(status: codec.Packet, mount: table.Mount, address: int | Non
     if address is None or error & ~codec.ALERT:
         return ServoReply(status.id, error, data)
     angle, rate = _motion(mount, data, address)
-    has_angle, has_rate = (
-        address <= item.address <= address + len(data) - item.size
-        for item in (table.POSITION, table.VELOCITY)
-    )
+    has_angle, has_rate = (item.is_in(address, len(data)) for item in (table.POSITION, table.VELOCITY))
     return ServoReply(status.id, error, data, angle if has_angle else None, rate if has_rate else None)
 
 

@@ -15,6 +15,9 @@ from hil.params import ParamError, param
 class DynamixelEmulatorParams(EmulatorParams, table.Installation):
     model: Literal["XM430-W210", "XM430-W350"] = param("XM430-W210", "", "the W350 is slower")
     firmware: int = param(45, "", "the version that it reports", at_least=0, at_most=255)
+    status_return_level: int = param(
+        2, "", "at 1 it does not answer writes, and at 0 only pings", at_least=0, at_most=2
+    )
 
     def __post_init__(self) -> None:
         self.check_servos()
@@ -25,6 +28,7 @@ class DynamixelEmulator(ServoEmulator):
 
     Params = DynamixelEmulatorParams
     params: DynamixelEmulatorParams
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: DynamixelEmulatorParams, settings: GimbalSettings) -> None:
@@ -35,6 +39,9 @@ class DynamixelEmulator(ServoEmulator):
         p = self.params
         self._parser, self._mounts = codec.Parser(), p.mounts()
         self._servos = {servo: Servo(servo, p.model, p.firmware, p.baud) for servo in p.ids}
+        for servo_id, servo in self._servos.items():
+            servo[table.HOMING_OFFSET] = self._mounts[servo_id].homing_offset
+            servo[table.STATUS_RETURN_LEVEL] = p.status_return_level
         self._fed_at = dict.fromkeys(p.ids, 0)
         self._drive_motors()
 
@@ -51,7 +58,8 @@ class DynamixelEmulator(ServoEmulator):
         if packet.instruction not in (codec.SYNC_READ, codec.SYNC_WRITE):
             for servo in addressed:
                 error, data = self._execute(self._servos[servo], packet)
-                if packet.id != codec.BROADCAST or packet.instruction == codec.PING:
+                is_asked = packet.id != codec.BROADCAST or packet.instruction == codec.PING
+                if is_asked and self._servos[servo].answers(packet.instruction):
                     self._reply(servo, error, data)
         elif packet.id == codec.BROADCAST and len(packet.parameters) >= 4:
             (address, length), rest = struct.unpack_from("<HH", packet.parameters), packet.parameters[4:]
@@ -61,7 +69,8 @@ class DynamixelEmulator(ServoEmulator):
                         self._servos[rest[offset]].write(address, rest[offset + 1 : offset + 1 + length])
                 return
             for servo in rest:
-                if servo not in self._servos:  # each servo waits for the reply before its own
+                # Each servo waits for the reply before its own.
+                if servo not in self._servos or not self._servos[servo].answers(packet.instruction):
                     return
                 self._reply(servo, *self._servos[servo].read(address, length))
 
@@ -87,10 +96,17 @@ class DynamixelEmulator(ServoEmulator):
         delay = self._servos[servo][table.REPLY_DELAY] * table.REPLY_DELAY_UNIT
         self.transmit(codec.Packet(servo, codec.STATUS, bytes([error]) + data).encode(), delay)
 
+    def _present_mount(self, servo: int) -> table.Mount:
+        """`centers` are the counts under `homing_offsets`. Another offset shifts them."""
+        mount, offset = self._mounts[servo], self._servos[servo].homing_offset
+        if offset == mount.homing_offset:
+            return mount
+        return table.Mount(mount.center - mount.homing_offset + offset, mount.sign, offset)
+
     def _sense(self) -> None:
         shafts = self.shafts()
         for servo, angle, rate in zip(self._servos, shafts.angle, shafts.rate, strict=True):
-            self._servos[servo][table.POSITION] = self._mounts[servo].count(angle)
+            self._servos[servo][table.POSITION] = self._present_mount(servo).count(angle)
             self._servos[servo][table.VELOCITY] = self._mounts[servo].velocity(rate)
             self._servos[servo][table.TICK] = self.now // 1_000_000 % 2**15
 
@@ -103,7 +119,9 @@ class DynamixelEmulator(ServoEmulator):
                 self._drive_motors()
 
     def _drive_motors(self) -> None:
-        motions = [(self._mounts[servo_id], *servo.motion()) for servo_id, servo in self._servos.items()]
+        motions = [
+            (self._present_mount(servo_id), *servo.motion()) for servo_id, servo in self._servos.items()
+        ]
         self.turn_shafts(
             [None if count is None else mount.angle(count) for mount, count, _ in motions],
             [mount.rate(velocity) for mount, _, velocity in motions],

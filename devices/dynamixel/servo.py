@@ -22,7 +22,7 @@ class Servo:
             table.OPERATING_MODE: table.POSITION_MODE,
             table.VELOCITY_LIMIT: top_speed,
             table.MAX_POSITION: table.COUNTS_PER_TURN - 1,
-            table.STATUS_RETURN_LEVEL: 2,
+            table.STATUS_RETURN_LEVEL: table.ANSWERS_ALL,
             table.VOLTAGE: 120,
             table.TEMPERATURE: 30,
         }.items():
@@ -37,6 +37,17 @@ class Servo:
     def reboot(self) -> None:
         for item in (table.TORQUE_ENABLE, table.HARDWARE_ERROR, table.BUS_WATCHDOG, *_GOALS):
             self[item] = 0
+
+    @property
+    def homing_offset(self) -> int:
+        """The part of it that is in force."""
+        offset = self[table.HOMING_OFFSET]
+        is_too_large = abs(offset) > table.LARGEST_POSITION_OFFSET
+        return 0 if is_too_large and self[table.OPERATING_MODE] == table.POSITION_MODE else offset
+
+    def answers(self, instruction: int) -> bool:
+        needed = {codec.PING: 0, codec.READ: table.ANSWERS_READS, codec.SYNC_READ: table.ANSWERS_READS}
+        return self[table.STATUS_RETURN_LEVEL] >= needed.get(instruction, table.ANSWERS_ALL)
 
     def read(self, address: int, length: int) -> tuple[int, bytes]:
         """The error code and the data."""

@@ -15,6 +15,9 @@ class Item:
     def pack(self, value: int) -> bytes:
         return value.to_bytes(self.size, "little", signed=self.signed)
 
+    def is_in(self, address: int, length: int) -> bool:
+        return address <= self.address <= address + length - self.size
+
     def unpack(self, block: bytes | bytearray, block_address: int = 0) -> int:
         """This item's value, from a block of the table that starts at `block_address`."""
         offset = self.address - block_address
@@ -27,7 +30,7 @@ def span(first: Item, last: Item) -> int:
 
 
 MODEL, FIRMWARE, ID, BAUD, REPLY_DELAY = Item(0, 2), Item(6, 1), Item(7, 1), Item(8, 1), Item(9, 1)
-DRIVE_MODE, OPERATING_MODE = Item(10, 1), Item(11, 1)
+DRIVE_MODE, OPERATING_MODE, HOMING_OFFSET = Item(10, 1), Item(11, 1), Item(20, 4, signed=True)
 VELOCITY_LIMIT, MAX_POSITION, MIN_POSITION = Item(44, 4), Item(48, 4), Item(52, 4)
 TORQUE_ENABLE = Item(64, 1)  # all before it is EEPROM, which refuses writes while torque is on
 STATUS_RETURN_LEVEL, HARDWARE_ERROR, BUS_WATCHDOG = Item(68, 1), Item(70, 1), Item(98, 1, signed=True)
@@ -36,9 +39,23 @@ GOAL_POSITION, TICK = Item(116, 4, signed=True), Item(120, 2)
 CURRENT, VELOCITY, POSITION = Item(126, 2, signed=True), Item(128, 4, signed=True), Item(132, 4, signed=True)
 VOLTAGE, TEMPERATURE = Item(144, 2), Item(146, 1)
 SIZE = 147
+# The settings that are read back during a run, by the vendor's names.
+SETTINGS = {
+    DRIVE_MODE: "Drive Mode",
+    OPERATING_MODE: "Operating Mode",
+    HOMING_OFFSET: "Homing Offset",
+    VELOCITY_LIMIT: "Velocity Limit",
+    MAX_POSITION: "Max Position Limit",
+    MIN_POSITION: "Min Position Limit",
+    BUS_WATCHDOG: "Bus Watchdog",
+    PROFILE_ACCELERATION: "Profile Acceleration",
+    PROFILE_VELOCITY: "Profile Velocity",
+}
 
 VELOCITY_MODE, POSITION_MODE = 1, 3
 WATCHDOG_TRIPPED = -1
+ANSWERS_READS, ANSWERS_ALL = 1, 2  # Status Return Levels; at 0 a servo answers only a ping
+LARGEST_POSITION_OFFSET = 1024  # in position mode, a servo ignores a larger homing offset
 FIRST_FIRMWARE_WITH_WATCHDOG = 38
 BAUDS = (9600, 57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 4_500_000)
 HARDWARE_ERRORS = {0: "input voltage", 2: "overheating", 3: "encoder", 4: "electrical shock", 5: "overload"}
@@ -58,19 +75,27 @@ class Installation(Params):
         None, "", "each servo's count at gimbal angle zero; 2048 if not given", at_least=0, at_most=4095
     )
     reversed: tuple[bool, ...] | None = param(None, "", "for each, whether a rising count is a falling angle")
+    homing_offsets: tuple[int, ...] | None = param(
+        None,
+        "",
+        "each servo's stored Homing Offset, which its count includes; 0 if not given",
+        at_least=-1_044_479,
+        at_most=1_044_479,
+    )
 
     def check_servos(self) -> None:
         if not self.ids or len(set(self.ids)) != len(self.ids):
             raise ParamError("ids", "each servo needs an id of its own", "For example: [1, 2].")
-        for key, values in (("centers", self.centers), ("reversed", self.reversed)):
-            if values is not None and len(values) != len(self.ids):
+        for key in ("centers", "reversed", "homing_offsets"):
+            if (values := getattr(self, key)) is not None and len(values) != len(self.ids):
                 raise ParamError(key, "it does not match `ids`", f"Give {len(self.ids)} values.")
 
     def mounts(self) -> dict[int, "Mount"]:
         """By servo id, in the order of the gimbals."""
         centers = self.centers or (COUNTS_PER_TURN // 2,) * len(self.ids)
         signs = [-1 if flipped else 1 for flipped in self.reversed or (False,) * len(self.ids)]
-        return dict(zip(self.ids, map(Mount, centers, signs), strict=True))
+        offsets = self.homing_offsets or (0,) * len(self.ids)
+        return dict(zip(self.ids, map(Mount, centers, signs, offsets), strict=True))
 
 
 @dataclass(frozen=True)
@@ -79,6 +104,7 @@ class Mount:
 
     center: int
     sign: int
+    homing_offset: int = 0  # a count is the encoder's plus this
 
     def angle(self, count: int) -> float:
         return self.sign * (count - self.center) * POSITION_UNIT

@@ -1,5 +1,6 @@
 """Driver for a bus of Kondo B3M servos."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -10,12 +11,13 @@ from hil.hardware.actuators import GimbalActuator
 from hil.hardware.driver import Rejected
 from hil.hardware.kinds import GimbalSettings
 from hil.messages import GimbalState, Message
-from hil.node import every
+from hil.node import every, nanoseconds
 from hil.params import ParamError, param
 
 AT_REST = math.radians(2)  # rad/s
 # One read from the mode to the velocity shows the motion, and whether the servo is still driving.
 POLLED = (codec.MODE, codec.VELOCITY + 2 - codec.MODE)
+GAINS_PERIOD = nanoseconds(0.1)  # one servo each time
 
 
 class KondoParams(BusParams, codec.Installation):
@@ -38,6 +40,7 @@ class KondoDriver(GimbalActuator, BusDriver):
     Params = KondoParams
     params: KondoParams
     safe = False
+    _hil_revision = 2
 
     @classmethod
     def check(cls, params: KondoParams, settings: GimbalSettings) -> None:
@@ -69,6 +72,9 @@ class KondoDriver(GimbalActuator, BusDriver):
         self.open_bus()
         self._mounts = self.params.mounts()
         self._mode = codec.BY_VELOCITY * (self.settings.control == "rate")
+        self._gain_set = int(bool(self._mode))
+        self._next_servo = itertools.cycle(self._mounts)
+        self._servo_to_check, self._gains_due = next(self._next_servo), 0
         self._blocks: dict[int, bytes] = {}
         self._goals: tuple[float, ...] | None = None
         self._creeping: tuple[float, ...] = ()  # under angle control, the goals last sent
@@ -119,6 +125,9 @@ class KondoDriver(GimbalActuator, BusDriver):
         if self.requests or self.awaited is not None:
             return
         self._blocks = {}
+        if self._enabled and not self.stopped and self.now >= self._gains_due:
+            # It goes first, so that a servo that does not answer it gives no readings either.
+            self.requests.append(Request(codec.read(self._servo_to_check, codec.GAINS, 1), self._take_gains))
         self.requests += [Request(codec.read(servo, *POLLED), self._take_block) for servo in self._mounts]
         self._send_goals()  # a write to several servos has no reply, so it is repeated in case it was lost
         self.send_next()
@@ -153,6 +162,20 @@ class KondoDriver(GimbalActuator, BusDriver):
             idle := [str(servo) for servo, mode in modes.items() if mode != self._mode]
         ):
             self.abort(f"servo {', '.join(idle)} is no longer driving; has it restarted?")
+        elif not self.passive:
+            for number, polled in self._blocks.items():
+                self._check_setting(number, "trajectory type", polled[codec.TRAJECTORY - POLLED[0]], 0)
+
+    def _check_setting(self, servo: int, name: str, value: int, wanted: int) -> None:
+        if value != wanted and not self.stopped:
+            self.abort(f"servo {servo} has its {name} at {value}, where it should be {wanted}")
+
+    def _take_gains(self, servo: int, data: bytes) -> None:
+        """Under another mode's gains, a servo does not follow its goal."""
+        self._check_setting(servo, "gain set", data[0], self._gain_set)
+        self._servo_to_check, self._gains_due = next(self._next_servo), self.now + GAINS_PERIOD
+        if not self.requests:  # the last request of the start-up
+            self._enabled = True
 
     def _enable(self, angles: tuple[float, ...]) -> None:
         """Free each servo, choose its mode and gains, give it a goal where it is, and let it drive."""
@@ -166,7 +189,7 @@ class KondoDriver(GimbalActuator, BusDriver):
             writes = [
                 (codec.MODE, codec.FREE, 1),
                 (codec.MODE, codec.FREE | self._mode, 1),
-                (codec.GAINS, int(bool(self._mode)), 1),
+                (codec.GAINS, self._gain_set, 1),
                 (codec.TRAJECTORY, 0, 1),
                 (*still, 2),
                 (codec.MODE, self._mode, 1),
@@ -174,10 +197,9 @@ class KondoDriver(GimbalActuator, BusDriver):
             self.requests += [
                 Request(codec.write(address, {servo: value}, size)) for address, value, size in writes
             ]
-        self.requests[-1] = Request(self.requests[-1].frame, self._note_enabled)
-
-    def _note_enabled(self, _servo: int, _data: bytes) -> None:
-        self._enabled = True
+        self.requests += [
+            Request(codec.read(servo, codec.GAINS, 1), self._take_gains) for servo in self._mounts
+        ]
 
     @classmethod
     def decode(cls, params: KondoParams, capture: Iterable[bytes]) -> Iterator[KondoReply | Rejected]:

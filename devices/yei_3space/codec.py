@@ -13,6 +13,7 @@ from hil.params import param
 PLAIN, WITH_HEADER = 0xF7, 0xF9
 TARED, UNTARED, VECTORS = 0x00, 0x06, 0x25
 SLOTS, TIMING, START, STOP, AXES, HEADER = 0x50, 0x52, 0x55, 0x56, 0x74, 0xDD
+GET_AXES = 0x8F
 STREAMED = UNUSED = 0xFF
 ARGUMENT_BYTES = {SLOTS: 8, TIMING: 12, AXES: 1, HEADER: 4}
 RIGHT_HANDED = 0x01  # x right, y forward, z up
@@ -23,7 +24,12 @@ GRAVITY = 9.80665  # m/s²
 HEADER_BITS = 0b1001111
 _HEADER = struct.Struct(">BIBBB")
 VECTORS_BYTES, STREAM_BYTES = 36, 52
-_LENGTHS = {STREAMED: STREAM_BYTES, VECTORS: VECTORS_BYTES, **dict.fromkeys((SLOTS, TIMING, START, AXES), 0)}
+_LENGTHS = {
+    STREAMED: STREAM_BYTES,
+    VECTORS: VECTORS_BYTES,
+    GET_AXES: 1,
+    **dict.fromkeys((SLOTS, TIMING, START, AXES), 0),
+}
 
 
 class YeiInstallation(ImuInstallation):
@@ -71,7 +77,7 @@ class Parser(Framer[Reply]):
         if len(buffer) < begin + length:
             return None
         data = buffer[begin : begin + length]
-        is_good = (not self._checked or sum(data) % 256 == total) and is_plausible(data)
+        is_good = (not self._checked or sum(data) % 256 == total) and (echo == GET_AXES or is_plausible(data))
         return int(_HEADER.size + length) if is_good else 0
 
     def unpack(self, frame: bytes) -> Reply:

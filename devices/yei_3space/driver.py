@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from hil.devices.yei_3space import codec
 from hil.hardware.driver import DriverParams, Rejected
 from hil.hardware.imu import ImuDriver, ImuRecord
-from hil.node import nanoseconds
+from hil.node import every, nanoseconds
 from hil.params import ParamError, param
 
 QUIET_TIME = nanoseconds(0.05)  # for a stream left by an earlier run to end
 REPLY_TIME = nanoseconds(0.2)
 FRAME_BYTES = 60
+AXES_PERIOD = 0.5  # s
+MOST_UNANSWERED = 6  # questions about the axes, before the handshake is repeated
 
 
 class YeiParams(DriverParams, codec.YeiInstallation):
@@ -34,6 +36,7 @@ class YeiDriver(ImuDriver):
 
     Params = YeiParams
     params: YeiParams
+    _hil_revision = 2
 
     def stop(self) -> None:
         self.write(codec.command(codec.PLAIN, codec.STOP))
@@ -42,8 +45,10 @@ class YeiDriver(ImuDriver):
         if self.streaming or self.stopped:
             return
         self._parser: codec.Parser | None = None  # all input is discarded until the line is quiet
+        self._unanswered, self._doubts_axes = 0, False
         self._requests = [
             (codec.AXES, bytes([codec.RIGHT_HANDED])),
+            (codec.GET_AXES, b""),
             (codec.SLOTS, bytes([codec.UNTARED, codec.VECTORS, *[codec.UNUSED] * 6])),
             (codec.TIMING, struct.pack(">3I", round(1e6 / self.params.rate), codec.ENDLESS, 0)),
             (codec.START, b""),
@@ -60,16 +65,42 @@ class YeiDriver(ImuDriver):
         self.write(codec.command(codec.WITH_HEADER, *self._requests[0]))
         self.call_at(self.now + REPLY_TIME, self.begin_handshake)
 
+    @every(AXES_PERIOD)
+    def _ask_for_axes(self) -> None:
+        """No frame says which axes it is in."""
+        if not self.streaming or self.stopped:
+            return
+        self._unanswered += 1
+        if self._unanswered > MOST_UNANSWERED:
+            self.reject("the unit no longer reports its axis directions")
+            self.setup()
+        else:
+            self.write(codec.command(codec.WITH_HEADER, codec.GET_AXES))
+
+    def _take_axes(self, axes: int) -> None:
+        """One wrong answer may be line noise, so the readings are held back until a second one comes."""
+        was_in_doubt, self._doubts_axes, self._unanswered = self._doubts_axes, axes != codec.RIGHT_HANDED, 0
+        problem = f"its axis directions are {axes:02X}, where they should be {codec.RIGHT_HANDED:02X}"
+        if self._doubts_axes and was_in_doubt:
+            self.abort(problem)
+        elif self._doubts_axes:
+            self.reject(problem)
+            self.write(codec.command(codec.WITH_HEADER, codec.GET_AXES))
+
     def receive(self, data: bytes) -> None:
         for item in () if self._parser is None or self.stopped else self._parser.feed(data):
             if isinstance(item, Rejected):
                 self.reject(item.cause)
             elif item.failed:
                 self.reject(f"the unit reports that command {item.echo:02X} failed")
+            elif item.echo == codec.GET_AXES and (self.streaming or item.data[0] != codec.RIGHT_HANDED):
+                self._take_axes(item.data[0])
             elif self.streaming and item.echo == codec.STREAMED:
-                self.publish(codec.record_of(item.data), self.params)
+                if not self._doubts_axes:
+                    self.publish(codec.record_of(item.data), self.params)
             elif self._requests and item.echo == self._requests[0][0]:
                 del self._requests[0]
+                self._doubts_axes = False
                 self.streaming = not self._requests
                 self.detail = "" if self.ready else "it answers, but does not stream"
                 if self._requests:
@@ -96,7 +127,7 @@ class YeiDriver(ImuDriver):
         for item in (item for data in itertools.chain([first], reads) for item in parser.feed(data)):
             if isinstance(item, Rejected):
                 yield item
-            elif item.data and not item.failed:
+            elif len(item.data) >= codec.VECTORS_BYTES and not item.failed:
                 step = (item.microseconds - microseconds + 2**31) % 2**32 - 2**31
                 microseconds = microseconds + step if microseconds else item.microseconds
                 yield params.to_body(codec.record_of(item.data, microseconds / 1e6))

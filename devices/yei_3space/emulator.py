@@ -26,6 +26,7 @@ class YeiEmulator(Emulator):
     kind = "imu"
     Params = YeiEmulatorParams
     params: YeiEmulatorParams
+    _hil_revision = 2
 
     def power_on(self) -> None:
         self._pending, self._switched_on = b"", self.now
@@ -78,6 +79,8 @@ class YeiEmulator(Emulator):
             self._send(self._stream, codec.STREAMED, b"".join(map(self._data, self._slots)), 0.0)
 
     def _data(self, number: int) -> bytes:
+        if number == codec.GET_AXES:
+            return bytes([self._axes])
         if number not in (codec.TARED, codec.UNTARED, codec.VECTORS):
             return b""
         (x, y, z, w), rate, acceleration, field = self.params.as_sensed(self._reading)
