@@ -230,7 +230,7 @@ class Bytes(Message, frozen=True):
 
 
 class LinkState(Message, frozen=True):
-    """A device's port has been lost, or is open again."""
+    """A device's port has been lost, or is open again. Open and with a `cause`, it has lost some bytes."""
 
     connected: bool
     cause: str = ""

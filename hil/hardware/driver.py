@@ -13,6 +13,7 @@ from hil.params import Params, param
 NO_WATCHDOG = (
     "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
 )
+WARNING_PERIOD = 5 * SECOND  # for trouble that goes on
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Driver(Device):
     __readings = 0
     __rejected = 0
     __reported_detail = ""
+    __next_warning = 0
 
     def receive(self, data: bytes) -> None:
         """Handle one read from the port."""
@@ -81,7 +83,7 @@ class Driver(Device):
         return "its driver has no mode that only reads"
 
     def reconnected(self) -> None:
-        """A sensor's port has been opened again: forget any part of a frame, and repeat the handshake."""
+        """A sensor's port is back, or lost bytes: forget any part of a frame, and repeat the handshake."""
         self.setup()
 
     def write(self, data: bytes) -> None:
@@ -119,6 +121,9 @@ class Driver(Device):
         self.connected = link.connected
         if self.stopped:
             return
+        if link.connected and link.cause:
+            self.__note_lost_bytes(link.cause)
+            return
         if link.connected:
             self.detail = "its port is open again"
             self.warn(self.detail)
@@ -129,6 +134,18 @@ class Driver(Device):
             self.warn(self.detail)
         else:
             self.abort(self.detail)
+
+    def __note_lost_bytes(self, cause: str) -> None:
+        """An actuator may have missed or misread a command. A sensor reads on."""
+        if KINDS[self.kind].command is not None:
+            self.abort(cause)
+            return
+        if self.now >= self.__next_warning:
+            self.__next_warning = self.now + WARNING_PERIOD
+            self.warn(cause)
+        if parse_address(self.params.port).transport != "udp":  # a datagram is lost whole
+            self.reconnected()
+        self.reject(cause)
 
     @every(0.05)
     def __report_news(self) -> None:

@@ -21,6 +21,7 @@ class OpenPort(msgspec.Struct):
 
     descriptor: int
     address: str
+    settings: bytes = b""  # of a serial line, as it was opened
 
 
 class Assignment(Note):

@@ -12,6 +12,7 @@ import signal
 import sys
 
 from hil.plan import Plan
+from hil.realtime import serial_line
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Finish, Line, OpenPort
 from hil.realtime.heartbeat import BEATS_PER_REPEAT
@@ -28,6 +29,7 @@ def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort], interlock: Interloc
         device = link.driver_end.device
         if link.is_actuator and device in ports:
             interlock.trip(device)
+            serial_line.restore(ports[device].descriptor, ports[device].settings)
             with contextlib.suppress(OSError):  # its port has gone, and nothing can be done for it
                 written[device] = link.safe_bytes[: os.write(ports[device].descriptor, link.safe_bytes)]
     return written
@@ -72,6 +74,8 @@ class Guardian(Child):
                 with contextlib.suppress(OSError):
                     os.killpg(pid, signal.SIGKILL)
         self.make_safe()
+        for port in self.assignment.ports.values():
+            serial_line.unlock(port.descriptor)
         shutil.rmtree(self.assignment.folder, ignore_errors=True)
         with contextlib.suppress(OSError):
             print(f"hil: aborted: {self.orphaned_by}", file=sys.stderr, flush=True)

@@ -2,21 +2,28 @@
 
 import asyncio
 import contextlib
+import math
 import os
+import select
 import socket
 from collections.abc import Callable, Iterator
+from time import monotonic
 from typing import Any
 
 from hil.errors import InputError
 from hil.hardware.address import parse_address
 from hil.messages import Bytes, Fault, LinkState, Message
-from hil.plan import LinkSpec, PortSpec
+from hil.plan import LEAST_PATIENCE, LinkSpec, PortSpec
+from hil.realtime import serial_line
 from hil.realtime.control import OpenPort
 from hil.realtime.loop import control_loop
 from hil.realtime.ports import open_port, replug_emulated, unplug_emulated
 
 LARGEST_READ = 65536
 RETRY_PERIOD = 0.05  # s
+LOOK_PERIOD = 0.02  # s
+LONGEST_WAIT = 0.1  # s, of a sensor's data in a socket
+MOST_SKIPPED = 10_000  # reads at a time, so that a flood cannot hold the process
 
 Inject = Callable[[str, Message], None]
 
@@ -50,9 +57,12 @@ class PortEnd:
             self.lost(f"{error.strerror} in reading")
             return
         if data:
-            self._inject(self.spec.rx, Bytes(data))
+            self.received(data)
         elif not self._datagrams:
             self.lost("the other end has gone")
+
+    def received(self, data: bytes) -> None:
+        self._inject(self.spec.rx, Bytes(data))
 
     def take(self, _topic: str, _sequence: int, _time: int, message: Bytes) -> None:
         """Write a message of the `tx` topic."""
@@ -131,12 +141,29 @@ class EmulatorEnd(PortEnd):
         self.start()
 
 
+def _longest_wait(link: LinkSpec) -> float:
+    """Skipping costs a serial sensor its handshake, and an actuator the run, so these wait longer.
+
+    A serial actuator only answers requests, so nothing piles up, and it may hold a stop button's report.
+    """
+    if parse_address(link.address).transport == "serial":
+        return math.inf if link.is_actuator else LEAST_PATIENCE
+    return LEAST_PATIENCE if link.is_actuator else LONGEST_WAIT
+
+
 class DriverEnd(PortEnd):
-    """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board."""
+    """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board.
+
+    No data in a port is older than the time when it was last seen empty. If that is long ago, all of it is
+    skipped, since it would pass for new.
+    """
 
     def __init__(self, link: LinkSpec, port: OpenPort, inject: Inject) -> None:
         super().__init__(link.driver_end, port, inject)
-        self._link = link
+        self._link, self._settings = link, port.settings
+        self._longest_wait = _longest_wait(link)
+        self._next_look: asyncio.TimerHandle | None = None
+        self._skipped = 0  # datagrams or bytes
         self._reopening: asyncio.Task[None] | None = None
         if (address := parse_address(port.address)).is_peer:
             with _borrowed(port.descriptor) as connection:
@@ -147,12 +174,52 @@ class DriverEnd(PortEnd):
         return bool(sender[0] == self.peer[0])
 
     def start(self) -> None:
-        # Whatever has piled up since the port was opened is old, and must not pass for new.
-        with contextlib.suppress(OSError):
-            for _ in range(10_000):
-                if self.descriptor is None or not os.read(self.descriptor, LARGEST_READ):
-                    break
+        assert self.descriptor is not None
+        self._waiting = select.poll()
+        self._waiting.register(self.descriptor, select.POLLIN)
+        self._empty_at = monotonic()
+        self._skip_waiting(self.descriptor)  # it has piled up since the port was opened
         super().start()
+        self._look(self.descriptor)
+
+    def received(self, data: bytes) -> None:
+        assert self.descriptor is not None
+        if (age := monotonic() - self._empty_at) <= self._longest_wait:
+            self._note_if_empty()
+            super().received(data)
+        else:
+            count = self._size_of(data) + self._skip_waiting(self.descriptor)
+            self._skipped += count
+            cause = (
+                f"its driver fell up to {age:.2f} s behind its port, so {count} old "
+                f"{'datagrams' if self._datagrams else 'bytes'} were skipped ({self._skipped} so far); "
+                "it is slower than its feed, or was stalled"
+            )
+            self._inject(f"{self.spec.device}/link", LinkState(True, cause))
+
+    def _size_of(self, data: bytes) -> int:
+        return 1 if self._datagrams else len(data)
+
+    def _skip_waiting(self, descriptor: int) -> int:
+        count = 0
+        with contextlib.suppress(OSError):
+            for _ in range(MOST_SKIPPED):
+                if not (data := os.read(descriptor, LARGEST_READ)) and not self._datagrams:
+                    break
+                count += self._size_of(data)
+        self._note_if_empty()
+        return count
+
+    def _note_if_empty(self) -> None:
+        now = monotonic()
+        if not any(events & select.POLLIN for _, events in self._waiting.poll(0)):
+            self._empty_at = now
+
+    def _look(self, descriptor: int) -> None:
+        self._next_look = asyncio.get_running_loop().call_later(LOOK_PERIOD, self._look, descriptor)
+        self._note_if_empty()
+        if change := serial_line.restore(descriptor, self._settings):
+            self._tell(LinkState(True, change))
 
     def overflowed(self) -> None:
         if self._link.is_actuator:
@@ -167,6 +234,10 @@ class DriverEnd(PortEnd):
     def close(self) -> None:
         if self._reopening is not None:
             self._reopening.cancel()
+        if self._next_look is not None:
+            self._next_look.cancel()
+        if self.descriptor is not None:
+            serial_line.unlock(self.descriptor)
         super().close()
 
     async def _reopen(self) -> None:
@@ -174,6 +245,7 @@ class DriverEnd(PortEnd):
             await asyncio.sleep(RETRY_PERIOD)
             with contextlib.suppress(InputError):
                 self.descriptor = await asyncio.to_thread(open_port, self.address, self._link.baud)
+        self._settings = serial_line.settings_of(self.descriptor)
         self.start()
         self._inject(f"{self.spec.device}/link", LinkState(True))
 

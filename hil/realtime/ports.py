@@ -15,6 +15,7 @@ import serial
 
 from hil.errors import InputError
 from hil.hardware.address import LOOPBACK, Address, parse_address
+from hil.realtime import serial_line
 
 CONNECT_LIMIT = 2.0  # s
 BUSY_LIMIT = 3.0
@@ -86,7 +87,9 @@ def _open_serial(path: str, baud: int) -> int:
         attributes = termios.tcgetattr(port.fileno())
         attributes[6][termios.VMIN] = 1
         termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)
-        return os.dup(port.fileno())
+        descriptor = os.dup(port.fileno())
+        serial_line.lock(descriptor)  # pyserial's own lock stops only those programs that ask for it
+        return descriptor
 
 
 def _detach(connection: socket.socket) -> int:

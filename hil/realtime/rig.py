@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.plan import GUARDIAN, LAUNCHER, Plan
+from hil.realtime import serial_line
 from hil.realtime.control import OpenPort
 from hil.realtime.ports import open_emulated, open_port
 
@@ -31,8 +32,13 @@ class Ports:
             except InputError as error:
                 self.close()
                 raise InputError(f"{link.origin}: {error.problem}", error.hint) from None
-            for process in (link.driver_end.process, *((GUARDIAN, LAUNCHER) if link.is_actuator else ())):
-                self._give(process, device, OpenPort(descriptor, address))
+            # A pseudo-terminal stays locked when its driver is killed, so others must be able to unlock it.
+            is_shared = link.is_actuator or (
+                link.emulator_end is None and serial_line.is_pseudo_terminal(descriptor)
+            )
+            port = OpenPort(descriptor, address, serial_line.settings_of(descriptor))
+            for process in (link.driver_end.process, *((GUARDIAN, LAUNCHER) if is_shared else ())):
+                self._give(process, device, port)
 
     def close_all_but_launchers(self) -> None:
         """Once the children have theirs. A sensor's port cannot be reopened while a copy holds its lock."""
@@ -44,6 +50,8 @@ class Ports:
         return self.held_by[process]
 
     def close(self) -> None:
+        for descriptor in self._descriptors:
+            serial_line.unlock(descriptor)
         self._close(set(self._descriptors))
 
     def _give(self, process: str, device: str, port: OpenPort) -> None:
