@@ -6,7 +6,7 @@ import pytest
 from hil.devices.dynamixel import codec, table
 from hil.devices.dynamixel.driver import DynamixelDriver, DynamixelParams
 from hil.messages import GimbalCommand
-from support.graphs import device_bench
+from support.graphs import Bench, device_bench, mistake, plan_of
 from support.processes import wait_for
 from support.terminals import ServedEmulator
 from support.vectors import frames
@@ -200,3 +200,82 @@ def test_no_reply_takes_another_servos_place(answered_by_hand):
     assert counts(bench) == []
     bench.send("nozzles/rx", reply(1, 2001, length))
     assert counts(bench) == [[2001, 2002]]
+
+
+@pytest.mark.parametrize(
+    ("device", "item", "value"),
+    [
+        ("nozzles", table.DRIVE_MODE, 1),
+        ("nozzles", table.OPERATING_MODE, 4),
+        ("nozzles", table.HOMING_OFFSET, 100),
+        ("nozzles", table.MAX_POSITION, 2100),
+        ("nozzles", table.MIN_POSITION, 2000),
+        ("nozzles", table.PROFILE_VELOCITY, 0),
+        ("cmg", table.VELOCITY_LIMIT, 10),
+        ("cmg", table.PROFILE_ACCELERATION, 1),
+        ("cmg", table.BUS_WATCHDOG, 127),
+    ],
+)
+def test_a_setting_that_changes_aborts_the_run_by_its_name(device, item, value):
+    bench = device_bench(device).advance(0.2).start()
+    *_, servo = bench.engine.nodes[f"{device}.emulator"]._servos.values()
+    servo[item] = value
+    assert table.SETTINGS[item] in bench.advance(0.6).events("fault")[0]
+
+
+def test_a_setting_that_was_acknowledged_but_not_taken_aborts_the_start_up():
+    bench = device_bench("nozzles")
+    servo = bench.engine.nodes["nozzles.emulator"]._servos[2]
+    write = servo.write
+    servo.write = lambda address, data: (
+        0 if address == table.PROFILE_VELOCITY.address else write(address, data)
+    )
+    when, fault = bench.advance(0.2).log["nozzles/events"][0]
+    assert fault.text == "servo 2 has its Profile Velocity at 0, where it should be 328"
+    assert when < bench.log["nozzles"][0][0]
+
+
+def test_settings_that_are_no_longer_reported_abort_the_run():
+    bench = device_bench("cmg").advance(0.2)
+    emulator = bench.engine.nodes["cmg.emulator"]
+    reply = emulator._reply
+    emulator._reply = lambda servo, error, data: len(data) > 21 or reply(servo, error, data)
+    assert bench.advance(1).events("fault") == ["servo 3 no longer reports its settings"]
+
+
+def test_the_settings_are_read_on_a_slow_bus_too():
+    bench = device_bench("nozzles", "devices.nozzles.driver={baud: 57600, period: 0.02}").advance(2)
+    assert (bench["nozzles/status"][-1].rejected, bench.events("fault")) == (0, [])
+
+
+def probing(*settings):
+    plan = plan_of("table-hop", *settings, devices="emulated")
+    next(node for node in plan.nodes if node.name == "cmg").passive = True
+    return Bench(plan, "cmg", "cmg.emulator", "cmg.model").advance(0.2)
+
+
+def test_a_homing_offset_that_the_launch_file_does_not_give_is_refused():
+    left_over = "devices.cmg.emulator={homing_offsets: [512], centers: [2560]}"
+    run = device_bench("cmg", left_over).advance(0.2)
+    for bench in (run, probing(left_over)):
+        assert "Homing Offset of 512, not 0, which shifts its angles by 45.0 deg" in bench.events("fault")[0]
+    assert writes(run, "cmg") == []
+
+
+def test_a_homing_offset_that_is_given_is_allowed_for():
+    mounting = "driver: {homing_offsets: [-700, 900], centers: [1400, 2900]}"
+    bench = device_bench("nozzles", f"devices.nozzles={{{mounting}, model: {{initial: [0.7, -0.2]}}}}")
+    assert bench.advance(0.2)["nozzles"][-1].angle == pytest.approx((0.7, -0.2), abs=2e-3)
+    bench.start().send("nozzles/command", GimbalCommand(angle=(0.3, 0.3)))
+    assert bench.advance(0.15)["nozzles/actual"][-1].angle == pytest.approx((0.3, 0.3), abs=2e-3)
+    assert "ignores one beyond 1024" in mistake("devices: {nozzles: {driver: {homing_offsets: [0, 1025]}}}")
+    assert "one turn" in mistake("devices: {nozzles: {driver: {homing_offsets: [0, -1024]}}}")
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_servo_that_does_not_answer_writes_is_made_to(level):
+    setting = f"devices.cmg.emulator.status_return_level={level}"
+    bench = device_bench("cmg", setting).advance(0.1)
+    assert (bench["cmg/status"][-1].ready, bench.events("fault")) == (True, [])
+    probed = probing(setting)["cmg/status"][-1]
+    assert (probed.ready, "Status Return Level 0" in probed.detail) == (level == 1, level == 0)

@@ -186,3 +186,13 @@ def test_a_fault_on_the_wire_is_ridden_out_and_gives_no_wrong_reading(driver, fa
     readings = [(time, reading) for time, reading in bench.since_start("imu") if time > 0.1]
     assert (bench.reason, readings[-1][0] > 1.45) == (None, True)
     assert [reading.rate for _, reading in readings] == [pytest.approx((0, 0, 0.5), abs=1e-5)] * len(readings)
+
+
+def test_yei_reads_its_axes_back_and_aborts_if_they_change():
+    bench = behind_emulator("imu", READING, launch="sphere-sda")
+    written = bench.written("imu/tx")
+    assert 0 < written.index(bytes.fromhex("f9 8f 8f")) < written.index(bytes.fromhex("f9 55 55"))
+    bench.advance(0.02).send("imu/tx", yei.command(yei.PLAIN, yei.AXES, b"\0"))
+    for _ in range(55):
+        bench.advance(0.01).send("imu/model", READING)
+    assert bench.events("fault")[0] == "its axis directions are 00, where they should be 01"

@@ -142,3 +142,24 @@ def test_a_probe_only_reads():
 )
 def test_mistakes(keys, words):
     assert words in mistake(f"devices: {{cmg: {{{keys}}}}}", "sphere-sda")
+
+
+@pytest.mark.parametrize(
+    ("address", "name"), [(codec.GAINS, "gain set"), (codec.TRAJECTORY, "trajectory type")]
+)
+def test_a_setting_that_changes_aborts_the_run_by_its_name(address, name):
+    bench = running()
+    bench.engine.nodes["cmg.emulator"]._memories[2][address] = 2
+    assert bench.advance(0.5).events("fault")[0].startswith(f"servo 2 has its {name} at 2")
+
+
+def test_a_gain_set_that_was_acknowledged_but_not_taken_aborts_the_start_up():
+    bench = device_bench("cmg", launch="sphere-sda")
+    emulator = bench.engine.nodes["cmg.emulator"]
+    write = emulator._write
+    emulator._write = lambda f: emulator._reply(f, b"") if f.data[-2] == codec.GAINS else write(f)
+    when, fault = bench.advance(0.1).log["cmg/events"][0]
+    assert (fault.text, when < bench.log["cmg"][0][0]) == (
+        "servo 0 has its gain set at 0, where it should be 1",
+        True,
+    )
