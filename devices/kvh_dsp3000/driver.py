@@ -28,6 +28,9 @@ class KvhDriver(Driver):
     Params = KvhParams
     params: KvhParams
     reading = Output(AngularRate, "~")
+    _hil_sensor_cautions = (
+        "it cannot report its mode, so nothing confirms that it sends rates: turn it by hand under hil probe",
+    )
 
     def setup(self) -> None:
         self._parser = codec.Parser()

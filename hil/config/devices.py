@@ -120,20 +120,23 @@ class DeviceSetup:
             if part.device == self.name and part.settings is not None:
                 part.settings = self.settings
 
-    def cautions(self, simulated_sensors: list[str]) -> list[str]:
+    def cautions(self, simulated_sensors: list[str], *, is_real: bool) -> list[str]:
         driver = self.sections.get("driver")
-        if driver is None or not self.is_actuator or not issubclass(driver.node, Driver):
+        if driver is None or not issubclass(driver.node, Driver):
             return []
+        if not self.is_actuator:
+            return list(driver.node._hil_sensor_cautions) if is_real else []
         unconfirmed = "its driver does not read it back, so nothing will confirm its safe state"
         unwatched = (
             f"it is real, but the limits watch simulated sensors ({', '.join(simulated_sensors)}): "
             "clamp the vehicle, or have the device on a bench"
         )
-        return [
-            *driver.node.cautions(driver.params),
-            *[unconfirmed] * (driver.node.safe is None),
-            *[unwatched] * bool(simulated_sensors),
-        ]
+        cautions = list(driver.node.cautions(driver.params))
+        if driver.node.safe is None:
+            cautions.append(unconfirmed)
+        if is_real and simulated_sensors:
+            cautions.append(unwatched)
+        return cautions
 
     def link(self, mode: Mode) -> LinkSpec:
         """The port of a device that is real, or emulated in realtime."""

@@ -216,7 +216,7 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
 
 def _cautions(devices: dict[str, DeviceSetup], modes: dict[str, Mode]) -> dict[str, list[str]]:
     simulated = [name for name, device in devices.items() if modes[name] != "real" and not device.is_actuator]
-    found = {name: own.cautions(simulated if modes[name] == "real" else []) for name, own in devices.items()}
+    found = {name: own.cautions(simulated, is_real=modes[name] == "real") for name, own in devices.items()}
     return {name: cautions for name, cautions in found.items() if cautions}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from hil.hardware.address import parse_address
 from hil.hardware.kinds import KINDS, Device
@@ -42,6 +42,7 @@ class Driver(Device):
     connected = True
     safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
     detail = "no bytes have arrived"
+    _hil_sensor_cautions: ClassVar[tuple[str, ...]] = ()  # for each setting that the device cannot report
     __heard_at = 0
     __readings = 0
     __rejected = 0

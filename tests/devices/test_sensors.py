@@ -7,7 +7,7 @@ from hil.devices.kvh_dsp3000.driver import KvhDriver, KvhParams
 from hil.devices.microstrain_gx1.driver import Gx1Driver, Gx1Params
 from hil.devices.position_text.driver import PositionTextDriver, PositionTextParams
 from hil.messages import AngularRate, MagneticField, PositionFix
-from support.graphs import behind_emulator, decode, device_bench
+from support.graphs import behind_emulator, decode, device_bench, plan_of
 from support.vectors import frames
 
 
@@ -180,3 +180,8 @@ def test_position_through_its_emulator():
 def test_position_doubts_one_leap_of_its_clock_but_follows_a_slow_feed():
     assert [x for x, _, _ in fixes("10,1,0,0,1\n1010.1,2,0,0,1\n10.2,3,0,0,1\n")] == [1, 3]
     assert [x for x, _, _ in fixes("".join(f"{10 * n},{n},0,0,1\n" for n in range(5)))] == [0, 2, 3, 4]
+
+
+def test_the_user_of_a_real_kvh_is_told_that_its_mode_cannot_be_read_back():
+    assert "cannot report its mode" in plan_of("table-hop", device_modes={"gyro": "real"}).cautions["gyro"][0]
+    assert "gyro" not in plan_of("table-hop", devices="emulated").cautions
