@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import math
 import os
 import select
 import socket
@@ -23,6 +22,7 @@ LARGEST_READ = 65536
 RETRY_PERIOD = 0.05  # s
 LOOK_PERIOD = 0.02  # s
 LONGEST_WAIT = 0.1  # s, of a sensor's data in a socket
+FULL_SERIAL_READ = 4000  # bytes; the kernel gives a terminal's reader about this much at a time
 MOST_SKIPPED = 10_000  # reads at a time, so that a flood cannot hold the process
 
 Inject = Callable[[str, Message], None]
@@ -141,16 +141,6 @@ class EmulatorEnd(PortEnd):
         self.start()
 
 
-def _longest_wait(link: LinkSpec) -> float:
-    """Skipping costs a serial sensor its handshake, and an actuator the run, so these wait longer.
-
-    A serial actuator only answers requests, so nothing piles up, and it may hold a stop button's report.
-    """
-    if parse_address(link.address).transport == "serial":
-        return math.inf if link.is_actuator else LEAST_PATIENCE
-    return LEAST_PATIENCE if link.is_actuator else LONGEST_WAIT
-
-
 class DriverEnd(PortEnd):
     """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board.
 
@@ -161,7 +151,12 @@ class DriverEnd(PortEnd):
     def __init__(self, link: LinkSpec, port: OpenPort, inject: Inject) -> None:
         super().__init__(link.driver_end, port, inject)
         self._link, self._settings = link, port.settings
-        self._longest_wait = _longest_wait(link)
+        is_serial = parse_address(port.address).transport == "serial"
+        # Skipping costs a serial sensor its handshake, and an actuator the run, so these wait longer.
+        self._longest_wait = LEAST_PATIENCE if is_serial or link.is_actuator else LONGEST_WAIT
+        # A serial actuator's few late bytes may be a stop button's report, and its hang limit bounds their
+        # age. That does not hold once they are more than one read can take.
+        self._least_skipped = FULL_SERIAL_READ if is_serial and link.is_actuator else 0
         self._next_look: asyncio.TimerHandle | None = None
         self._skipped = 0  # datagrams or bytes
         self._reopening: asyncio.Task[None] | None = None
@@ -184,7 +179,8 @@ class DriverEnd(PortEnd):
 
     def received(self, data: bytes) -> None:
         assert self.descriptor is not None
-        if (age := monotonic() - self._empty_at) <= self._longest_wait:
+        age = monotonic() - self._empty_at
+        if age <= self._longest_wait or len(data) < self._least_skipped:
             self._note_if_empty()
             super().received(data)
         else:

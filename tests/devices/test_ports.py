@@ -180,6 +180,18 @@ def test_what_waited_in_a_port_is_skipped_and_counted(tmp_path, transport, count
     assert not any(b"old" in message.data for message in rest if isinstance(message, Bytes))
 
 
+@pytest.mark.parametrize(("size", "expected"), [(3, Bytes), (6000, LinkState)])
+def test_a_serial_actuator_gets_a_late_report_but_no_backlog(tmp_path, size, expected):
+    with Terminal() as terminal, opened(tmp_path, "valves", terminal.port) as (plan, ports):
+
+        async def script(messages, until):
+            os.write(terminal._master, bytes(size))
+            time.sleep(0.21)  # as a slow handler does
+            await until(lambda: messages)
+
+        assert type(carry(plan, ports, script)[0]) is expected
+
+
 SLOW_DRIVER = """
 import time
 from hil.devices.position_text.driver import PositionTextDriver
