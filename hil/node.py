@@ -1,5 +1,6 @@
 """The node API. A node does no I/O: messages, time and randomness all come from the runtime."""
 
+import functools
 import inspect
 import re
 import typing
@@ -267,6 +268,7 @@ def structural_params(node: type[Node]) -> set[str]:
     return {name for name in names if isinstance(name, str)}
 
 
+@functools.lru_cache(maxsize=1024)
 def _members(node: type[Node]) -> dict[str, Any]:
     """Class attributes in order of definition. A handler stays one when a subclass overrides it."""
     members: dict[str, Any] = {}
@@ -281,6 +283,7 @@ def _is_handler(member: object) -> bool:
     return hasattr(member, "hil_inputs") or hasattr(member, "hil_period")
 
 
+@functools.lru_cache(maxsize=4096)
 def _handled_type(method: Callable[..., None]) -> type[Message]:
     arguments = list(inspect.signature(method).parameters)[1:]
     annotation = typing.get_type_hints(method).get(arguments[0]) if len(arguments) == 1 else None

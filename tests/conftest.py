@@ -11,6 +11,12 @@ settings.register_profile("seeded", derandomize=True, max_examples=100, deadline
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """A flight logs many objects, and each full collection would otherwise visit every loaded module too."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @pytest.fixture(autouse=True)
 def private_surroundings(tmp_path, monkeypatch):
     """Each test has an empty working folder, and sees no live run but its own."""

@@ -58,9 +58,13 @@ def test_a_python_example_runs(page, text, capsys):
     assert capsys.readouterr().out
 
 
+def with_commands(page):
+    follows_the_clock = re.search("--clock realtime|hil probe|hil play", "".join(blocks(page, "sh")))
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.realtime] if follows_the_clock else [])
+
+
 @pytest.mark.long
-@pytest.mark.realtime
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [with_commands(page) for page in PAGES if blocks(page, "sh")])
 def test_a_pages_commands_work_in_turn(page):
     save_files(page)
     script = re.sub(r"# exits with (\d)", r"&& exit 9 || test $? = \1", "".join(blocks(page, "sh")))

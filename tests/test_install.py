@@ -20,21 +20,24 @@ SCENARIOS = [name for name in bundled_files() if not name.startswith(("rigs/", "
 pytestmark = [pytest.mark.long, pytest.mark.realtime]
 
 
+BRIEF = ("--set", "duration=4")
+
+
 def output_of(*command):
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    """Python may keep bytecode, so pip need not compile the thousands of files that are never imported."""
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
     return done.stdout
 
 
-def environment_with(folder, *packages):
-    output_of(sys.executable, "-m", "venv", folder)
-    output_of(folder / "bin/pip", "install", "--quiet", *packages)
-    return folder / "bin"
+def install(folder, *packages):
+    output_of(folder / "pip", "install", "--quiet", "--no-compile", *packages)
 
 
-def do_the_main_job(hil):
-    flight = ("table-hop", "--devices", "emulated", "--clock", "realtime")
+def do_the_main_job(hil, *settings):
+    flight = ("table-hop", "--devices", "emulated", "--clock", "realtime", *settings)
     assert "PASSED" in output_of(hil, "run", *flight, "--out", "a.mcap")
     assert "IDENTICAL" in output_of(hil, "replay", "a.mcap")
     assert "Report" in output_of(hil, "report", "a.mcap")
@@ -49,7 +52,12 @@ def wheel(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def installed(wheel):
-    return environment_with(wheel.parent / "clean", wheel, "pytest")
+    output_of(sys.executable, "-m", "venv", wheel.parent / "clean")
+    install(programs := wheel.parent / "clean/bin", wheel, "pytest")
+    output_of(
+        programs / "hil", "run", "table-hop", "--devices", "emulated", "--no-record", *BRIEF
+    )  # compiles
+    return programs
 
 
 class TestTheWheel:
@@ -70,11 +78,12 @@ class TestTheWheel:
         do_the_main_job(installed / "hil")
 
     def test_it_flies_every_bundled_launch_file(self, installed):
+        script = "import hil, sys; print(*(hil.run(name, record=False).status for name in sys.argv[1:]))"
         with ThreadPoolExecutor(2) as pool:
-            outputs = pool.map(
-                lambda name: output_of(installed / "hil", "run", name, "--no-record"), SCENARIOS
-            )
-            assert [name for name, text in zip(SCENARIOS, outputs, strict=True) if "PASSED" not in text] == []
+            halves = SCENARIOS[::2], SCENARIOS[1::2]
+            outputs = pool.map(lambda names: output_of(installed / "python", "-c", script, *names), halves)
+            statuses = dict(zip(halves[0] + halves[1], " ".join(outputs).split(), strict=True))
+        assert statuses == dict.fromkeys(SCENARIOS, "passed")
 
     @pytest.mark.parametrize("kind", [(), ("--driver",)])
     def test_a_new_project_passes_its_workflow(self, installed, kind):
@@ -93,21 +102,29 @@ class TestTheWheel:
             tool.hatch.build.targets.wheel.only-include = ["controller.py"]
             """,
         )
-        output_of(installed / "pip", "install", "--quiet", "./package")
+        install(installed, "./package")
         shutil.rmtree("package")
         for decoy in ("sim.py", "nodes/__init__.py", "controller.py"):
             write(decoy, "raise SystemExit('the wrong file was imported')")
         write("own.yaml", "{include: [table-hop], nodes: {control: {type: lab-pd, mass: 26, inertia: 0.4}}}")
         for clock in ("lockstep", "realtime"):
-            output_of(installed / "hil", "run", "own.yaml", "--clock", clock, "--out", f"{clock}.mcap")
+            output_of(
+                installed / "hil", "run", "own.yaml", "--clock", clock, *BRIEF, "--out", f"{clock}.mcap"
+            )
             assert "IDENTICAL" in output_of(installed / "hil", "replay", f"{clock}.mcap")
 
 
-def test_an_install_from_git_does_the_main_job(tmp_path):
+def test_an_install_from_git_does_the_main_job(tmp_path, installed, wheel):
+    """It takes the wheel's place, so that the dependencies are installed once."""
     git = (program("git"), "-C", "origin", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
     shutil.copytree(
         PROJECT, "origin", symlinks=True, ignore=shutil.ignore_patterns(".venv*", ".git", "*.mcap")
     )
     for words in (("init",), ("add", "."), ("commit", "--message", "A copy")):
         output_of(*git, *words)
-    do_the_main_job(environment_with(tmp_path / "clean", f"git+file://{tmp_path}/origin") / "hil")
+    output_of(installed / "pip", "uninstall", "--yes", "hil-testbed")
+    try:
+        install(installed, f"git+file://{tmp_path}/origin")
+        do_the_main_job(installed / "hil", *BRIEF)
+    finally:
+        install(installed, "--force-reinstall", "--no-deps", wheel)

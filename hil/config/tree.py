@@ -3,6 +3,7 @@
 Scalars stay text until the parameter that they fill gives them a type, so `2.10` can be a version.
 """
 
+import functools
 import re
 import warnings
 from collections.abc import Collection
@@ -121,6 +122,7 @@ _PASTED = (
 )
 
 
+@functools.lru_cache(maxsize=256)  # A campaign parses the same files for every run.
 def parse(text: str, origin: Where) -> Entry:
     """Parse a file's text, or (if `origin` has no line) a command-line value."""
     builder = _Builder(origin)

@@ -17,7 +17,7 @@ each_mode = pytest.mark.parametrize("devices", ["sim", "emulated"])
 
 
 def with_fault(fault, *settings, launch="table-hop", devices="sim"):
-    return fly(launch, f"faults=[{{at: 5 s, {fault}}}]", *settings, devices=devices)
+    return fly(launch, f"faults=[{{at: 5 s, {fault}}}]", "duration=8", *settings, devices=devices)
 
 
 def differences(bench, device, field):
@@ -51,7 +51,7 @@ def test_the_classic_observer_coasts_too():
 
 
 def test_a_wild_fix_is_ignored_but_a_lasting_jump_is_followed():
-    assert passes(with_fault("type: spike, target: igps, size: 1 m, chance: 0.05"))
+    assert passes(with_fault("type: spike, target: igps, size: 1 m, chance: 0.05", "duration=20"))
     bench = with_fault("type: bias, target: igps, size: [0, 0.08, 0]", "duration=60")
     assert bench["truth"][-1].position[1] == pytest.approx(2 - 0.08, abs=0.005)
 
@@ -73,7 +73,7 @@ def test_a_wild_fix_is_ignored_but_a_lasting_jump_is_followed():
     ],
 )
 def test_a_fault_stops_the_run_safely(fault, reason, devices):
-    bench = with_fault(fault, "duration=9", devices=devices)
+    bench = fly("table-hop", f"faults=[{{at: 2.5 s, {fault}}}]", "duration=6.5", devices=devices)
     assert bench.reason.startswith(reason)
     assert bench.ended_safe
 
@@ -86,13 +86,15 @@ def test_bias_and_spike():
     added = differences(with_fault("type: spike, target: gyro, size: 1 deg/s"), "gyro", "rate")
     assert [(t, size[2]) for t, size in added if size.any()] == [(5.01, pytest.approx(math.radians(1)))]
     added = differences(
-        with_fault("type: spike, target: nozzles, size: 0.01, chance: 0.1"), "nozzles", "angle"
+        with_fault("type: spike, target: nozzles, size: 0.01, chance: 0.1", "duration=12"), "nozzles", "angle"
     )
     assert np.mean([size.any() for t, size in added if t > 5]) == pytest.approx(0.1, abs=0.03)
 
 
 def test_latency_and_jitter_keep_the_order():
-    bench = with_fault("type: latency, target: igps, delay: 30 ms, jitter: 20 ms, duration: 10")
+    bench = with_fault(
+        "type: latency, target: igps, delay: 30 ms, jitter: 20 ms, duration: 10", "duration=16"
+    )
     assert bench["igps"] == bench["igps/intact"]
     lags = [
         late - t
@@ -105,7 +107,7 @@ def test_latency_and_jitter_keep_the_order():
 @each_mode
 def test_a_valve_that_sticks_open_ends_with_the_vehicle_set_down(devices):
     limit = "limits.fields.astray={field: error.position, max: 2 cm}"
-    bench = with_fault("type: stuck-open, target: valves.b", limit, devices=devices)
+    bench = with_fault("type: stuck-open, target: valves.b", limit, "duration=20", devices=devices)
     assert bench.reason.startswith("limits: astray")
     assert bench["valves/actual"][-1].open == {"a": False, "b": True, "air": False}
     assert bench["truth"][-1].velocity == (0, 0, 0)
@@ -113,14 +115,14 @@ def test_a_valve_that_sticks_open_ends_with_the_vehicle_set_down(devices):
 
 @each_mode
 def test_stuck_shut_and_jam_last_for_their_duration(devices):
-    bench = with_fault("type: stuck-shut, target: valves.b, duration: 2", "duration=8", devices=devices)
+    bench = with_fault("type: stuck-shut, target: valves.b, duration: 2", devices=devices)
     openings = [time for time, state in bench.since_start("valves/actual") if state.open["b"]]
     assert [min(openings) < 5, any(5 < time < 7 for time in openings), max(openings) > 7] == [
         True,
         False,
         True,
     ]
-    bench = with_fault("type: jam, target: nozzles.1, duration: 2", "duration=8", devices=devices)
+    bench = with_fault("type: jam, target: nozzles.1, duration: 2", devices=devices)
     angles = [
         {s.angle[1] for t, s in bench.since_start("nozzles") if a < t < b} for a, b in ((5.02, 7), (7, 8))
     ]
@@ -151,14 +153,16 @@ def test_dropped_and_bunched_bytes_are_ridden_out(device, damage):
 
 
 def test_a_slow_servo_link_is_ridden_out():
-    bench = with_fault("type: bunch-bytes, target: cmg, period: 60 ms", "duration=8", devices="emulated")
+    bench = with_fault("type: bunch-bytes, target: cmg, period: 60 ms", devices="emulated")
     assert bench.reason is None
     assert sum(6 < time < 8 for time, _ in bench.since_start("cmg")) > 15
 
 
 @pytest.mark.parametrize("device", ["magnetometer", "nozzles"])
 def test_no_corrupted_frame_with_a_checksum_is_passed_on(device):
-    bench = with_fault(f"type: corrupt-bytes, target: {device}, chance: 0.003", devices="emulated")
+    bench = with_fault(
+        f"type: corrupt-bytes, target: {device}, chance: 0.003", "duration=14", devices="emulated"
+    )
     assert bench[f"{device}/status"][-1].rejected > 30
     assert passes(bench)
 

@@ -9,7 +9,7 @@ import pytest
 
 from hil.config.sources import bundled_files
 from hil.outcome import failed_expectations
-from support.graphs import Bench, flown_in_parallel, fly, plan_of
+from support.graphs import flown_in_parallel, fly, plan_of
 
 MM, DEG = 1e-3, math.pi / 180
 THRUSTERS = "nodes.allocation.use_cmg=false"
@@ -48,7 +48,7 @@ CASES = {
 
 @pytest.mark.parametrize("launch", [name for name in bundled_files() if "/" not in name])
 def test_each_bundled_scenario_meets_its_own_expectations(launch):
-    bench = Bench(plan_of(launch), logged=False).fly()
+    bench = fly(launch, logged=False)
     assert bench.supervisor.abort_reason is None
     assert bench.plan.expect
     assert failed_expectations(bench.plan, bench.engine.metrics()) == []

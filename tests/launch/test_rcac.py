@@ -73,7 +73,9 @@ class Flight:
 
 
 def cases(table):
-    return [pytest.param(*row, id=name) for name, row in table.items()]
+    """`make test` flies every fourth, and `make test-long` the rest."""
+    rows = enumerate(table.items())
+    return [pytest.param(*row, id=name, marks=[long] if index % 4 else []) for index, (name, row) in rows]
 
 
 THRUSTERS = {

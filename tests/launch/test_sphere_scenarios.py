@@ -182,7 +182,7 @@ def test_the_rigs_procedure_spins_the_rotors_up_and_down():
 
 
 def test_a_table_that_falls_meets_its_pedestal_and_trips_the_limit():
-    bench = fly("sphere-sda", "plant.sphere.imbalance=[0.3, 0, 0]").advance(3)
+    bench = Bench(plan_of("sphere-sda", "plant.sphere.imbalance=[0.3, 0, 0]")).fly().advance(3)
     assert "the tilt is" in bench.reason
     tilts = [2 * math.asin(math.hypot(*truth.attitude[:2])) for truth in bench["truth"]]
     assert (max(tilts), tilts[-1]) == pytest.approx([math.radians(30)] * 2, abs=0.006)

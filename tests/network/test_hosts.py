@@ -15,11 +15,12 @@ import hil as api
 from hil import keys
 from support.computers import CLOCKS_APART, Network, Vehicle
 from support.graphs import mistake, plan_of, write
-from support.processes import hil, hil_json, is_alive, sets, wait_for
+from support.processes import hil, hil_json, in_few_processes, is_alive, sets, wait_for
 from support.rig import BRIEFLY, HARD_AT_WORK, Rig
 
 long, realtime = pytest.mark.long, pytest.mark.realtime
 
+GRAPH = ("guidance", "navigation", "control", "allocation")
 KEY = keys.public_text(bytes(range(32)))
 HOSTS = f"hosts: {{vehicle: {{address: somewhere, key: {KEY}}}}}"
 
@@ -45,7 +46,7 @@ def test_the_hop_passes_across_two_namespaces_with_clocks_apart_and_replays(runs
 def test_cutting_the_link_in_flight_closes_the_valves_for_good(runs):
     """The whole graph is on the vehicle, so no command expires: only the link's loss can stop it."""
     with Network() as network, Rig() as rig:
-        split = network.vehicle.carrying("guidance", "navigation", "control", "allocation")
+        split = [*in_few_processes(), *network.vehicle.carrying(*GRAPH)]
         run = runs.start(*rig.launch, *HARD_AT_WORK, *split, within=network.as_operator)
         rig.wait_until_busy()
         run.wait_until()
@@ -74,9 +75,7 @@ def test_cutting_the_link_in_flight_closes_the_valves_for_good(runs):
 )
 def test_whatever_dies_on_either_side_the_vehicle_goes_safe(runs, victim, number, cause):
     with Vehicle() as vehicle, Rig() as rig:
-        run = runs.start(
-            *rig.launch, *HARD_AT_WORK, *vehicle.carrying("guidance", "navigation", "control", "allocation")
-        )
+        run = runs.start(*rig.launch, *HARD_AT_WORK, *in_few_processes(), *vehicle.carrying(*GRAPH))
         rig.wait_until_busy()
         os.kill({**run.wait_until().nodes, "agent": vehicle.process.pid}[victim], number)
         wait_for(lambda: not rig.unsafe(), "the safe state", limit=5)

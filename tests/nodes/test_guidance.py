@@ -64,7 +64,10 @@ def test_the_floater_ends_where_it_is_sent(guidance, position, heading):
 
 def test_the_floater_can_circle_while_facing_the_centre():
     bench = fly(
-        "table-circle-precise", "nodes.guidance.face_center=true", "plant.initial.attitude={yaw: 180 deg}"
+        "table-circle-precise",
+        "nodes.guidance.face_center=true",
+        "plant.initial.attitude={yaw: 180 deg}",
+        logged=False,
     )
     assert bench.engine.metrics()["position_error_mean"] < 2e-3
     assert bench.engine.metrics()["attitude_error_mean"] < math.radians(0.1)

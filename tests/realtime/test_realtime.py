@@ -21,7 +21,7 @@ BRIEF = sets("duration=2", "release=0.2", "expect=null")
 
 
 def test_the_demo(runs):
-    run = runs.start("table-hop", *EMULATED_REALTIME)
+    run = runs.start("table-hop", *EMULATED_REALTIME, *sets("duration=8"))
     run.wait_until()
     status = hil_json("status")
     pids = {node["name"]: node["pid"] for node in status["nodes"]}
@@ -112,8 +112,8 @@ def test_a_node_that_is_late_at_the_barrier_is_named():
     write(
         "mine.py", "import hil, threading\nclass Slow(hil.Node):\n  def setup(self): threading.Event().wait()"
     )
-    launch = write("a.yaml", "duration: 1\nstartup_timeout: 5\nnodes: {slow: {type: mine.py:Slow}}")
-    assert hil_json("run", launch, "--clock", "realtime", code=3)["reason"] == "not started after 5 s: slow"
+    launch = write("a.yaml", "duration: 1\nstartup_timeout: 3\nnodes: {slow: {type: mine.py:Slow}}")
+    assert hil_json("run", launch, "--clock", "realtime", code=3)["reason"] == "not started after 3 s: slow"
 
 
 @pytest.mark.long

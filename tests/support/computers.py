@@ -5,7 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from support.processes import HIL, hil, sets, wait_for
+from support.processes import HIL, hil, sets, start, wait_for
 from support.programs import free_port, program, skip_outside_ci
 
 DEVICES = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")
@@ -18,11 +18,9 @@ class Vehicle(contextlib.ExitStack):
         self.port = free_port(3)
         self.key, operator = (hil("keygen", *out).stdout.strip() for out in (("--out", "vehicle.key"), ()))
         self.address, self._log = f"{address}:{self.port}", Path("agent.log").absolute()
-        command = [*within, HIL, "agent", "--key", Path("vehicle.key").absolute(), "--allow", operator]
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                [*command, "--bind", self.address], stderr=log, cwd="/", **options
-            )
+        command = [*within, HIL, "agent", "--key", os.path.abspath("vehicle.key"), "--allow", operator]
+        with contextlib.chdir("/"):
+            self.process = start([*command, "--bind", self.address], self._log, self._log, **options)
         self.callback(self.process.wait, 30)
         self.callback(self.process.terminate)
         wait_for(lambda: "listening" in self.log or self.process.poll() is not None, "the agent")

@@ -15,6 +15,7 @@ from hil.messages import Bytes, RunState
 from hil.runtime.engine import Engine
 from hil.runtime.lockstep import run_lockstep
 from hil.runtime.session import Session
+from hil.runtime.virtual import VirtualEngine
 
 
 def write(name, text):
@@ -31,9 +32,9 @@ def plan_of(launch, *settings, **options):
 class Bench:
     """Some nodes of a plan (by default all), with a log of what they publish as (seconds, message)."""
 
-    def __init__(self, plan, *names, logged=True):
+    def __init__(self, plan, *names, logged=True, engine=Engine):
         self.plan = plan
-        self.engine = Engine(
+        self.engine = engine(
             [n for n in plan.nodes if not names or n.name in names], plan.seed, journalled=False
         )
         self.log = collections.defaultdict(list)
@@ -108,8 +109,14 @@ class Bench:
         ]
 
 
-def fly(launch, *settings, **options):
-    return Bench(plan_of(launch, *settings, **options)).fly()
+def fly(launch, *settings, logged=True, **options):
+    """A whole run, on lockstep's own engine."""
+    bench = Bench(plan_of(launch, *settings, **options), logged=logged, engine=VirtualEngine)
+    engine = bench.engine
+    engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
+    while not engine.is_halted:
+        engine.run(5 * 10**9)
+    return bench
 
 
 def mistake(text, *includes, **options):
