@@ -15,7 +15,7 @@ MOST_IMPORTS = 500  # files that are followed from one of the user's
 
 def user_sources(nodes: Iterable[NodeSpec]) -> list[str]:
     """The files and modules that these nodes come from, apart from hil's own."""
-    sources = dict.fromkeys(node.type.rpartition(":")[0] for node in nodes)
+    sources = dict.fromkeys(node.type.rpartition(":")[0] for node in nodes if ":" in node.type)
     return [source for source in sources if source.endswith(".py") or not source.startswith("hil.")]
 
 

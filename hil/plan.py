@@ -36,7 +36,7 @@ class NodeSpec(Struct):
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
     settings: dict[str, Any] | None = None
-    periods: dict[str, float] = {}  # by method, in seconds
+    periods: dict[str, float] = {}  # in seconds, by each timer's name in the journal
     passive: bool = False  # a driver that is only to read its device
     tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
     unread: list[str] = []  # the topics that it publishes and no node handles

@@ -1,4 +1,4 @@
-"""Finds node classes: by registered name, by `module:Class`, or by `file.py:Class`."""
+"""Finds node classes: by registered name, by stable name, by `module:Class`, or by `file.py:Class`."""
 
 import contextlib
 import functools
@@ -6,7 +6,7 @@ import hashlib
 import importlib
 import importlib.util
 import os
-import re
+import pkgutil
 import sys
 from collections.abc import Collection, Iterator
 from contextvars import ContextVar
@@ -18,6 +18,7 @@ from typing import Literal, get_args
 from hil import messages
 from hil.errors import InputError, Where, describe_exception, suggest
 from hil.messages import Message
+from hil.names import classes, format1
 from hil.node import Node
 
 Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
@@ -30,7 +31,26 @@ _paths_added: set[str] = set()
 @functools.cache
 def registered(group: Group) -> dict[str, str]:
     """Names in the entry-point group `hil.<group>`, with the reference of each."""
-    return {entry.name: entry.value for entry in entry_points(group=f"hil.{group}")}
+    return {entry.name: entry.value for entry in _entry_points().select(group=f"hil.{group}")}
+
+
+_entry_points = functools.cache(entry_points)  # Each call reads the metadata of every installed package.
+
+
+def stable_references() -> dict[str, str]:
+    """By stable name, the reference of each node class that hil bundles or an installed package registers."""
+    groups = get_args(Group)
+    return {f"{g}/{name}": found for g in groups for name, found in registered(g).items()} | classes.NODES
+
+
+def stable_name(reference: str) -> str:
+    """What a recording stores for a class. A user's own has no stable name, and keeps its reference."""
+    return next((name for name, known in stable_references().items() if known == reference), reference)
+
+
+def resolve(name: str) -> str:
+    """The reference that a stable name has now. Anything else is given back as it is."""
+    return name if ":" in name else stable_references().get(name, name)
 
 
 def find(group: Group, name: str, folder: Path) -> str:
@@ -38,6 +58,10 @@ def find(group: Group, name: str, folder: Path) -> str:
     source, colon, class_name = name.rpartition(":")
     if not colon and name.endswith(".py"):
         raise InputError(f"'{name}' names no class", f"Write {name}:ClassName.")
+    if source.startswith("hil.") and name in (released := format1.table("nodes")):
+        return resolve(released[name])  # The class may have moved since that launch file was written.
+    if not colon and resolve(name) != name:
+        return resolve(name)
     if not colon:
         if name not in registered(group):
             raise InputError(f"unknown type '{name}'", suggest(name, registered(group)))
@@ -45,8 +69,8 @@ def find(group: Group, name: str, folder: Path) -> str:
     return f"{(folder / source).resolve()}:{class_name}" if source.endswith(".py") else name
 
 
-def reference_to(node: type[Node]) -> str:
-    return f"{node.__module__}:{node.__qualname__}"
+def reference_to(kind: type) -> str:
+    return f"{kind.__module__}:{kind.__qualname__}"
 
 
 def lend(node: type[Node]) -> str:
@@ -71,10 +95,22 @@ def forget_files() -> None:
     importlib.invalidate_caches()
 
 
+def message_name(kind: type[Message]) -> str | None:
+    """The stable name of a bundled message class."""
+    if kind in vars(messages).values():
+        return kind.__name__
+    return next((name for name, known in classes.MESSAGES.items() if known == reference_to(kind)), None)
+
+
 def load_message(reference: str) -> type[Message]:
-    """A class of `hil.messages` by name, or with `NODE#OUTPUT` the type of a node's output."""
+    """A bundled message class by its stable name, or with `NODE#OUTPUT` the type of a node's output."""
     node, _, name = reference.rpartition("#")
-    found: type[Message] = getattr(load(node), name).message_type if node else getattr(messages, name)
+    if node:
+        found: type[Message] = getattr(load(node), name).message_type
+    elif name in classes.MESSAGES:
+        found = pkgutil.resolve_name(classes.MESSAGES[name])
+    else:
+        found = getattr(messages, name)
     return found
 
 
@@ -93,21 +129,14 @@ def restricted(allowed: Collection[str] | None) -> Iterator[None]:
 
 def _is_trusted(reference: str) -> bool:
     allowed = _allowed.get()
-    return (
-        allowed is None
-        or reference in allowed
-        or any(reference in registered(group).values() for group in get_args(Group))
-        or bool(
-            re.fullmatch(
-                r"hil\.(devices|faults|hardware|nodes|runtime|safety|scoring|sim)(\.(?!py:)\w+)+:\w+",
-                reference,
-            )
-        )
-    )
+    return allowed is None or reference in allowed or reference in stable_references().values()
 
 
-def load(reference: str) -> type[Node]:
-    """Import a node class."""
+def load(name: str) -> type[Node]:
+    """Import a node class, by its reference or its stable name."""
+    if ":" not in (reference := resolve(name)):
+        hint = "Install the package that the run used, or leave the node out with --node."
+        raise InputError(f"no installed package registers '{name}'", hint)
     if not _is_trusted(reference):
         hint = (
             "If you trust it, pass --allow-code. Or name it yourself with --set, or leave it out with --node."

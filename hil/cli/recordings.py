@@ -9,7 +9,6 @@ from pathlib import Path
 from hil.cli.output import console, print_json, print_outcome, print_table, say
 from hil.errors import InputError, Where, printable
 from hil.node import SECOND
-from hil.recording import FORMAT_VERSION
 from hil.recording.export import exporter
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
@@ -46,7 +45,7 @@ def info_command(path: Path, launch_only: bool, as_json: bool) -> None:
         print_json(
             {
                 "name": plan.name,
-                "format_version": FORMAT_VERSION,
+                "format_version": recording.format_version,
                 "created": recording.created,
                 "origin": recording.origin,
                 "seed": plan.seed,

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from hil import registry
 from hil.errors import InputError, suggest
 from hil.plan import SWITCH, NodeSpec, Plan
+from hil.recording.description import installed_versions
 from hil.recording.reader import RecordingReader
-from hil.recording.writer import installed_versions
 from hil.replay.code import RecordedCode, revisions
 from hil.replay.comparison import Difference
 from hil.replay.replayer import Replayer, Result

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from hil import messages, registry
+from hil import registry
 from hil.config.inspection import check_assignments
 from hil.config.tree import Entry
 from hil.errors import InputError, Where
@@ -80,8 +80,7 @@ class Part:
         """Names an output's message type for `registry.load_message`."""
         attribute = self.publishes()[declared]
         message_type = self.node._hil_outputs(self.params)[attribute].message_type
-        is_standard = getattr(messages, message_type.__name__, None) is message_type
-        return message_type.__name__ if is_standard else f"{self.reference}#{attribute}"
+        return registry.message_name(message_type) or f"{registry.stable_name(self.reference)}#{attribute}"
 
     def rename(self, declared: str, topic: str) -> None:
         self.renamed = {**self.renamed, declared: topic}

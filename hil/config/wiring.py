@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import msgspec
 
+from hil import registry
 from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
 from hil.messages import Message
+from hil.names.handlers import handler_periods
 from hil.node import Input, periods_of, structural_params
 from hil.params import tunables_of
 from hil.plan import FAULTS, PLANT, NodeSpec, TopicSpec
@@ -129,7 +131,7 @@ class Wiring:
 
 def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:
     settings = None if part.settings is None else plain(part.settings)
-    periods = periods_of(part.node, part.params)
+    periods = handler_periods(part.node, part.params)
     spec = NodeSpec(
         part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
     )
@@ -180,6 +182,5 @@ def describe_topic(topic: str, source: Source) -> TopicSpec:
             part.where if part else None,
             part.key if part else "",
         ) from None
-    return TopicSpec(
-        source.part.name if source.part else None, source.process, source.message_type.__name__, schema
-    )
+    name = registry.message_name(source.message_type) or source.message_type.__name__
+    return TopicSpec(source.part.name if source.part else None, source.process, name, schema)

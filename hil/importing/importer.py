@@ -15,7 +15,8 @@ from hil.importing.sheet import Heading, Sheet
 from hil.messages import Message, RunState, encode
 from hil.node import SECOND, nanoseconds
 from hil.plan import LAUNCHER, Plan, TopicSpec
-from hil.recording.writer import RecordingWriter, describe
+from hil.recording.description import describe
+from hil.recording.writer import RecordingWriter
 
 
 class Summary(msgspec.Struct):

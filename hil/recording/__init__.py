@@ -1,6 +1,7 @@
 """Recordings: MCAP files of MessagePack messages."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_FORMATS = ("1", "2")
 PROFILE = "hil"
 LIBRARY = "hil-testbed"
 ENCODING = "msgpack"

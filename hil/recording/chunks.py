@@ -12,7 +12,7 @@ from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
-from hil.recording.records import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX
+from hil.recording.records import FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX, Metadata
 
 CHUNK_SIZE = 2**20  # bytes, before compression
 PIECE_SIZE = 2**16  # bytes compressed at a time: a whole chunk would hold a processor for milliseconds
@@ -69,9 +69,9 @@ class ChunkedFile:
         """Of each topic that has messages in the chunks ended so far."""
         return {channel.topic: count for channel in self._channels if (count := self._counts.get(channel.id))}
 
-    def add_metadata(self, name: str, values: dict[str, str]) -> None:
-        record = _encoded(records.Metadata(name, values))
-        self._metadata_indexes.append(records.MetadataIndex(self._position, len(record), name))
+    def add_metadata(self, metadata: Metadata) -> None:
+        record = _encoded(records.Metadata(metadata.name, metadata.values))
+        self._metadata_indexes.append(records.MetadataIndex(self._position, len(record), metadata.name))
         self._write(record)
 
     def end_chunk(self) -> None:

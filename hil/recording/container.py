@@ -8,11 +8,12 @@ from typing import BinaryIO
 
 import zstandard
 
-from hil.recording import CONTENTS_RECORD, OUTCOME_RECORD, RUN_RECORD, records
+from hil.recording import metadata, records
 from hil.recording.records import CHUNK_HEAD, LARGEST_RECORD, MAGIC, PREFIX, Metadata, read_text
 
 _BLOCK = 2**20  # bytes read at a time
 _HEAD = 4096  # bytes that hold the fields before a chunk's or an attachment's data
+_OPENING = 16 * _BLOCK  # bytes within which the first copy of the description lies
 _FOOTER = struct.Struct("<BQQ12x")  # the prefix, and where the summary starts
 _LOOSE = (records.SCHEMA, records.CHANNEL, records.MESSAGE)  # these may stand outside any chunk
 
@@ -24,7 +25,7 @@ def _texts(*values: str) -> list[re.Pattern[bytes]]:
 # Bytes by which a record can be recognised, and how far into the record they lie.
 _LANDMARKS = {
     **dict.fromkeys(_texts("zstd", "lz4"), PREFIX.size + CHUNK_HEAD.size),
-    **dict.fromkeys(_texts(RUN_RECORD, CONTENTS_RECORD, OUTCOME_RECORD), PREFIX.size),
+    **dict.fromkeys(_texts(*metadata.NAMES), PREFIX.size),
     # A chunk that is not compressed gives its size twice.
     re.compile(rb"\x06.{4}\0{4}.{16}(?!\0{8})(.{8}).{4}\0{4}\1", re.DOTALL): 0,
 }
@@ -35,8 +36,9 @@ _MESSAGE_LANDMARK = {re.compile(rb"\x05.{3}\0{5}.{6}(.{8})\1[\x80-\x8f\xde]", re
 class Walk:
     """Gives each metadata record, and as bytes the records of each chunk or of each stretch outside one."""
 
-    def __init__(self, file: BinaryIO, *, unpacks: bool = True) -> None:
-        """Unless it `unpacks`, it passes over the chunks unread."""
+    def __init__(self, file: BinaryIO, *, unpacks: bool = True, needs_checksums: bool = False) -> None:
+        """Unless it `unpacks`, it passes over the chunks unread. Format 1's metadata has no checksums."""
+        self._needs_checksums = needs_checksums
         self._descriptor, self._unpacks = file.fileno(), unpacks
         self._size = os.fstat(self._descriptor).st_size
         self.good_end = len(MAGIC)  # of the last whole record of data
@@ -49,6 +51,7 @@ class Walk:
         self.has_magic = self._read(0, len(MAGIC)) == MAGIC
         self._footer = self._size - len(MAGIC) - _FOOTER.size
         self.has_closing_magic = self._footer > 0 and self._read(self._size - len(MAGIC), 8) == MAGIC
+        self.is_mcap = self.has_magic or self.has_closing_magic or self._has_lost_its_start()
         self._data_end = -1
         if self.has_closing_magic:
             self._data_end = _FOOTER.unpack(self._read(self._footer, _FOOTER.size))[2] or self._footer
@@ -56,8 +59,8 @@ class Walk:
     def __iter__(self) -> Iterator[Metadata | bytes]:
         # A wrong length shows only at the next record, so a search begins where the checked bytes end.
         offset = checked = len(MAGIC)
-        lost = False
-        while self.has_magic and offset < self._size:
+        lost = not self.has_magic
+        while self.is_mcap and offset < self._size:
             try:
                 opcode, length = PREFIX.unpack(self._read(offset, PREFIX.size))
                 if not lost and (offset == self._data_end or (opcode, length) == (records.DATA_END, 4)):
@@ -83,6 +86,11 @@ class Walk:
         length = self._footer - self._data_end if self.has_closing_magic else 0
         return self._read(self._data_end, min(length, 8 * _BLOCK)) if length > 0 else b""
 
+    def _has_lost_its_start(self) -> bool:
+        """An archive of recordings has their records too, but there each one still begins with the magic."""
+        opening = self._read(0, _OPENING)
+        return MAGIC not in opening and any(records.text(name) in opening for name in metadata.NAMES)
+
     def _record(self, opcode: int, offset: int, length: int) -> tuple[Metadata | bytes | None, int, int]:
         """What it holds, where its checked fields end, and where the next record begins."""
         start, end = offset + PREFIX.size, offset + PREFIX.size + length
@@ -102,7 +110,8 @@ class Walk:
         if opcode == records.MESSAGE_INDEX:
             return None, self._index_length(start)
         if opcode == records.METADATA:
-            return records.read_metadata(self._read(start, min(length, LARGEST_RECORD)))
+            record, known = records.read_metadata(self._read(start, min(length, LARGEST_RECORD)))
+            return metadata.verified(record, needs_checksum=self._needs_checksums), known
         head = self._read(start, min(length, _HEAD))
         if opcode == records.CHUNK:
             return self._chunk(head, start, length)

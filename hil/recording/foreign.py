@@ -34,8 +34,8 @@ def not_a_file(path: Path) -> InputError:
 
 def not_a_recording(path: Path, file: BinaryIO) -> InputError:
     """For a file that has no description of a run."""
-    walk = Walk(file)
-    if not walk.has_magic:
+    walk = Walk(file, needs_checksums=True)
+    if not walk.is_mcap:
         start = file.read(64)
         for signature, (what, hint) in _SIGNATURES.items():
             if start.startswith(signature):

@@ -80,7 +80,8 @@ def layout_of(walk: Walk, plan: Plan) -> Layout:
     blocks = (item for item in walk if isinstance(item, bytes))
     first = next(blocks, b"")
     declared = records.channels_in(first)
-    if walk.library.startswith(LIBRARY) and walk.is_streamed and declared == own:
+    is_empty = not first and not walk.damaged  # as when the run never started
+    if walk.library.startswith(LIBRARY) and (is_empty or (walk.is_streamed and declared == own)):
         return Layout(_topics(own))
     survey = _Survey()
     for block in itertools.chain([first], blocks):

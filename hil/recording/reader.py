@@ -6,22 +6,42 @@ import heapq
 import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import msgspec
 
 from hil.errors import InputError, suggest
 from hil.outcome import Outcome
-from hil.plan import Plan, UserFile
-from hil.recording import CONTENTS_RECORD, FORMAT_VERSION, LIBRARY, OUTCOME_RECORD, RUN_RECORD, foreign
+from hil.plan import UserFile
+from hil.recording import (
+    CONTENTS_RECORD,
+    FORMAT_VERSION,
+    LIBRARY,
+    OUTCOME_RECORD,
+    READABLE_FORMATS,
+    RUN_RECORD,
+    foreign,
+)
 from hil.recording.audit import Tally, noticed_losses
 from hil.recording.container import Walk
+from hil.recording.description import plan_of
 from hil.recording.layout import DISORDER, Layout, layout_of
 from hil.recording.losses import Contents, Losses
 from hil.recording.message import Recorded
 from hil.recording.records import MESSAGE, MESSAGE_HEAD, PREFIX, Metadata
 
 __all__ = ["Recorded", "RecordingReader"]
+
+# What a description can raise that is whole, but was not written by hil.
+_MALFORMED = (
+    KeyError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    msgspec.DecodeError,
+)
 
 
 class RecordingReader:
@@ -34,17 +54,16 @@ class RecordingReader:
         self._contents: Contents | None = None
         self._has_no_start = False
         self.description = description = self._read_description()
-        if (found := description.get("format_version")) != str(FORMAT_VERSION):
-            hint = f"This hil reads format {FORMAT_VERSION}. A file from a later release needs that release."
+        if (found := description.get("format_version")) not in READABLE_FORMATS:
+            hint = f"This hil reads formats 1 to {FORMAT_VERSION}. A later format needs a later release."
             raise InputError(f"{path} is in recording format {found}", hint)
+        self.format_version = int(found)
         try:
             self.created = description["created"]
             self.origin = description.get("origin", "")  # for one that no run wrote: how it was made
             self.versions = msgspec.json.decode(description["versions"], type=dict[str, str])
-            self.plan = msgspec.json.decode(description["plan"], type=Plan)
-            self.plan.launch = msgspec.json.decode(description["launch"], type=dict[str, Any])
-            self.plan.files = msgspec.json.decode(description.get("files", "{}"), type=dict[str, UserFile])
-        except (KeyError, msgspec.DecodeError, RecursionError) as error:
+            self.plan = plan_of(description)
+        except _MALFORMED as error:
             raise InputError(f"{path} has a damaged description of its run ({error})") from None
 
     @property
@@ -86,7 +105,9 @@ class RecordingReader:
         prefix, head, make = PREFIX.unpack_from, layout.head.unpack_from, tuple.__new__
         body, payload = PREFIX.size, PREFIX.size + MESSAGE_HEAD.size
         with self._opened() as file:
-            for block in layout.in_order(self._blocks(Walk(file)), channels):
+            for block in layout.in_order(
+                self._blocks(Walk(file, needs_checksums=self.format_version > 1)), channels
+            ):
                 offset, last = 0, len(block) - payload
                 while offset <= last:
                     opcode, length = prefix(block, offset)
@@ -149,9 +170,14 @@ class RecordingReader:
 
     def _read_description(self) -> dict[str, str]:
         with self._opened() as file:
-            for item in Walk(file, unpacks=False):
-                if isinstance(item, Metadata) and item.name == RUN_RECORD:
-                    return item.values
+            # Format 1 has no checksum, and a later format than ours may have another kind.
+            first = _description_in(Walk(file, unpacks=False))
+            if first is not None and first.get("format_version") == "1":
+                return first
+            if (checked := _description_in(Walk(file, unpacks=False, needs_checksums=True))) is not None:
+                return checked
+            if first is not None and first.get("format_version") not in (None, *READABLE_FORMATS):
+                return first
             raise foreign.not_a_recording(self.path, file)
 
     def _blocks(self, walk: Walk) -> Iterator[bytes]:
@@ -177,3 +203,9 @@ class RecordingReader:
                 yield file
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}", "Check the path.") from None
+
+
+def _description_in(walk: Walk) -> dict[str, str] | None:
+    return next(
+        (item.values for item in walk if isinstance(item, Metadata) and item.name == RUN_RECORD), None
+    )

@@ -3,7 +3,7 @@
 import io
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -103,12 +103,11 @@ def read_channel(body: bytes) -> tuple[int, Channel] | None:
         return None
 
 
-def ending(last: Metadata) -> bytes:
-    """A metadata record, and then what closes a file that has no index."""
-    pairs = b"".join(text(key) + text(value) for key, value in last.values.items())
-    records = (
-        (METADATA, text(last.name) + struct.pack("<I", len(pairs)) + pairs),
-        (DATA_END, bytes(4)),
-        (FOOTER, bytes(20)),
-    )
+def ending(closing: Iterable[Metadata]) -> bytes:
+    """Metadata records, and then what closes a file that has no index."""
+    records = []
+    for record in closing:
+        pairs = b"".join(text(key) + text(value) for key, value in record.values.items())
+        records.append((METADATA, text(record.name) + struct.pack("<I", len(pairs)) + pairs))
+    records += [(DATA_END, bytes(4)), (FOOTER, bytes(20))]
     return b"".join(PREFIX.pack(opcode, len(body)) + body for opcode, body in records) + MAGIC

@@ -2,19 +2,17 @@
 
 import contextlib
 import os
-from collections import deque
 from pathlib import Path
 from typing import BinaryIO
 
-import msgspec
-
 from hil.outcome import Outcome
-from hil.recording import OUTCOME_RECORD
+from hil.recording import RUN_RECORD
 from hil.recording.container import Walk
+from hil.recording.description import as_json
 from hil.recording.files import RecordingFile
 from hil.recording.reader import RecordingReader
 from hil.recording.records import Metadata, ending
-from hil.recording.writer import RecordingWriter, outcome_record
+from hil.recording.writer import RecordingWriter, closing_records, outcome_record
 
 
 def seal(recording: RecordingFile, outcome: Outcome) -> None:
@@ -23,15 +21,17 @@ def seal(recording: RecordingFile, outcome: Outcome) -> None:
         return
     with contextlib.suppress(OSError), recording.path.open("r+b", buffering=0) as file:
         walk = Walk(file)
-        if not walk.has_closing_magic and deque(walk, maxlen=1):
+        if walk.has_closing_magic:
+            return
+        if runs := [item for item in walk if isinstance(item, Metadata) and item.name == RUN_RECORD]:
             file.truncate(file.seek(walk.good_end))
-            file.write(ending(Metadata(OUTCOME_RECORD, {**outcome_record(outcome), "cut": "true"})))
+            file.write(ending(closing_records(runs[0], None, {**outcome_record(outcome), "cut": "true"})))
             os.fsync(file.fileno())
 
 
 def recover(recording: RecordingReader, stream: BinaryIO, path: Path) -> int:
     """Write an indexed copy of all that can be read, marked with what was lost. Count its messages."""
-    description = {**recording.description, "files": msgspec.json.encode(recording.files_from(path)).decode()}
+    description = {**recording.description, "files": as_json(recording.files_from(path))}
     writer, count = RecordingWriter(stream, recording.plan, description), 0
     for message in recording.messages():
         writer.add(*message)

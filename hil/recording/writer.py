@@ -1,9 +1,7 @@
 """Writes a recording."""
 
 import contextlib
-import datetime
 import os
-import platform
 import stat
 import time
 from collections.abc import Callable
@@ -17,19 +15,19 @@ from hil.plan import Plan
 from hil.recording import (
     CONTENTS_RECORD,
     ENCODING,
-    FORMAT_VERSION,
     LIBRARY,
     OUTCOME_RECORD,
     PROFILE,
     RUN_RECORD,
 )
 from hil.recording.chunks import ChunkedFile
+from hil.recording.description import as_json, describe
 from hil.recording.losses import Contents, Losses
 from hil.recording.message import Recorded
+from hil.recording.metadata import checksummed, copy_of
+from hil.recording.records import Metadata
 
 FLUSH_PERIOD = 0.5  # s of wall time
-
-_PACKAGES = ("hil-testbed", "numpy", "numba", "msgspec", "pyzmq", "pyserial", "mcap")
 
 
 class RecordingWriter:
@@ -41,7 +39,9 @@ class RecordingWriter:
         self._flushed_at = 0.0
         self._start: int | None = None
         self._error: OSError | None = None
-        self._attempt(lambda: self._begin(plan, description or describe(plan)))
+        self._run = Metadata(RUN_RECORD, description or describe(plan))
+        self._has_early_copy = False
+        self._attempt(lambda: self._begin(plan))
         self.flush_if_due()
 
     def add(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
@@ -57,6 +57,7 @@ class RecordingWriter:
         if time.monotonic() - self._flushed_at >= FLUSH_PERIOD:
             self._flushed_at = time.monotonic()
             self._attempt(lambda: self._file.end_chunk())
+            self._attempt(self._add_early_copy)
             self._attempt(self._sync)
 
     def finish(self, outcome: Outcome | None, losses: Losses | None = None) -> None:
@@ -65,9 +66,7 @@ class RecordingWriter:
         `losses` are those of the recording that this one was made from.
         """
         self._attempt(lambda: self._file.end_chunk())
-        self._attempt(lambda: self._add_contents(losses or Losses()))
-        if outcome is not None:
-            self._attempt(lambda: self._file.add_metadata(OUTCOME_RECORD, outcome_record(outcome)))
+        self._attempt(lambda: self._add_closing_records(outcome, losses or Losses()))
         self._attempt(lambda: self._file.finish())
         self._attempt(self._sync)
         with contextlib.suppress(OSError):  # closing retries the write that failed
@@ -77,16 +76,24 @@ class RecordingWriter:
         if self._error is not None:
             raise self._error
 
-    def _begin(self, plan: Plan, description: dict[str, str]) -> None:
+    def _begin(self, plan: Plan) -> None:
         channels = {
             n: (ENCODING, t.message_type, msgspec.json.encode(t.schema)) for n, t in plan.topics.items()
         }
         self._file = ChunkedFile(self._stream, PROFILE, f"{LIBRARY} {version(LIBRARY)}", channels)
-        self._file.add_metadata(RUN_RECORD, description)
+        self._file.add_metadata(checksummed(self._run))
 
-    def _add_contents(self, losses: Losses) -> None:
+    def _add_early_copy(self) -> None:
+        """A run that is killed never writes the copy at the end."""
+        if not self._has_early_copy and self._file.counts():
+            self._has_early_copy = True
+            self._file.add_metadata(copy_of(self._run))
+
+    def _add_closing_records(self, outcome: Outcome | None, losses: Losses) -> None:
         contents = Contents(self._file.counts(), self._start, losses)
-        self._file.add_metadata(CONTENTS_RECORD, {"contents": _json(contents)})
+        ending = None if outcome is None else outcome_record(outcome)
+        for record in closing_records(self._run, contents, ending):
+            self._file.add_metadata(record)
 
     def _sync(self) -> None:
         self._stream.flush()
@@ -104,28 +111,15 @@ class RecordingWriter:
         self.failure, self._error = f"cannot write the recording: {error.strerror}", error
 
 
-def installed_versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-
-
-def describe(plan: Plan) -> dict[str, str]:
-    """The record that opens a recording."""
-    links = [msgspec.structs.replace(link, origin="") for link in plan.links]
-    return {
-        "format_version": str(FORMAT_VERSION),
-        "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
-        "seed": str(plan.seed),
-        "versions": _json(installed_versions()),
-        "launch": _json(plan.launch),
-        "files": _json(plan.files),
-        "plan": _json(msgspec.structs.replace(plan, launch={}, files={}, links=links)),
-    }
+def closing_records(
+    run: Metadata, contents: Contents | None, outcome: dict[str, str] | None
+) -> list[Metadata]:
+    """The copy of the description is the longest, so it stands between each other record and its copy."""
+    own = [] if contents is None else [Metadata(CONTENTS_RECORD, {"contents": as_json(contents)})]
+    own += [] if outcome is None else [Metadata(OUTCOME_RECORD, outcome)]
+    return [*map(copy_of, own), copy_of(run), *map(checksummed, own)]
 
 
 def outcome_record(outcome: Outcome) -> dict[str, str]:
     """The file's own path is left out: it would not stay true."""
-    return {"outcome": _json(msgspec.structs.replace(outcome, recording=None))}
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
+    return {"outcome": as_json(msgspec.structs.replace(outcome, recording=None))}

@@ -7,18 +7,17 @@ from collections.abc import Callable
 import msgspec
 
 from hil.messages import Message, encode
+from hil.names.handlers import RAISE, STOP, handler_name
 from hil.node import Node, nanoseconds, periods_of
 from hil.plan import NodeSpec, Plan
 from hil.recording.reader import Recorded
-from hil.replay.handlers import HandlerAudit, plain_name
+from hil.replay.handlers import HandlerAudit
 from hil.runtime.conversion import published_type
 from hil.runtime.engine import Call, Engine
 
 MOST_WAITING = 20_000  # messages of one topic that the node has not yet been given
 # In realtime, how long after its due time (ns) a call is still left for the journal to make.
 REALTIME_GRACE = 250_000_000
-# The calls by which the runtime itself stops a node, or makes it fail.
-_RUNTIME_CALLS = ("_hil_stop_once", "_hil_raise_injected")
 
 
 class LostInputError(Exception):
@@ -33,7 +32,7 @@ class Actor(Engine):
         self, spec: NodeSpec, recorded: NodeSpec | None, plan: Plan, publish: Callable[[Recorded], None]
     ) -> None:
         self.alarms: dict[str, int] = {}
-        self._alarm_methods: dict[str, Callable[[], None]] = {}
+        self._methods: dict[str, Callable[[], None]] = {}  # all but the handlers of inputs
         # The journal already has the order and the times that a slow node's inbox gave.
         untimed = msgspec.structs.replace(spec, takes_latest=False, delay=0.0)
         super().__init__([untimed], plan.seed, journalled=False)
@@ -53,18 +52,22 @@ class Actor(Engine):
             self._grace += nanoseconds(plan.hang_limits.get(spec.process, 0.0))
         self._journalled_topics = set(recorded.inputs.values()) if recorded else set()
         self._same_class = recorded is not None and recorded.type == spec.type
-        self._periods = {
-            name: nanoseconds(p) for name, p in periods_of(type(self.node), self.node.params).items()
+        periods = periods_of(type(self.node), self.node.params)
+        timers = {handler_name(getattr(self.node, own), own): own for own in periods}
+        self._periods = {name: nanoseconds(periods[own]) for name, own in timers.items()}
+        self._methods |= {name: getattr(self.node, own) for name, own in timers.items()}
+        self._methods |= {
+            "setup": self.node.setup,
+            STOP: self.node._hil_stop_once,
+            RAISE: self.node._hil_raise_injected,
         }
-        # The journal has a method's own name, which a decorator can make differ from its attribute's.
-        self._timer_names = {getattr(self.node, name).__name__: name for name in self._periods}
         old = recorded.periods if recorded is not None and self._same_class else {}
         self.audit = HandlerAudit(self.node, spec, old, plan)
         self._own_timers = dict.fromkeys(self.audit.retimed(), 0)  # by deadline
 
     def set_alarm(self, node: Node, method: Callable[[], None], time: int) -> None:
-        self.alarms[method.__name__] = max(int(time), self.now)
-        self._alarm_methods[method.__name__] = method
+        name = handler_name(method, method.__name__)
+        self.alarms[name], self._methods[name] = max(int(time), self.now), method
 
     def begin(self) -> None:
         self._run("setup", 0)
@@ -83,7 +86,7 @@ class Actor(Engine):
                     sequence  # two handlers of one topic are two calls, and one delivery
                 )
                 self._give_up_to(topic, sequence, time, original_time)
-        elif name in _RUNTIME_CALLS:
+        elif name in (STOP, RAISE):
             self._run(name, time)
         elif name in ("__init__", "setup") or not self._same_class or name in self._own_timers:
             return
@@ -121,12 +124,7 @@ class Actor(Engine):
         self._run(name, time)
 
     def _present_name(self, journalled: str) -> str:
-        if journalled in self._periods or journalled in self._alarm_methods:
-            return journalled
-        if journalled in self._timer_names:
-            return self._timer_names[journalled]
-        known = (*self._periods, *self._alarm_methods, *_RUNTIME_CALLS)
-        return next((name for name in known if plain_name(name) == journalled), journalled)
+        return journalled if journalled in self._methods else self.audit.handlers.present_name(journalled)
 
     def _give_up_to(self, topic: str, sequence: int, time: int, original_time: int | None) -> None:
         inbox = self.inboxes[topic]
@@ -166,7 +164,7 @@ class Actor(Engine):
         if self.node not in self._failed:
             if self.calls is not None:
                 self.calls.append((self.now, self.node.name, name, None, None))
-            self._call(self.node, name, self._alarm_methods.get(name) or getattr(self.node, name))
+            self._call(self.node, name, self._methods[name])
         self._pass_on()
 
     def _pass_on(self) -> None:

@@ -4,18 +4,23 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import msgspec
+
 from hil import registry
 from hil.fingerprints import file_of, fingerprints, user_sources
-from hil.plan import NodeSpec, UserFile
+from hil.node import is_bundled
+from hil.plan import NodeSpec, Plan, TopicSpec, UserFile
 from hil.recording.reader import RecordingReader
 from hil.user_files import named_files, with_moved_files
 
 
 class RecordedCode:
-    """Making it points the recording's plan at the files where they are now. It opens none of them."""
+    """Making it points the recording's plan at where its classes and files are now. It opens none."""
 
     def __init__(self, recording: RecordingReader) -> None:
         self._recording, plan = recording, recording.plan
+        for node in plan.nodes:
+            node.type = registry.resolve(node.type)
         places = {str(old): self._locate(old, plan.files.get(str(old))) for old in sorted(named_files(plan))}
         self._old_names = {str(new): old for old, new in places.items()}
         recording.plan = with_moved_files(plan, places)
@@ -83,3 +88,15 @@ def revisions(nodes: Iterable[NodeSpec]) -> dict[str, str]:
         for node in nodes
         if (now := registry.load(node.type)._hil_revision) != node.revision
     }
+
+
+def connect_new_outputs(spec: NodeSpec, plan: Plan) -> None:
+    """Add to the plan a topic for each output that a node of hil's own has gained since the recording."""
+    if not is_bundled(node := registry.load(spec.type)):
+        return
+    for attribute, output in node._hil_outputs(msgspec.convert(spec.params, node.Params)).items():
+        if (declared := output.topic or attribute) not in spec.outputs:
+            topic, kind = f"{spec.name}/{declared.removeprefix('~/')}", output.message_type
+            spec.outputs[declared] = topic
+            name = registry.message_name(kind) or kind.__name__
+            plan.topics[topic] = TopicSpec(spec.name, spec.process, name, msgspec.json.schema(kind))

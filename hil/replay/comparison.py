@@ -1,6 +1,7 @@
 """Compares each replayed message with the recorded one of the same topic and number."""
 
 import math
+import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,8 @@ from hil.recording.reader import Recorded
 
 MOST_WAITING = 20_000  # messages of one topic that have no counterpart yet
 
+# The occasion, less a private method's prefix, and the exception, less its file, line and source.
+_FAILURE = re.compile(r"failed (?:in _*)?(.*) \([^\n]+?\.py:\d+: [^\n]*\)", re.DOTALL)
 _ABSENT = "(no message)"
 
 
@@ -91,6 +94,8 @@ class Comparison:
 
     def _compare(self, old: Recorded, new: Recorded) -> None:
         found = list(self._differences("", old.fields(), new.fields()))
+        if old.topic.endswith("/events"):
+            found = [(field, a, b) for field, a, b in found if not _is_same_failure(a, b)]
         if old.time != new.time:
             found.insert(0, ("t", (old.time - self._start) / SECOND, (new.time - self._start) / SECOND))
         for field, a, b in found:
@@ -126,6 +131,12 @@ class Comparison:
         if self.first is None or message.time < self.first[0]:
             t, values = (message.time - self._start) / SECOND, map(_showable, (recorded, replayed))
             self.first = (message.time, Difference(t, self.result.node, message.topic, field, *values))
+
+
+def _is_same_failure(a: object, b: object) -> bool:
+    """The text of a node's failure says where in the code it happened, and that changes when code moves."""
+    failures = [_FAILURE.fullmatch(text) if isinstance(text, str) else None for text in (a, b)]
+    return None not in failures and len({failure.groups() for failure in failures if failure}) == 1
 
 
 def _showable(value: object) -> object:

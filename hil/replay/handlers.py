@@ -1,19 +1,29 @@
 """Notices where a node's handlers are not those that its journal calls."""
 
-import re
+import inspect
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from hil.node import Node, nanoseconds, periods_of
+from hil.names import format1
+from hil.names.handlers import MARK, handler_name, handler_periods
+from hil.node import Input, Node, nanoseconds
 from hil.plan import NodeSpec, Plan
 
-# What a base class puts before a private name. Earlier journals have one underscore in its place.
-_PRIVATE_PREFIX = re.compile(r"^(_hil_|(_[A-Z][A-Za-z0-9]*)?__)")
 
+class Handlers:
+    """A node's methods, by the names that a journal gives them."""
 
-def plain_name(name: str) -> str:
-    """A handler's name in the form that journals of every release share."""
-    return _PRIVATE_PREFIX.sub("_", name)
+    def __init__(self, node: type[Node]) -> None:
+        members = {name: member for base in reversed(node.__mro__) for name, member in vars(base).items()}
+        methods = {name: member for name, member in members.items() if inspect.isfunction(member)}
+        self.attributes = {handler_name(method, name): name for name, method in methods.items()}
+        # An alarm, and in format 1 a timer, goes by its function's name, which may not be its attribute's.
+        self._by_function = {methods[own].__name__: name for name, own in self.attributes.items()}
+
+    def present_name(self, recorded: str) -> str:
+        """What a journal of this release calls the method that a recording calls this."""
+        names = (recorded, format1.table("handlers").get(recorded), self._by_function.get(recorded))
+        return next((name for name in names if name in self.attributes), recorded)
 
 
 class HandlerAudit:
@@ -21,7 +31,8 @@ class HandlerAudit:
 
     def __init__(self, node: Node, spec: NodeSpec, recorded_periods: Mapping[str, float], plan: Plan) -> None:
         self._node, self._spec, self._plan = node, spec, plan
-        self._recorded_periods = {plain_name(name): period for name, period in recorded_periods.items()}
+        self.handlers = Handlers(type(node))
+        self._recorded_periods = {self.handlers.present_name(n): p for n, p in recorded_periods.items()}
         self.inputs: defaultdict[str, Counter[str]] = defaultdict(Counter)  # the journal's calls, by topic
         self.made: set[str] = set()  # the timers and alarms that the journal has called
         self.unmade: Counter[str] = Counter()  # and those that it called in vain
@@ -31,18 +42,17 @@ class HandlerAudit:
         """The timers that are new or have another period, so that the journal cannot time them."""
         return {
             name: period
-            for name, period in periods_of(type(self._node), self._node.params).items()
-            if nanoseconds(period) != nanoseconds(self._recorded_periods.get(plain_name(name), 0))
+            for name, period in handler_periods(type(self._node), self._node.params).items()
+            if nanoseconds(period) != nanoseconds(self._recorded_periods.get(name, 0))
         }
 
     def skipped(self, *, is_changed: bool, may_be_edited: bool) -> list[str]:
         """A note for each handler whose calls were not made. A changed node may set other alarms."""
         name, notes = self._spec.name, []
-        methods = {plain_name(method) for method in dir(self._node)}
         for method, count in self.unmade.items():
-            if plain_name(method) not in methods:
+            if method not in self.handlers.attributes:
                 cause = f"{name} no longer has {method}(): it has been renamed or removed"
-            elif plain_name(method) in self._recorded_periods:
+            elif method in self._recorded_periods:
                 cause = f"{method}() of {name} is no longer a timer"
             elif not is_changed:
                 cause = f"{name} did not set its alarm {method}() as it did in the run"
@@ -67,7 +77,7 @@ class HandlerAudit:
         """A note for each handler that was called, though not as the journal has it."""
         name, notes = self._spec.name, []
         for method, period in self.retimed().items():
-            if (old := self._recorded_periods.get(plain_name(method))) is None:
+            if (old := self._recorded_periods.get(method)) is None:
                 notes.append(f"{name} has a new timer, {method}(), which ran on its own schedule")
             elif not is_changed:
                 notes.append(
@@ -83,14 +93,22 @@ class HandlerAudit:
 
     def _input_changes(self) -> dict[str, tuple[list[str], list[str]]]:
         """For each topic, the handlers that only the journal has, and those that only the node has."""
-        wanted, changes = self._node._hil_inputs(self._node.params), {}
-        for topic, called in self.inputs.items():
-            present = [each.handler for each in wanted if self._spec.inputs.get(each.topic) == topic]
+        changes = {}
+        for topic, recorded in self.inputs.items():
+            called = {self.handlers.present_name(method): method for method in recorded}
+            present = [
+                name for name, wanted in self._inputs() if self._spec.inputs.get(wanted.topic) == topic
+            ]
             changes[topic] = (
-                [method for method in called if plain_name(method) not in map(plain_name, present)],
-                [method for method in present if plain_name(method) not in map(plain_name, called)],
+                [method for name, method in called.items() if name not in present],
+                [name for name in present if name not in called],
             )
         return changes
+
+    def _inputs(self) -> list[tuple[str, Input]]:
+        """Each with its handler's name in a journal."""
+        node = self._node
+        return [(handler_name(getattr(node, i.handler), i.handler), i) for i in node._hil_inputs(node.params)]
 
     def _unconnected(self) -> list[str]:
         spec = self._spec
@@ -98,8 +116,8 @@ class HandlerAudit:
         return [
             f"{spec.name} has a new input, '{wanted.topic}', so {wanted.handler}() was never called. "
             f"To connect it, pass --set nodes.{spec.name}.type={spec.type}"
-            for wanted in self._node._hil_inputs(self._node.params)
+            for name, wanted in self._inputs()
             if wanted.topic not in spec.inputs
-            and not wanted.handler.startswith("_hil_")
+            and not name.startswith(MARK)
             and (not wanted.optional or renamed.get(wanted.topic, wanted.topic) in self._plan.topics)
         ]

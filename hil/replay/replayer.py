@@ -12,12 +12,15 @@ from hil import registry
 from hil.errors import InputError, describe_exception
 from hil.fingerprints import fingerprints
 from hil.messages import encode
-from hil.node import SECOND, periods_of
+from hil.names.handlers import handler_periods
+from hil.node import SECOND
 from hil.plan import NodeSpec, Plan, TopicSpec, journal_topic
+from hil.recording.description import describe
 from hil.recording.losses import Losses, listed
 from hil.recording.reader import Recorded, RecordingReader
-from hil.recording.writer import RecordingWriter, describe
+from hil.recording.writer import RecordingWriter
 from hil.replay.actor import MOST_WAITING, Actor, LostInputError
+from hil.replay.code import connect_new_outputs
 from hil.replay.comparison import Comparison, Difference, TopicResult
 from hil.replay.timeline import Gap, Timeline
 from hil.runtime.engine import LONGEST_CASCADE, Call, Journal
@@ -95,7 +98,7 @@ class Replayer:
         )
         nodes = [self._as_replayed(node) if node.name in self._actors else node for node in plan.nodes]
         files = self._recording.files_from(path) | fingerprints((a.spec for a in self._actors.values()), path)
-        journal = TopicSpec(None, self._process, Journal.__name__, msgspec.json.schema(Journal))
+        journal = TopicSpec(None, self._process, "Journal", msgspec.json.schema(Journal))
         plan = msgspec.structs.replace(
             plan, nodes=nodes, files=files, topics={**plan.topics, journal_topic(self._process): journal}
         )
@@ -138,7 +141,7 @@ class Replayer:
 
     def _as_replayed(self, spec: NodeSpec) -> NodeSpec:
         node = self._actors[spec.name].node
-        periods = periods_of(type(node), node.params)
+        periods = handler_periods(type(node), node.params)
         return msgspec.structs.replace(
             spec, process=self._process, periods=periods, revision=node._hil_revision
         )
@@ -149,7 +152,8 @@ class Replayer:
             if recorded and recorded.type == spec.type and self._recording.origin and not recorded.periods:
                 # The first release's replays stored no periods for the nodes that they changed.
                 node = registry.load(spec.type)
-                recorded.periods = periods_of(node, msgspec.convert(recorded.params, node.Params))
+                recorded.periods = handler_periods(node, msgspec.convert(recorded.params, node.Params))
+            connect_new_outputs(spec, self._plan)
             return Actor(spec, recorded, self._plan, self._take_replayed)
         except InputError:
             raise

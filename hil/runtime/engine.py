@@ -18,13 +18,14 @@ from hil import registry
 from hil.errors import describe_exception
 from hil.hardware.kinds import KINDS, Device
 from hil.messages import Event, Message
+from hil.names.handlers import MARK, RAISE, STOP, handler_name
 from hil.node import SECOND, Node, is_bundled, nanoseconds, periods_of
 from hil.plan import ABORT_TOPIC, SUPERVISOR, TUNING, NodeSpec
 from hil.runtime.conversion import MessageError, as_number
 from hil.runtime.inbox import Inbox
 from hil.runtime.outlets import COUNTING_STRIDE, CheckedOutput, Outlet, Reader
 
-# (time, node, method, topic, sequence number); the last two are None unless a message caused the call
+# (time, node, handler, topic, sequence number); the last two are None unless a message caused the call
 Call = tuple[int, str, str, str | None, int | None]
 
 # More messages than this at one instant means that nodes are answering each other for ever.
@@ -99,7 +100,7 @@ class Engine:
 
     def raise_in(self, name: str) -> None:
         """Make a node fail as it would by an exception of its own."""
-        self._call(self.nodes[name], "_hil_raise_injected", self.nodes[name]._hil_raise_injected)
+        self._call(self.nodes[name], RAISE, self.nodes[name]._hil_raise_injected)
 
     def cut_off(self, name: str) -> None:
         """Give a node no more messages and no more timers."""
@@ -113,7 +114,7 @@ class Engine:
 
     def stop_node(self, name: str) -> None:
         if not (node := self.nodes[name]).stopped:
-            self._call(node, "_hil_stop_once", node._hil_stop_once)
+            self._call(node, STOP, node._hil_stop_once)
 
     def next_deadline(self) -> int | None:
         return self._heap[0][0] if self._heap else None
@@ -294,7 +295,8 @@ class Engine:
             if (topic := spec.inputs.get(wanted.topic)) is None:
                 continue
             outlet, handler = self.outlet(topic), getattr(node, wanted.handler)
-            reader = (node, wanted.handler, handler if is_bundled(type(node)) else outlet.copying(handler))
+            name = handler_name(handler, wanted.handler)
+            reader = (node, name, handler if is_bundled(type(node)) else outlet.copying(handler))
             if inbox is None or topic in _URGENT_TOPICS:
                 outlet.set_readers([*outlet.readers, reader])
             else:
@@ -303,6 +305,7 @@ class Engine:
                 self.read_as[topic] = wanted.message_type
 
     def _timer(self, node: Node, name: str, method: Callable[[], None], period: int = 0) -> Timer:
+        name = handler_name(method, name)
         if (inbox := self.slow_nodes.get(node)) is None:
             return Timer(node, name, method, self._ranks[node], period)
         call = functools.partial(self.call_timer, node, name, method)
@@ -323,7 +326,7 @@ class Engine:
         try:
             method()
         except (Exception, SystemExit) as error:
-            self._raised(node, error, f"in {name}()")
+            self._raised(node, error, f"in {name.removeprefix(MARK)}()")
 
     def _raised(self, node: Node, error: BaseException, occasion: str) -> None:
         if node.name == SUPERVISOR:  # nothing is left to end the run in good order

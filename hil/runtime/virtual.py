@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from hil.names.handlers import MARK
 from hil.plan import LAUNCHER, NodeSpec, journal_topic
 from hil.runtime.engine import Engine, Timer
 
@@ -38,7 +39,7 @@ class VirtualEngine(Engine):
                     method = timer.method  # `timer.method()` would first look for a method of Timer's
                     method()
                 except (Exception, SystemExit) as error:
-                    self._raised(timer.node, error, f"in {timer.name}()")
+                    self._raised(timer.node, error, f"in {timer.name.removeprefix(MARK)}()")
                 if queue:
                     drain()
             if journal is not None and len(journal) >= JOURNAL_BATCH:  # here, so that `span` cannot matter

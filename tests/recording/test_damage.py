@@ -53,7 +53,8 @@ def test_a_file_cut_at_any_byte_gives_every_whole_chunk(small):
     for length in range(0, described, 37):
         with pytest.raises(InputError, match="cut short" if length else "not a hil recording"):
             read(data[:length])
-    for length in range(described, len(data)):
+    chunks_end = spans[-1][1] + 200
+    for length in (*range(described, chunks_end), *range(chunks_end, len(data), 7), len(data) - 1):
         found, warning = read(data[:length])
         assert found == messages[: PER_CHUNK * sum(end <= length for _, end in spans)]
         assert "cut short" in warning

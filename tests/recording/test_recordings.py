@@ -24,7 +24,7 @@ def test_one_seed_gives_identical_messages_and_another_gives_others(recorded):
 def test_stock_readers_find_the_run_its_raw_bytes_and_its_journal(recorded):
     path, result = recorded
     run, topics = recordings.metadata(path)["hil.run"], recordings.read(path)
-    assert (run["format_version"], run["seed"], json.loads(run["launch"])["plant"]["mass"]) == ("1", "7", 26)
+    assert (run["format_version"], run["seed"], json.loads(run["launch"])["plant"]["mass"]) == ("2", "7", 26)
     assert {"hil-testbed", "python", "numpy"} <= json.loads(run["versions"]).keys()
     assert json.loads(recordings.metadata(path)["hil.outcome"]["outcome"]) == {**result, "recording": None}
     assert topics["truth"][0][2].keys() == {"position", "velocity", "attitude", "rate", "delta_v"}

@@ -1,0 +1,70 @@
+"""The record that describes a run: its plan, with stable names in place of the places of classes."""
+
+import datetime
+import platform
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+
+from hil import registry
+from hil.geometry import from_rotation_vector, scale, unit
+from hil.names import format1
+from hil.plan import Plan, UserFile
+from hil.recording import FORMAT_VERSION
+
+_PACKAGES = ("hil-testbed", "numpy", "numba", "msgspec", "pyzmq", "pyserial", "mcap")
+
+
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+
+
+def describe(plan: Plan) -> dict[str, str]:
+    nodes = [msgspec.structs.replace(node, type=registry.stable_name(node.type)) for node in plan.nodes]
+    links = [msgspec.structs.replace(link, origin="") for link in plan.links]
+    return {
+        "format_version": str(FORMAT_VERSION),
+        "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
+        "seed": str(plan.seed),
+        "versions": as_json(installed_versions()),
+        "launch": as_json(_renamed(plan.launch, registry.stable_name, "type")),
+        "files": as_json(plan.files),
+        "plan": as_json(msgspec.structs.replace(plan, nodes=nodes, launch={}, files={}, links=links)),
+    }
+
+
+def plan_of(description: Mapping[str, str]) -> Plan:
+    """Whatever the format, hil's own classes have their stable names in it."""
+    plan = msgspec.json.decode(description["plan"], type=Plan)
+    plan.launch = msgspec.json.decode(description["launch"], type=dict[str, Any])
+    plan.files = msgspec.json.decode(description.get("files", "{}"), type=dict[str, UserFile])
+    if description["format_version"] == "1":
+        nodes, messages = format1.table("nodes"), format1.table("messages")
+        plan.launch = _renamed(plan.launch, lambda old: nodes.get(old, old), "type")
+        for node in plan.nodes:
+            node.type = nodes.get(node.type, node.type)
+            node.params = _renamed(node.params, lambda old: messages.get(old, old))
+            if node.type == "plants/rigid-body":
+                _turn_misalignments(node.params)
+    return plan
+
+
+def as_json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _turn_misalignments(plant: dict[str, Any]) -> None:
+    """The earliest recordings give a thruster's misalignment as an angle about its gimbal's axis."""
+    for thruster in plant.get("thrusters", {}).values():
+        if isinstance(angle := thruster.get("misalignment"), float):
+            axis = unit(tuple(thruster["gimbal_axis"]))
+            thruster["misalignment"] = list(from_rotation_vector(scale(axis, angle)))
+
+
+def _renamed(value: Any, rename: Callable[[str], str], only: str | None = None, key: str = "") -> Any:
+    """Nested mappings with their texts renamed, or `only` the texts that stand under that key."""
+    if isinstance(value, dict):
+        return {own: _renamed(item, rename, only, own) for own, item in value.items()}
+    return rename(value) if isinstance(value, str) and only in (None, key) else value
