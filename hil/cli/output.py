@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import IO
 
 import msgspec
@@ -41,6 +42,18 @@ def console(*, stderr: bool = False) -> Console:
 
 def say(out: Console, text: str = "", style: str = "") -> None:
     out.print(Text(printable(text), style), soft_wrap=True)
+
+
+def ending_of(path: Path | None) -> str:
+    """In lower case. A name such as `gain-0.5` has none."""
+    return path.suffix.lower() if path is not None and path.suffix[1:2].isalpha() else ""
+
+
+def warn_of_ending(path: Path | None, *fitting: str) -> None:
+    """For a command that writes only one format, whatever the file is called."""
+    if ending_of(path) not in ("", *fitting):
+        problem = f"this command writes only {fitting[0]} files, so {path} will be one despite its name"
+        say(console(stderr=True), f"warning: {problem}", "yellow")
 
 
 def print_json(value: object) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.cli.output import console, print_json, print_outcome, print_table, say
+from hil.cli.output import console, ending_of, print_json, print_outcome, print_table, say, warn_of_ending
 from hil.errors import InputError, Where, printable
 from hil.node import SECOND
 from hil.recording.export import exporter
@@ -116,17 +116,16 @@ def export_command(
 
 
 def _form_of(out: Path | None) -> str:
-    if out is None or not out.suffix:
-        return "csv"
-    if out.suffix.lower() not in _FORMS:
+    if (ending := ending_of(out) or ".csv") not in _FORMS:
         hint = f"End the name with one of {', '.join(_FORMS)}, or keep the name and give --format."
-        raise InputError(f"hil does not write '{out.suffix}' files", hint, Where("--out"))
-    return _FORMS[out.suffix.lower()]
+        raise InputError(f"hil does not write '{ending}' files", hint, Where("--out"))
+    return _FORMS[ending]
 
 
 def recover_command(path: Path, out: Path | None, overwrite: bool) -> None:
     recording = RecordingReader(path)
     out = out or path.with_name(f"{path.stem}-recovered.mcap")
+    warn_of_ending(out, ".mcap")
     with producing(out, [path], overwrite=overwrite) as stream:
         count = recover(recording, stream, out)
     warn_if_cut(recording)

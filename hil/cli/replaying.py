@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.cli import FAILED, SUCCESS
-from hil.cli.output import console, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say, warn_of_ending
 from hil.cli.replay_selection import Selection
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
@@ -29,6 +29,7 @@ class ReplayOptions:
 
 def replay_command(path: Path, options: ReplayOptions) -> int:
     recording = RecordingReader(path)
+    warn_of_ending(options.out, ".mcap")
     with contextlib.redirect_stdout(sys.stderr), contextlib.ExitStack() as stack:
         selection = Selection(recording, options.nodes, options.settings, options.launch, options.allow_code)
         replayer = selection.replayer(options.tolerance)

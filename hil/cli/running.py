@@ -8,7 +8,7 @@ import sys
 import threading
 
 from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
-from hil.cli.output import console, print_json, print_outcome, say
+from hil.cli.output import console, print_json, print_outcome, say, warn_of_ending
 from hil.cli.progress import Events, showing_progress
 from hil.config.planner import Request, make_plan
 from hil.execution import RunOptions, prepared
@@ -19,6 +19,7 @@ from hil.wording import devices_text
 
 
 def run_command(request: Request, options: RunOptions, as_json: bool) -> int:
+    warn_of_ending(options.out, ".mcap")
     with contextlib.redirect_stdout(sys.stderr):  # a node's print() must not spoil the result
         plan = make_plan(request)
         outcome, code = execute(plan, options)

@@ -257,7 +257,8 @@ class Replayer:
             name = self._owners[topic]
             if comparison.has_recorded_after(self._journal_end(name)):
                 self._stop_with_journal(name)
-            has_all = is_whole and name not in self._stopped and not recording.is_left_out(topic)
+            is_journalled = name not in self._stopped and self._journal_end(name) >= 0
+            has_all = is_whole and is_journalled and not recording.is_left_out(topic)
             comparison.close(self._stopped.get(name, self._journal_end(name)), has_all)
             if comparison.is_partial and name not in self._stopped:
                 partial.append(topic)

@@ -40,11 +40,19 @@ def test_no_command_overwrites_the_recording_of_a_live_run(runs, recorded, clock
 @pytest.mark.parametrize("name", ["x.parquet", "x.XLSX", "x.csv.gz", "x.tsv"])
 def test_an_export_refuses_an_ending_that_it_does_not_write(recorded, name):
     export = ("export", recorded[0], "--topic", "igps", "--out", name)
-    with pytest.raises(InputError, match=f"does not write '{Path(name).suffix}' files"):
+    with pytest.raises(InputError, match=f"does not write '{Path(name).suffix.lower()}' files"):
         command(*export)
     assert not Path(name).exists()
     command(*export, "--format", "csv")
     assert Path(name).read_text().startswith("t,position_x")
+
+
+def test_a_command_with_one_format_warns_of_another_ending():
+    write("log.csv", "t,gyro_rate_z\n0,1\n0.01,1")
+    assert command("import", "log.csv", "--out", "gain-0.5").stderr == ""
+    assert "only .mcap files" in command("import", "log.csv", "--out", "a.parquet").stderr
+    assert "only .mcap files" in command("recover", "a.parquet", "--out", "b.csv").stderr
+    assert "only .html files" in command("report", "a.parquet", "--out", "c.pdf").stderr
 
 
 @pytest.mark.parametrize(

@@ -279,3 +279,13 @@ def test_a_released_recording_opens_whole_and_replays(sample):
     assert [note.partition(" is left out: ")[0] for note in result["notes"]] == result["left_out"]
     Path("again.yaml").write_text(hil("info", sample, "--launch").stdout)
     hil("check", "again.yaml", "--devices", "emulated")
+
+
+def test_a_run_that_never_started_has_nothing_to_compare_and_no_loss():
+    reader = RecordingReader(SAMPLES[0])
+    assert list(reader.messages(["run"])) and reader.outcome.status == "aborted"
+    with open("a.mcap", "wb") as file:
+        RecordingWriter(file, reader.plan).finish(reader.outcome)
+    assert hil_json("info", "a.mcap")["warning"] is None
+    result = hil_json("replay", "a.mcap", "--node", "supervisor", code=1)
+    assert (result["compared"], result["first_difference"], result["complete"]) == (0, None, False)
