@@ -12,6 +12,13 @@ _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)
 # Pint evaluates expressions, so it only ever sees names, operators and small powers.
 _UNIT = re.compile(r"(?:1?/)?(?:[^\W\d_]|[°%_ */()·]|(?:\^|\*\*)-?\d(?:\.\d)?(?![\d^]|\*\*)|⁻)+")
 _LONGEST = 80
+# Data sheets run these products together. Pint would take Nm for a count of yarn, and Am for no unit at all.
+_PRODUCT = re.compile(
+    r"(?<!\w)(?:([kmuµμn]?N)-?([cm]?m)(s?)|([kmuµμn]?N)(s)|([mk]?A|k?g)([cm]?m)(?=\^|\*\*|[²2]))"
+    r"((?:\^|\*\*)-?\d|[²2])?(?!\w)"
+)
+# Pint's own gauss belongs to the Gaussian system, and does not convert to tesla.
+_GAUSS = re.compile(r"(?<!\w)(|[kmuµμ]|kilo|milli|micro)(?:Gs?|[Gg]auss)(?!\w)")
 
 
 def to_si(text: str, unit: str) -> float:
@@ -28,6 +35,10 @@ def to_si(text: str, unit: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{text!r} is not a finite number", example)
     return value
+
+
+def has_unit(text: str) -> bool:
+    return (match := _QUANTITY.fullmatch(text.replace("−", "-").strip())) is None or bool(match[2])
 
 
 @functools.cache
@@ -47,7 +58,14 @@ def _factor(written: str, unit: str) -> float:
     return float(source.magnitude / target.magnitude)
 
 
+def _spelt_out(product: re.Match[str]) -> str:
+    """A power belongs to the last factor alone."""
+    *factors, power = product.groups("")
+    return f"({'*'.join(filter(None, factors))}{'^2' if power in ('2', '²') else power})"
+
+
 def _in_base_units(unit: str) -> Any:
+    unit = _GAUSS.sub(r"\1si_gauss", _PRODUCT.sub(_spelt_out, unit))
     if unit and not _UNIT.fullmatch(unit):
         return None
     try:
@@ -64,4 +82,6 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry()
     for alias in ("revolutions_per_minute = RPM", "hertz = hz", "degree = º = degs"):
         registry.define(f"@alias {alias}")
+    registry.define("si_gauss = 1e-4 * tesla")
+    registry.define("dps = degree / second")
     return registry
