@@ -25,10 +25,21 @@ def entry_point(function: Function, *example: Any) -> Function:
     """Compile a function for arguments of these very types, which no call then checks."""
     signature = tuple(map(numba.typeof, example))
     try:
-        compiled: Any = numba.njit(signature, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is nowhere to keep the cache
+        compiled = _through_cache(function, signature)
+    except Exception:  # The cache only saves time. A fault in the function itself is raised again here.
         compiled = numba.njit(signature, **_OPTIONS)(function)
     return cast(Function, compiled.get_overload(signature))
+
+
+def _through_cache(function: Callable[..., object], signature: tuple[Any, ...]) -> Any:
+    compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    try:
+        compiled.compile(signature)
+    except Exception:  # Unpickling a damaged file can raise anything.
+        if not compiled.signatures:  # Otherwise it was compiled, and only saving it failed.
+            compiled.recompile()  # This empties the cache's index.
+            compiled.compile(signature)
+    return compiled
 
 
 def source_stamp() -> int:
