@@ -3,8 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import secrets
-import ssl
 import time
 import traceback
 from pathlib import Path
@@ -13,7 +11,7 @@ from typing import Any, cast
 import aiomqtt
 import msgspec
 
-from hil.errors import InputError
+from hil.errors import InputError, describe_exception
 from hil.messages import Bytes, Event, RunState
 from hil.node import SECOND
 from hil.plan import MQTT
@@ -22,13 +20,13 @@ from hil.realtime.worker import Worker
 from hil.recording.flat import with_time
 from hil.runtime.mqtt import Bridge
 from hil.runtime.requests import MOST_WAITING, Request, ask
+from hil.station.mqtt_link import Job, Link
+from hil.station.mqtt_readings import Readings
 from hil.station.tuning import tune
 
-RETRY = 0.5  # s
-KEEPALIVE = 2  # s
+STOPPED = "stopped over MQTT"
 LAST_WORDS = 1.0  # s for the final status to leave
-LARGEST_PAYLOAD = 4096  # bytes
-MOST_PER_SECOND = 1000  # readings of one device
+MOST_UNSAID = 20  # events that wait for the run's clock to start
 STATUS_PERIOD = 0.05  # s between looks at the run's state
 
 
@@ -37,11 +35,8 @@ class MqttWorker(Worker):
         super().__init__(line, assignment)
         logging.disable()  # the libraries' logs are noisy, and can hold credentials
         self._bridge = cast(Bridge, self.host.engine.nodes[MQTT])
-        self._mqtt = mqtt = self._bridge.params.mqtt
-        self._password = mqtt.password()
-        self._tls = ssl.create_default_context(cafile=mqtt.ca_file) if mqtt.target[2] else None
-        self._counts: dict[str, tuple[int, int]] = {}  # by device: a second, and its readings in that
-        self._problem: str | None = None
+        self._mqtt = self._bridge.params.mqtt
+        self._changes: asyncio.Queue[bytes] = asyncio.Queue(MOST_WAITING)
         self._unsaid: list[Event] = []
         self._is_flying = False
 
@@ -51,14 +46,18 @@ class MqttWorker(Worker):
             from hil.station.broker import start_broker
 
             try:
-                self._broker = await start_broker(mqtt.port, mqtt.username, self._password)
+                self._broker = await start_broker(mqtt.port, mqtt.username, mqtt.password())
             except Exception:
                 self.trouble(
                     f"{MQTT}: cannot start a broker on port {mqtt.port}; give another `port`, or a `broker`"
                 )
-        connection = asyncio.create_task(self._stay_connected())
+        connections = [asyncio.create_task(self._connect_for_commands())]
+        if self._bridge.params.readings:
+            connections.append(asyncio.create_task(self._connect_for_readings()))
+        for connection in connections:
+            connection.add_done_callback(self._report_failure)
         await super().serve()
-        await asyncio.wait([connection], timeout=LAST_WORDS)
+        await asyncio.wait(connections, timeout=LAST_WORDS)
 
     def go(self, epoch: int) -> None:
         super().go(epoch)
@@ -75,57 +74,34 @@ class MqttWorker(Worker):
         if any(frame.f_globals.get("__name__", "").startswith("hil.") for frame, _ in frames):
             super()._report_exception(loop, context)
 
-    async def _stay_connected(self) -> None:
-        # Under one name, a broker sends a dead connection's will before the next one's status.
-        identifier = f"hil-{secrets.token_hex(8)}"
-        (host, port, _), will = (
-            self._mqtt.target,
-            aiomqtt.Will(self._own("status"), b'{"state":"lost"}', 1, True),
-        )
-        while not self.done.is_set():
-            client = aiomqtt.Client(
-                host,
-                port,
-                identifier=identifier,
-                username=self._mqtt.username,
-                password=self._password,
-                tls_context=self._tls,
-                will=will,
-                keepalive=KEEPALIVE,
-                timeout=KEEPALIVE,
-                max_queued_incoming_messages=MOST_PER_SECOND,
-            )
-            try:
-                async with client:
-                    await self._converse(client)
-            except (aiomqtt.MqttError, OSError) as error:
-                if (problem := str(error)) != self._problem and len(self._unsaid) < 10:
-                    self._unsaid.append(
-                        Event("warning", f"no broker at {host}:{port} ({problem}); trying again")
-                    )
-                self._problem = problem
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self.done.wait(), RETRY)
+    def _report_failure(self, connection: "asyncio.Task[None]") -> None:
+        if not connection.cancelled() and (error := connection.exception()) is not None:
+            self.trouble(f"{MQTT}: failed: {describe_exception(error, None)}")
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
-        commands = [(self._own(name), 1) for name in ("stop", *self._mqtt.accept)]
-        await client.subscribe(
-            [*commands, *((topic, 0) for topic in set(self._bridge.params.readings.values()))]
+    def _tell(self, event: Event) -> None:
+        if len(self._unsaid) < MOST_UNSAID:
+            self._unsaid.append(event)
+
+    async def _connect_for_commands(self) -> None:
+        def jobs(client: aiomqtt.Client) -> list[Job]:
+            forwarding = (self._forward(client, topic, rate) for topic, rate in self._mqtt.publish.items())
+            return [self._report_status(client), self._tune_in_turn(client), *forwarding]
+
+        topics = {self._own(name): 1 for name in ("stop", *self._mqtt.accept)}
+        will = aiomqtt.Will(self._own("status"), b'{"state":"lost"}', 1, True)
+        link = Link(self._mqtt, topics, self._obey, self._tell, purpose="a stop", will=will)
+        await link.stay_connected(jobs, self.done)
+
+    async def _connect_for_readings(self) -> None:
+        """They have a connection of their own, so that a stop never waits behind them."""
+        topics = self._bridge.params.readings
+        readings = Readings(
+            topics, lambda device, data: self.host.inject(f"{device}/rx", Bytes(data)), self._tell
         )
-        self._unsaid.append(Event("warning" if self._problem else "info", "connected to the broker"))
-        self._problem = None
-        self._changes: asyncio.Queue[bytes] = asyncio.Queue(MOST_WAITING)
-        jobs = [self._listen(client), self._report_status(client), self._tune_in_turn(client)]
-        jobs += [self._forward(client, topic, rate) for topic, rate in self._mqtt.publish.items()]
-        tasks = list(map(asyncio.create_task, jobs))
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
-                task.result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+        link = Link(
+            self._mqtt, dict.fromkeys(topics.values(), 0), readings.take, self._tell, purpose="readings"
+        )
+        await link.stay_connected(lambda client: [readings.follow_backlog(client, self.done)], self.done)
 
     async def _report_status(self, client: aiomqtt.Client) -> None:
         sent, is_last = None, False
@@ -154,27 +130,15 @@ class MqttWorker(Worker):
                 fields["t"] = None if start is None else fields["t"]
                 await client.publish(self._own(f"data/{topic}"), msgspec.json.encode(fields))
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            topic, payload = message.topic.value, bytes(message.payload)[: LARGEST_PAYLOAD + 1]
-            if message.retain:  # it was left before this connection, perhaps long before
-                continue
-            if topic == self._own("stop"):
-                with contextlib.suppress(InputError):
-                    ask(Path(self.assignment.folder), Request(stop="stopped over MQTT"))
-            elif topic == self._own("param") and "param" in self._mqtt.accept:
-                with contextlib.suppress(asyncio.QueueFull):
-                    self._changes.put_nowait(payload)
-            else:
-                self._take_reading(topic, payload)
-
-    def _take_reading(self, topic: str, payload: bytes) -> None:
-        now = int(time.monotonic())
-        for device in (device for device, own in self._bridge.params.readings.items() if own == topic):
-            second, count = self._counts.get(device, (now, 0))
-            self._counts[device] = (now, count := count + 1 if second == now else 1)
-            if count <= MOST_PER_SECOND:
-                self.host.inject(f"{device}/rx", Bytes(payload))
+    def _obey(self, topic: str, payload: bytes) -> None:
+        if topic == self._own("stop"):
+            try:
+                ask(Path(self.assignment.folder), Request(stop=STOPPED))
+            except InputError:  # The run's folder may have been removed, as at a logout.
+                self.trouble(STOPPED)
+        elif topic == self._own("param") and "param" in self._mqtt.accept:
+            with contextlib.suppress(asyncio.QueueFull):
+                self._changes.put_nowait(payload)
 
     async def _tune_in_turn(self, client: aiomqtt.Client) -> None:
         while True:

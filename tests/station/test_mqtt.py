@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import ssl
@@ -19,6 +20,7 @@ from support.processes import hil, hil_json, sets, wait_for
 from support.programs import free_port, program
 
 SECRET = "hunter2-é"
+CONNECT = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x02\x00\x01a"
 LONG_HOP = ("table-hop", "--clock", "realtime", *sets("duration=100", "release=0"))
 
 
@@ -174,13 +176,12 @@ def test_a_broken_client_of_the_embedded_broker_disturbs_nothing(runs):
     port = free_port()
     run = runs.start(*LONG_HOP, *sets(f"mqtt.port={port}"))
     run.wait_until()
-    connect = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x02\x00\x01a"
     for words in (
         b"GET / HTTP/1.1\r\n\r\n",
         b"\x10\x00",
-        connect[:9],
-        connect + b"\x30\x01\x00",
-        connect * 2,
+        CONNECT[:9],
+        CONNECT + b"\x30\x01\x00",
+        CONNECT * 2,
     ):
         with socket.create_connection(("127.0.0.1", port)) as connection:
             connection.sendall(words)
@@ -287,3 +288,72 @@ def test_json_readings_of_any_kind_are_checked():
         [fix.attitude for fix in bench["tracker"]],
         bench.advance(0.5)["tracker/status"][-1].rejected,
     ) == ([(0, 0, 0.6, 0.8)], 5)
+
+
+FED = """
+duration: 100 s
+devices:
+  fixes: {kind: position, driver: {type: json, topic: lab/fixes}}
+limits: {stale: {fixes: 100 s}}
+"""
+
+
+def fix(x):
+    return json.dumps({"position": [x, 0, 0]})
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_a_refused_subscription_is_reported_and_tried_again(runs):
+    plugins = [
+        p
+        for top in ("/usr/lib", "/usr/lib64")
+        for d in ("", "*/")
+        for p in Path(top).glob(f"{d}mosquitto_dynamic_security.so")
+    ]
+    if not plugins:
+        pytest.skip("mosquitto has no dynamic security plug-in")
+    rights = dict.fromkeys(("publishClientSend", "publishClientReceive", "subscribe", "unsubscribe"), True)
+    no_stop = {"acltype": "subscribeLiteral", "topic": "hil/stop", "allow": False}
+    rules = {
+        "defaultACLAccess": rights,
+        "roles": [{"rolename": "deaf", "acls": [no_stop]}],
+        "groups": [{"groupname": "all", "roles": [{"rolename": "deaf"}]}],
+        "anonymousGroup": "all",
+    }
+    write("rules.json", json.dumps(rules))
+    with Mosquitto(
+        "allow_anonymous true", f"plugin {plugins[0]}", "plugin_opt_config_file rules.json"
+    ) as broker:
+        run = runs.start(write("idle.yaml", "duration: 100"), "--clock", "realtime", *broker.settings)
+        wait_for(lambda: "refuses the subscription to hil/stop" in run.stderr, "a warning")
+        with Client(broker.port) as client:
+            client.wait_for_state("running")
+    write("rules.json", json.dumps({"defaultACLAccess": rights}))
+    with broker, Client(broker.port) as client:
+        wait_for(lambda: "connected to the broker" in run.stderr, "the subscription")
+        client.publish("hil/stop", "")
+        assert run.finish(3)["reason"] == "stopped over MQTT"
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_a_flood_of_readings_neither_hides_a_stop_nor_passes_for_fresh(runs):
+    """The run's folder goes too, as at a logout."""
+    with Mosquitto("allow_anonymous true", "max_queued_messages 0") as broker, Client(broker.port) as client:
+        run = runs.start(write("fed.yaml", FED), "--devices", "real", *broker.settings)
+        wait_for(
+            lambda: client.publish("lab/fixes", fix(0)) or ((info := run.info()) and info.state == "running"),
+            "t = 0",
+        )
+        shutil.rmtree(run.info().folder)
+        body = b"\x00\x09lab/fixes" + fix(1).encode()
+        with socket.create_connection(("127.0.0.1", broker.port)) as flood:
+            flood.sendall(CONNECT + (bytes([0x30, len(body)]) + body) * 200_000)
+            wait_for(lambda: "dropping readings that may be over 0.2 s old" in run.stderr, "a warning")
+            client.publish("hil/stop", "")
+            assert run.finish(3)["reason"] == "stopped over MQTT"
+    recording = api.Recording(run.recording)
+    events = recording["mqtt/events"]
+    behind_from = next(t for t, text in zip(events.t, events.text, strict=True) if "s old" in text)
+    assert recording["fixes"].position[-1, 0] == 1 and recording["fixes"].t[-1] <= behind_from
