@@ -88,6 +88,7 @@ class HostSpec(Struct):
 class Schedule(Struct):
     cpus: tuple[int, ...] | None = None
     priority: int | None = None
+    lock_memory: bool = False
 
 
 class Bound(Struct):
@@ -122,6 +123,7 @@ class Plan(Struct, kw_only=True):
     launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved
     files: dict[str, UserFile] = {}  # by the path or module in a node's type, once there is a recording
     notes: list[str] = []
+    warnings: list[str] = []  # about what is suspicious in the launch file
     cautions: dict[str, list[str]] = {}  # by device: what software cannot promise for it
     hosts: dict[str, HostSpec] = {}
     placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer

@@ -1,4 +1,4 @@
-"""The `scheduling:` section: the processors and the real-time priority of each process."""
+"""The `scheduling:` section: the processors, the real-time priority and the locked memory of each process."""
 
 from collections.abc import Collection
 from typing import Any
@@ -11,6 +11,7 @@ from hil.params import ParamError, Params, param
 from hil.plan import GUARDIAN, LAUNCHER, MONITOR, RECORDER, WORLD, Schedule
 
 OTHERS = "others"
+LOCK_MEMORY = "lock_memory"  # Beside the processes, it is the default of them all.
 
 
 class Scheduling(Params):
@@ -18,6 +19,7 @@ class Scheduling(Params):
         None, "", "the processors that it may use, from 0", at_least=0, at_most=4095
     )
     priority: int | None = param(None, "", "under SCHED_FIFO", at_least=1, at_most=90)
+    lock_memory: bool | None = param(None, "", "keep its pages in memory")
 
     def __post_init__(self) -> None:
         if self.cpus == ():
@@ -28,21 +30,33 @@ def read_scheduling(
     section: Entry, processes: Collection[str], members: Collection[str]
 ) -> tuple[dict[str, Schedule], dict[str, Any]]:
     """By process, and the section as it is. `members` are the processes that some other mode could have."""
-    given: dict[str, Scheduling] = Converter().value(dict[str, Scheduling], section, "scheduling")
+    entries = dict(section.mapping("scheduling"))
+    for_all = entries.pop(LOCK_MEMORY, Entry(None, section.where))
+    locks_all = Converter().value(bool | None, for_all, f"scheduling.{LOCK_MEMORY}")
+    by_name = {name: entry for name, entry in entries.items() if entry.value is not None}
     known = {*members, LAUNCHER, MONITOR, WORLD, GUARDIAN, RECORDER, OTHERS, *processes}
-    for name in given.keys() - known:
+    for name in by_name.keys() - known:
         raise InputError(
-            "there is no such process", suggest(name, known), section.child(name).where, f"scheduling.{name}"
+            "there is no such process",
+            suggest(name, {*known, LOCK_MEMORY}),
+            section.child(name).where,
+            f"scheduling.{name}",
         )
+    given = {n: Converter().params(Scheduling, entry, f"scheduling.{n}") for n, entry in by_name.items()}
     chosen = {
         name: given.get(name) or given.get(OTHERS) or Scheduling()
         for name in (*processes, GUARDIAN, RECORDER)
     }
-    schedules = {name: Schedule(own.cpus, own.priority) for name, own in chosen.items()}
+    defaults = (given.get(OTHERS, Scheduling()).lock_memory, locks_all, False)
+    schedules = {
+        name: Schedule(own.cpus, own.priority, next(v for v in (own.lock_memory, *defaults) if v is not None))
+        for name, own in chosen.items()
+    }
     # A node that spins at a real-time priority must not starve those that would stop it.
     if highest := max(schedule.priority or 0 for schedule in schedules.values()):
         for name in (LAUNCHER, GUARDIAN):
             schedules[name].priority = highest + 1
-    return {n: s for n, s in schedules.items() if s != Schedule()}, {
-        name: plain(own) for name, own in given.items()
-    }
+    resolved: dict[str, Any] = {name: plain(own) for name, own in given.items()}
+    if locks_all is not None:
+        resolved[LOCK_MEMORY] = locks_all
+    return {n: s for n, s in schedules.items() if s != Schedule()}, resolved

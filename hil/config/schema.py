@@ -15,7 +15,7 @@ from hil.config.hosts import Host
 from hil.config.limits import BY_DEVICE
 from hil.config.planner import Scenario
 from hil.config.procedure import PHASES, condition_keys
-from hil.config.scheduling import Scheduling
+from hil.config.scheduling import LOCK_MEMORY, Scheduling
 from hil.config.slow_nodes import NodeTiming
 from hil.hardware.correction import CORRECTED
 from hil.hardware.kinds import KINDS
@@ -84,7 +84,7 @@ def launch_schema() -> Schema:
         "expect": _each(_mapping({**bound, "emulated": _mapping(bound), "realtime": _mapping(bound)})),
         "hosts": _each(_of(Host)),
         "mqtt": _of(Mqtt),
-        "scheduling": _each(_of(Scheduling)),
+        "scheduling": _each(_of(Scheduling)) | {"properties": {LOCK_MEMORY: _value(bool)}},
     }
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -1,6 +1,7 @@
 """Entry point of the launcher's children: `python -m hil.realtime NAME DESCRIPTOR`."""
 
 import contextlib
+import io
 import os
 import pkgutil
 import sys
@@ -42,4 +43,6 @@ async def _serve(line: Line) -> None:
 
 
 if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):  # It is a pipe, which Python would fill before it writes.
+        sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
     run_on_control_loop(_serve(Line(int(sys.argv[2]))))

@@ -5,7 +5,7 @@ import math
 import signal
 from typing import Any
 
-from hil.errors import describe_loop_failure
+from hil.errors import InputError, describe_loop_failure
 from hil.messages import Fault
 from hil.plan import LAUNCHER, LEAST_PATIENCE
 from hil.realtime.control import Assignment, Built, Finish, Go, Halt, Line, Note, Ready, Sabotage, Trouble
@@ -92,8 +92,12 @@ class Child:
 
     async def _report_ready(self) -> None:
         await self.wait_for_readers()
-        take_schedule(self.plan, self.name)
-        self.line.send(Ready())
+        try:
+            take_schedule(self.plan, self.name)
+        except (InputError, OSError) as error:
+            self.trouble(f"{self.name}: {error}")
+        else:
+            self.line.send(Ready())
 
     def _beat(self, count: int) -> None:
         asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)

@@ -13,6 +13,7 @@ from hil.realtime.control import Assignment, Finish, Note, Report, Trouble
 from hil.realtime.guardian import write_safe_bytes
 from hil.realtime.heartbeat import Heartbeats, create_shared_memory
 from hil.realtime.interlock import Interlock
+from hil.realtime.printing import PrintRelay
 from hil.realtime.processes import ChildProcess, Member
 from hil.realtime.rig import Ports
 from hil.realtime.spool import open_spool
@@ -69,6 +70,7 @@ class Crew:
         self._plan, self._host, self._folder, self._ports = plan, host, folder, ports
         self._recorded, self._recording = recorded, recording
         self.members: dict[str, ChildProcess] = {}
+        self._prints: PrintRelay | None = None
         self._memory = create_shared_memory()
         self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
         self._interlock = Interlock(self._memory, plan)
@@ -84,6 +86,7 @@ class Crew:
 
     def start(self, chief: Chief) -> None:
         self._chief = chief
+        prints = self._prints = PrintRelay()
         company_ends, company = os.pipe()
         assignments, recording = {}, self._recording
         # The plant is the slowest to load, so it goes early.
@@ -98,7 +101,9 @@ class Crew:
                 *(port.descriptor for port in ports.values()),
             ]
             descriptors += [recording] if name == RECORDER and recording is not None else []
-            child = self.members[name] = ChildProcess(name, descriptors)
+            # The guardian outlives this process, and prints only when all is safe.
+            output = 2 if name == GUARDIAN else prints.inlet
+            child = self.members[name] = ChildProcess(name, [*descriptors, prints.outlet], output)
             child.line.listen(functools.partial(self._take, child))
             assignments[name] = Assignment(
                 self._plan,
@@ -159,6 +164,9 @@ class Crew:
             child.process.wait()
         if self.members:
             self.make_safe()
+        if self._prints is not None:
+            self._prints.close()
+            self._prints = None
 
     def _take(self, child: ChildProcess, note: Note | None) -> None:
         child.take(note)

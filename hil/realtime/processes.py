@@ -43,7 +43,7 @@ class Member:
 
 
 class ChildProcess(Member):
-    def __init__(self, name: str, descriptors: Iterable[int]) -> None:
+    def __init__(self, name: str, descriptors: Iterable[int], output: int = 2) -> None:
         """Start the process in a session of its own. The terminal's signals then miss it, and Linux gives it
         its own share of the processors, however busy the terminal's other programs are."""
         super().__init__(name)
@@ -53,7 +53,8 @@ class ChildProcess(Member):
                 # -P keeps the user's own files from shadowing any module. The name is for `ps`.
                 [sys.executable, "-P", "-m", "hil.realtime", name, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
-                stdout=2,  # standard output is kept for the run's own result
+                stdout=output,
+                stderr=output,
                 pass_fds={theirs.fileno(), *descriptors},
                 start_new_session=True,
                 env={**ONE_THREAD, **os.environ},

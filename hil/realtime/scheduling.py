@@ -1,4 +1,4 @@
-"""Pins a process to its processors, and gives it its real-time priority."""
+"""Pins a process to its processors, gives it its real-time priority, and locks its memory."""
 
 import contextlib
 import os
@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from hil.errors import InputError
 from hil.plan import GUARDIAN, LAUNCHER, RECORDER, Plan, Schedule
+from hil.realtime.memory import NO_LOCKING, check_locking, lock_memory, unlock_memory
 
 NO_PRIORITY = (
     "Raise this user's limit, say with `USER - rtprio 95` in /etc/security/limits.conf, and log in again. "
@@ -34,6 +35,9 @@ def check_schedules(plan: Plan, host: str | None) -> None:
         except OSError as error:
             problem = f"the system refuses the real-time priority {schedule.priority}: {error.strerror}"
             raise InputError(problem, NO_PRIORITY, None, key) from None
+        if schedule.lock_memory:
+            with _explaining_refusal(name):
+                check_locking()
 
 
 def take_schedule(plan: Plan, process: str) -> None:
@@ -41,6 +45,9 @@ def take_schedule(plan: Plan, process: str) -> None:
     for thread in os.listdir("/proc/self/task") if process in plan.schedules else ():
         with contextlib.suppress(ProcessLookupError):
             _give(int(thread), plan.schedules[process])
+    if process in plan.schedules and plan.schedules[process].lock_memory:
+        with _explaining_refusal(process):
+            lock_memory()
 
 
 @contextlib.contextmanager
@@ -51,10 +58,21 @@ def scheduled(plan: Plan, process: str) -> Iterator[None]:
     try:
         yield
     finally:
+        if before and plan.schedules[process].lock_memory:
+            unlock_memory()
         for thread in os.listdir("/proc/self/task") if before else ():
             with contextlib.suppress(ProcessLookupError):
                 os.sched_setaffinity(int(thread), before)
                 os.sched_setscheduler(int(thread), os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+
+
+@contextlib.contextmanager
+def _explaining_refusal(process: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problem = f"the system refuses to lock the memory of {process}: {error.strerror}"
+        raise InputError(problem, NO_LOCKING, None, "scheduling.lock_memory") from None
 
 
 def _give(thread: int, schedule: Schedule) -> None:

@@ -1,13 +1,15 @@
-"""Pinning, and real-time priority."""
+"""Pinning, real-time priority and locked memory."""
 
 import os
+import re
 import resource
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from support.graphs import mistake, plan_of
+from hil.realtime.memory import check_locking
+from support.graphs import mistake, plan_of, write
 from support.processes import HIL, hil, sets
 from support.programs import program
 
@@ -72,3 +74,45 @@ def test_the_section():
         ((0,), 10),
     ]
     assert "Did you mean 'control'?" in mistake("scheduling: {contrl: {priority: 1}}")
+
+
+def test_locking_is_for_all_unless_a_process_says_otherwise():
+    plan = plan_of(
+        "table-hop",
+        "scheduling={lock_memory: true, world: {lock_memory: false}, control: {cpus: [0]}}",
+        clock="realtime",
+    )
+    locked = {name for name, schedule in plan.schedules.items() if schedule.lock_memory}
+    assert locked == {*plan.processes, "guardian", "recorder"} - {"world"}
+
+
+LOCKED = ("--clock", "realtime", "--no-record", *sets("scheduling.lock_memory=true"))
+
+
+def test_a_refusal_to_lock_names_the_fix():
+    powerless = [program("setpriv"), "--bounding-set", "-ipc_lock"] * (os.geteuid() == 0)
+    done = subprocess.run(
+        [*powerless, HIL, "run", write("idle.yaml", "duration: 1"), *LOCKED],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_MEMLOCK, (2**16, 2**16)),
+    )
+    assert done.returncode == 2 and "ulimit -l" in done.stderr and "limits.conf" in done.stderr
+
+
+@pytest.mark.realtime
+@pytest.mark.long
+def test_every_process_locks_the_pages_that_it_uses_and_no_more(runs):
+    try:
+        check_locking()
+    except OSError:
+        pytest.skip("this user may not lock memory")
+    run = runs.start(write("idle.yaml", "duration: 60"), *LOCKED)
+    for pid in set(run.wait_until().nodes.values()):
+        status = Path(f"/proc/{pid}/status").read_text()
+        size, locked, resident = (
+            int(re.search(rf"{n}:\s+(\d+)", status)[1]) for n in ("VmSize", "VmLck", "VmRSS")
+        )
+        assert resident < 0.95 * size < locked
+    hil("stop")
+    run.finish(3)
