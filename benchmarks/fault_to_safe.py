@@ -71,7 +71,7 @@ FAULTS = {
 def trial(cause):
     """Seconds to the safe bytes, and the longest oversleep."""
     with tempfile.TemporaryDirectory() as folder, Rig(BUTTON) as rig, Runs(Path(folder)) as runs:
-        os.environ["XDG_RUNTIME_DIR"] = folder
+        os.environ["XDG_RUNTIME_DIR"] = os.environ["HIL_SHARED_DIR"] = folder
         run = runs.start(*rig.launch, *HARD_AT_WORK, "--set", BUTTON)
         run.wait_until()
         rig.wait_until_busy()

@@ -10,8 +10,9 @@ from hil.errors import InputError
 from hil.fingerprints import fingerprints
 from hil.messages import Event
 from hil.outcome import Outcome
-from hil.plan import Plan
+from hil.plan import LAUNCHER, Plan
 from hil.recording.files import check_creatable, create_recording
+from hil.runtime.descriptors import needed_by, reserve
 from hil.runtime.live import LiveRun
 from hil.runtime.lockstep import run_lockstep
 from hil.runtime.requests import taking_requests
@@ -60,11 +61,14 @@ def prepared(
         raise InputError(
             "--speed paces a lockstep run that has --dashboard", hint * (plan.clock == "realtime")
         )
+    reserve(needed_by(plan))
     if options.out is not None:
         check_creatable(options.out, overwrite=options.overwrite)
     with contextlib.ExitStack() as stack:
         live = LiveRun(options.name or plan.name, plan.clock, name_is_fixed=options.name is not None)
         stack.callback(live.close)
+        if live.warning is not None:
+            announce(LAUNCHER, Event("warning", live.warning))
         live.share(plan)
         live.update(is_armed=bool(_real_actuators(plan)))
         session = Session(plan, live, None, announce, stop_requests)

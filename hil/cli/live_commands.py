@@ -35,11 +35,10 @@ def echo(topic: str, name: str | None, count: int | None) -> None:
 @json_option
 def stop(name: str | None, as_json: bool) -> int:
     """Put the live run in its safe state and end it. Among several, those with real actuators."""
-    from hil.cli.stopping import stop_runs
-    from hil.runtime.live import find_run, live_runs
+    from hil.cli.stopping import runs_to_stop, stop_runs
+    from hil.runtime.live import find_run
 
-    armed = [run for run in live_runs() if run.is_armed and name is None]
-    return stop_runs([(run.name, run.pid, run.folder) for run in armed or [find_run(name)]], as_json)
+    return stop_runs(runs_to_stop(name) or runs_to_stop(find_run(name).name), as_json)
 
 
 @commands.command()

@@ -16,7 +16,7 @@ from hil.hardware.address import split_host
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.requests import taking_requests
-from hil.runtime.signals import ENDINGS, catch_signals, is_interruption
+from hil.runtime.signals import catch_signals, heeded_endings, is_interruption
 from hil.station.broadcast import Publisher
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
@@ -26,7 +26,7 @@ def play_command(
     path: Path, speed: float, bind: str | None, wait: bool, name: str | None, dashboard: str | None
 ) -> int:
     recording, out, stops = RecordingReader(path), console(stderr=True), list[str]()
-    catch_signals(stops, ENDINGS)
+    catch_signals(stops, heeded_endings())
     with contextlib.ExitStack() as stack:
         live = stack.enter_context(
             contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None))

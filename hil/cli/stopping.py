@@ -16,19 +16,17 @@ def stop_at_once(arguments: list[str]) -> int | None:
     words = [word for word in arguments if word != "--json"]
     if words and (len(words) != 2 or words[0] != "--name"):
         return None
-    try:
-        place = roster.location()
-        folders = (
-            [os.path.join(place, name) for name in os.listdir(place)] if roster.is_private(place) else []
-        )
-    except OSError:
-        return None
-    runs = [json.loads(found) for folder in folders if (found := roster.description_in(folder))]
-    runs = [run for run in runs if words[1:] in ([], [run["name"]])]
-    chosen = runs if len(runs) == 1 else [run for run in runs if run["is_armed"]]
-    if not chosen:
-        return None
-    return stop_runs([(run["name"], run["pid"], run["folder"]) for run in chosen], "--json" in arguments)
+    chosen = runs_to_stop(words[1] if words else None)
+    return stop_runs(chosen, "--json" in arguments) if chosen else None
+
+
+def runs_to_stop(name: str | None) -> list[tuple[str, int, str]]:
+    """With no name: every run that has real actuators, or else the only one."""
+    runs = roster.listed()
+    chosen = [run for run in runs if (run["is_armed"] if name is None else run["name"] == name)]
+    if name is None and not chosen and len(own := roster.in_this_session(runs)) == 1:
+        chosen = own
+    return [(run["name"], run["pid"], run["entry"]) for run in chosen]
 
 
 def stop_runs(runs: list[tuple[str, int, str]], as_json: bool) -> int:

@@ -21,6 +21,7 @@ from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
 from hil.realtime.processes import Member
 from hil.realtime.rig import Ports
 from hil.realtime.scheduling import check_schedules, scheduled
+from hil.runtime.descriptors import needed_by, reserve
 from hil.runtime.live import LiveRun
 from hil.user_files import unpack_files
 
@@ -35,6 +36,7 @@ class Deputy:
         with contextlib.ExitStack() as stack:
             stack.callback(sockets.close)
             plan = msgspec.msgpack.decode(request.plan, type=Plan)
+            reserve(needed_by(plan))
             check_schedules(plan, self._host)
             self._live = stack.enter_context(
                 contextlib.closing(LiveRun(f"{plan.name}@{request.host}", "realtime", name_is_fixed=False))

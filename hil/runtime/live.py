@@ -15,7 +15,17 @@ import msgspec
 
 from hil.errors import InputError, suggest
 from hil.plan import Plan
-from hil.runtime.roster import DESCRIPTION, REASON, description_in, is_private, location
+from hil.runtime.roster import (
+    DESCRIPTION,
+    REASON,
+    description_in,
+    in_this_session,
+    is_private,
+    listed,
+    location,
+    shared_location,
+    shared_rosters,
+)
 
 PLAN = "plan"
 
@@ -40,58 +50,79 @@ class LiveRun:
     """This process's entry in the roster."""
 
     def __init__(self, name: str, clock: str, *, name_is_fixed: bool) -> None:
-        with _roster() as roster:
-            taken = {run.name for run in _scan(roster)}
+        self._locks: dict[Path, int] = {}  # by each folder that lists this run
+        self.warning: str | None = None
+        with _locked(location()) as roster:
+            taken = {run.name for run in _scan(roster) if Path(run.folder).parent == roster}
             if name in taken and name_is_fixed:
                 hint = "Choose another --name, or end that run with hil stop."
                 raise InputError(f"a run named '{name}' is live already", hint)
             candidates = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-            self.folder = Path(tempfile.mkdtemp(prefix="r", dir=roster))
-            self._lock = os.open(self.folder, os.O_RDONLY)
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
-            self.info = RunInfo(
-                next(c for c in candidates if c not in taken), os.getpid(), clock, str(self.folder)
-            )
-            self.leave_reason("")
-            self._write(self.info)
+            self.info = RunInfo(next(c for c in candidates if c not in taken), os.getpid(), clock, "")
+            self.folder = self._enter(roster)
+        if str(roster) != shared_location():
+            self._enter_shared_roster()
         self._writer = ThreadPoolExecutor(1)  # the supervisor must not wait for a disk
 
     def update(self, **changes: Any) -> None:
         self.info = msgspec.structs.replace(self.info, **changes)
-        self._writer.submit(self._write, self.info)
+        for folder in self._locks:
+            self._writer.submit(_describe, folder, self.info)
 
     def share(self, plan: Plan) -> None:
         (self.folder / PLAN).write_bytes(msgspec.msgpack.encode(plan))
 
     def leave_reason(self, reason: str) -> None:
-        with contextlib.suppress(OSError):
-            (self.folder / REASON).write_text(reason, "utf-8", "replace")
+        for folder in self._locks:
+            with contextlib.suppress(OSError):
+                (folder / REASON).write_text(reason, "utf-8", "replace")
 
     def close(self) -> None:
         self._writer.shutdown()
-        shutil.rmtree(self.folder, ignore_errors=True)
-        os.close(self._lock)
+        for folder, lock in self._locks.items():
+            shutil.rmtree(folder, ignore_errors=True)
+            os.close(lock)
 
-    def _write(self, info: RunInfo) -> None:
-        draft = self.folder / "draft"
-        draft.write_bytes(msgspec.json.encode(info))
-        draft.replace(self.folder / DESCRIPTION)
+    def _enter(self, roster: Path) -> Path:
+        """The first folder is the run's own."""
+        folder = Path(tempfile.mkdtemp(prefix="r", dir=roster))
+        self._locks[folder] = os.open(folder, os.O_RDONLY)
+        fcntl.flock(self._locks[folder], fcntl.LOCK_EX)
+        self.info.folder = self.info.folder or str(folder)
+        self.leave_reason("")
+        _describe(folder, self.info)
+        return folder
+
+    def _enter_shared_roster(self) -> None:
+        parent, usual = os.path.split(shared_location())
+        try:
+            with contextlib.suppress(FileExistsError):
+                os.mkdir(shared_location(), 0o700)
+            place = next(iter(shared_rosters()), None) or tempfile.mkdtemp(prefix=f"{usual}.", dir=parent)
+            with _locked(place) as roster:
+                _scan(roster)
+                self._enter(roster)
+        except (OSError, InputError) as error:
+            self.warning = (
+                f"`hil stop` finds this run only from this session, as it cannot be listed in {parent} "
+                f"({error}). Set HIL_SHARED_DIR in every session to a folder that you can write"
+            )
 
 
 def live_runs() -> list[RunInfo]:
-    with _roster() as roster:
-        return list(_scan(roster))
+    return msgspec.convert(listed(), list[RunInfo])
 
 
 def find_run(name: str | None) -> RunInfo:
-    runs = {run.name: run for run in live_runs()}
+    runs = {run["name"]: run for run in listed()}
     if not runs:
         raise InputError("no run is live", "Start one with hil run.")
-    if name is None and len(runs) > 1:
+    likeliest = in_this_session(list(runs.values()))
+    if name is None and len(likeliest) > 1:
         raise InputError("several runs are live", f"Pick one with --name: {', '.join(sorted(runs))}.")
     if name is not None and name not in runs:
         raise InputError(f"no live run is named '{name}'", suggest(name, runs))
-    return runs[name or next(iter(runs))]
+    return msgspec.convert(likeliest[0] if name is None else runs[name], RunInfo)
 
 
 def read_info(folder: Path) -> RunInfo | None:
@@ -107,24 +138,31 @@ def read_plan(folder: Path) -> Plan:
         raise InputError("the run is starting, or has ended", "Try again.") from None
 
 
-def _scan(roster: Path) -> Iterator[RunInfo]:
+def _describe(folder: Path, info: RunInfo) -> None:
+    draft = folder / "draft"
+    draft.write_bytes(msgspec.json.encode(info))
+    draft.replace(folder / DESCRIPTION)
+
+
+def _scan(roster: Path) -> list[RunInfo]:
+    """The live runs of a locked roster. It removes what the others have left."""
+    runs = []
     for folder in roster.iterdir():
         if (run := read_info(folder)) is None:
             shutil.rmtree(folder, ignore_errors=True)
         else:
-            yield run
+            runs.append(run)
+    return runs
 
 
 @contextlib.contextmanager
-def _roster() -> Iterator[Path]:
-    """The roster's folder, locked."""
-    path, hint = Path(location()), "Set XDG_RUNTIME_DIR to a folder of your own."
+def _locked(roster: str) -> Iterator[Path]:
+    path, hint = Path(roster), "Set XDG_RUNTIME_DIR to a folder of your own."
     try:
         path.mkdir(mode=0o700, exist_ok=True)
-        private = is_private(str(path))
     except OSError as error:
         raise InputError(f"cannot create {path}: {error.strerror}", hint) from None
-    if not private:
+    if not is_private(roster):
         raise InputError(f"{path} is not a folder private to this user", hint)
     descriptor = os.open(path, os.O_RDONLY)
     try:

@@ -2,13 +2,18 @@
 
 Each run has a folder with its description and its sockets. The launcher holds a lock there, which
 the system drops when it dies, so a leftover folder is never taken for a live run.
+
+That folder is under XDG_RUNTIME_DIR, which differs between sessions and is emptied at logout. So each run
+also has an entry, with no sockets, in a shared place where every session looks.
 """
 
 import fcntl
+import json
 import os
 import signal
 import stat
 import zlib
+from typing import Any
 
 STOP_SIGNAL = signal.SIGUSR1
 DESCRIPTION = "run.json"
@@ -17,9 +22,14 @@ UNCONFIRMED = "is NOT confirmed"  # of a safe state, in such a reason
 LONGEST_FOLDER = 70  # a Unix socket's whole path must fit in about 100 bytes
 
 
+def shared_location() -> str:
+    """Tests set HIL_SHARED_DIR, with XDG_RUNTIME_DIR, so that they see no runs but their own."""
+    return os.path.join(os.path.abspath(os.environ.get("HIL_SHARED_DIR") or "/tmp"), f"hil-{os.getuid()}")
+
+
 def location() -> str:
     parent = os.environ.get("XDG_RUNTIME_DIR", "")
-    path = os.path.join(parent if os.path.isdir(parent) else "/tmp", f"hil-{os.getuid()}")
+    path = os.path.abspath(f"{parent}/hil-{os.getuid()}") if os.path.isdir(parent) else shared_location()
     if len(os.fsencode(path)) > LONGEST_FOLDER:
         return f"/tmp/hil-{os.getuid()}-{zlib.crc32(os.fsencode(path)):08x}"
     return path
@@ -27,8 +37,46 @@ def location() -> str:
 
 def is_private(path: str) -> bool:
     """Only this user may enter the roster: its sockets carry commands."""
-    found = os.lstat(path)
+    try:
+        found = os.lstat(path)
+    except OSError:
+        return False
     return stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
+
+
+def shared_rosters() -> list[str]:
+    """The usual one, and any that was made with a suffix because another user had taken its name."""
+    parent, usual = os.path.split(shared_location())
+    names = {usual, *(name for name in _names_in(parent) if name.startswith(f"{usual}."))}
+    return [path for name in sorted(names) if is_private(path := os.path.join(parent, name))]
+
+
+def listed() -> list[dict[str, Any]]:
+    """Each live run's description, this session's first. `entry` is added: the folder that will last longest.
+
+    Only within a session is a name unique, so one that is taken gets the process id after it.
+    """
+    own, runs = location(), dict[str, dict[str, Any]]()
+    for roster in ([own] if is_private(own) else []) + shared_rosters():
+        for entry in (os.path.join(roster, name) for name in _names_in(roster)):
+            if description := description_in(entry):
+                run = json.loads(description)
+                if any(other["name"] == run["name"] for other in runs.values()):
+                    run["name"] += f"-{run['pid']}"
+                runs.setdefault(run["folder"], run)["entry"] = entry
+    return list(runs.values())
+
+
+def in_this_session(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Or all of them, if it has none. A command with no `--name` picks among these."""
+    return [run for run in runs if os.path.dirname(run["folder"]) == location()] or runs
+
+
+def _names_in(folder: str) -> list[str]:
+    try:
+        return os.listdir(folder)
+    except OSError:
+        return []
 
 
 def is_live(folder: str) -> bool:
@@ -50,5 +98,5 @@ def description_in(folder: str) -> bytes | None:
     try:
         with open(os.path.join(folder, DESCRIPTION), "rb") as file:
             return file.read() if is_live(folder) else None
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return None

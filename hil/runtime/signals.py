@@ -18,6 +18,11 @@ REASONS = {
 ENDINGS = [number for number in REASONS if number != signal.SIGTSTP]
 
 
+def heeded_endings() -> list[signal.Signals]:
+    """For what moves no hardware. A hang-up that is ignored, as under nohup, stays ignored."""
+    return [n for n in ENDINGS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+
+
 def catch_signals(stop_requests: list[str], numbers: Iterable[signal.Signals]) -> dict[signal.Signals, Any]:
     """Gives the handlers that they had."""
 
