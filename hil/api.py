@@ -152,6 +152,8 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
             said.append(f"{source}: {event.text}")
 
     plan = make_plan(request)
+    for text in plan.warnings:
+        warnings.warn(text, stacklevel=3)
     with _deferring_interrupts(stop_requests), prepared(plan, options, announce, stop_requests) as ready:
         if ready.dashboard is not None:
             print(ready.dashboard, file=sys.stderr)
@@ -164,7 +166,9 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
 @contextlib.contextmanager
 def _deferring_interrupts(stop_requests: list[str]) -> Iterator[None]:
     # One that is ignored, as under nohup, stays so.
-    heeded = [n for n in ENDINGS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    heeded = [
+        n for n in ENDINGS if n in (signal.SIGINT, STOP_SIGNAL) or signal.getsignal(n) != signal.SIG_IGN
+    ]
     before = catch_signals(stop_requests, heeded)
     try:
         yield

@@ -41,14 +41,20 @@ class InputError(ValueError):
         return f"{first_line}\n  {self.hint}" if self.hint else first_line
 
 
+def nearest(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistyped name was probably meant to be."""
+    by_lower_case = {choice.lower(): choice for choice in sorted(choices)}
+    found = difflib.get_close_matches(name[:100].lower(), by_lower_case, n=1, cutoff=0.65)
+    found = found or [choice for choice in by_lower_case if len(name) > 2 and name.lower() in choice][:1]
+    return by_lower_case[found[0]] if found else None
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A hint that gives the nearest choice to a mistyped name, or else all of them."""
-    by_lower_case = {choice.lower(): choice for choice in sorted(choices)}
-    nearest = difflib.get_close_matches(name[:100].lower(), by_lower_case, n=1, cutoff=0.65)
-    nearest = nearest or [choice for choice in by_lower_case if len(name) > 2 and name.lower() in choice][:1]
-    if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "Remove it."
+    listed = sorted(set(choices))
+    if (meant := nearest(name, listed)) is not None:
+        return f"Did you mean '{meant}'?"
+    return f"Choose from: {', '.join(listed)}." if listed else "Remove it."
 
 
 def describe_exception(error: BaseException, source_file: str | None) -> str:
@@ -63,8 +69,10 @@ def describe_exception(error: BaseException, source_file: str | None) -> str:
 
 
 def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot drive a terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text)
+    """Text with its control characters spelled out, so that it cannot drive a terminal or spoil XML."""
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text
+    )
 
 
 def describe_loop_failure(context: Mapping[str, Any]) -> str:

@@ -63,6 +63,10 @@ class Params:
                 setattr(cls, name, param(default))
         dataclass(frozen=True, kw_only=True)(cls)
 
+    def _hil_ignored(self) -> list[ParamError]:
+        """The keys that were given, and that the other values leave with no effect."""
+        return []
+
 
 class NoParams(Params):
     """For a node that takes none."""

@@ -1,6 +1,15 @@
 """Finds the encoding of a text file as people save them."""
 
 import codecs
+import re
+from collections.abc import Iterable
+
+from hil.errors import Where
+from hil.suspicions import suspect
+
+LEGACY = "cp1252"
+# Alone, each of these signs of units is the same byte in most of Windows's code pages.
+_DOUBTFUL = re.compile(r"[^\x00-\x7f]{2}|[^\x00-\x7f°µ±·²³]")
 
 
 def likely_encodings(head: bytes) -> list[str]:
@@ -11,4 +20,14 @@ def likely_encodings(head: bytes) -> list[str]:
         return ["utf-16"]
     if b"\0" in head[:2]:
         return ["utf-16-be" if head[0] == 0 else "utf-16-le"]
-    return ["utf-8-sig", "cp1252"]
+    return ["utf-8-sig", LEGACY]
+
+
+def doubt_code_page(lines: Iterable[str], source: str) -> None:
+    """For a file that was read as `LEGACY`. Nothing in a file says which code page it is in."""
+    for number, line in enumerate(lines, 1):
+        if found := _DOUBTFUL.search(line):
+            sample = line[max(found.start() - 15, 0) : found.end() + 25].strip()
+            problem = f"the file is not UTF-8, so it was read as Windows-1252, which gives {sample!r}"
+            suspect(problem, "If it is in another code page, save it as UTF-8.", Where(source, number))
+            return

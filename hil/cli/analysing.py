@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hil.analysis.rigs import analyse
-from hil.cli.output import console, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say, showing_warnings
 from hil.config.convert import Converter
 from hil.config.members import read_members
 from hil.config.planner import SECTIONS, Request, Scenario, read_launch
@@ -14,9 +14,10 @@ ONE_SIDED = "the test takes each input in either sign, but these thrusters canno
 
 
 def controllability_command(request: Request, failed: Sequence[str], as_json: bool) -> None:
-    name, tree = read_launch(request)
-    tree.mapping("", [*SECTIONS, *fields_of(Scenario)])
-    devices, plant, _ = read_members(tree, Converter())
+    with showing_warnings():
+        name, tree = read_launch(request)
+        tree.mapping("", [*SECTIONS, *fields_of(Scenario)])
+        devices, plant, _ = read_members(tree, Converter())
     if plant is None or not hasattr(plant.node, "rig_model"):
         raise InputError(
             "it has no rigid-body plant to analyse", "Give a rig, such as rigs/floater.", tree.where

@@ -9,7 +9,7 @@ import msgspec
 
 from hil import registry
 from hil.cli.drawing import draw
-from hil.cli.output import console, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say, showing_warnings
 from hil.config.parts import type_name
 from hil.config.planner import Request, make_plan
 from hil.plan import LIMITS, SUPERVISOR, TUNING, NodeSpec, Plan
@@ -22,7 +22,7 @@ _GROUPS: tuple[registry.Group, ...] = ("nodes", "drivers", "models", "plants")
 
 
 def check_command(request: Request, graph: str | None, as_json: bool) -> None:
-    with contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(sys.stderr), showing_warnings():
         plan = make_plan(request)
     if graph is not None:
         print(draw(plan, graph))
@@ -43,6 +43,7 @@ def check_command(request: Request, graph: str | None, as_json: bool) -> None:
                 "stale": limits.stale,
                 "expect": plan.expect,
                 "notes": plan.notes,
+                "warnings": plan.warnings,
                 "cautions": plan.cautions,
             }
         )
@@ -71,7 +72,10 @@ def check_command(request: Request, graph: str | None, as_json: bool) -> None:
     for device, cautions in plan.cautions.items():
         for caution in cautions:
             say(out, f"caution: {device}: {caution}", "yellow")
-    say(out, "The launch file is valid.", "green")
+    if count := len(plan.warnings):
+        say(out, f"The launch file is valid, but see the {count} warning{'s' * (count > 1)} above.", "yellow")
+    else:
+        say(out, "The launch file is valid.", "green")
 
 
 def _describe(node: NodeSpec) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from hil.cli.output import console, print_json, print_table, say, warn_of_ending
+from hil.cli.output import console, print_json, print_table, say, showing_warnings, warn_of_ending
 from hil.config.convert import Converter
 from hil.config.tree import Entry
 from hil.errors import Where
@@ -29,7 +29,8 @@ class ImportOptions:
 def import_command(log: Path, options: ImportOptions) -> None:
     limits = ParamInfo("s", at_least=0, at_most=1e8)
     release = Converter().value(float, Entry(options.release, Where("--release")), "", limits)
-    importer = Importer(log, options.time, options.mappings, options.decimal)
+    with showing_warnings():
+        importer = Importer(log, options.time, options.mappings, options.decimal)
     path = options.out or log.with_suffix(".mcap")
     warn_of_ending(path, ".mcap")
     with producing(path, [log], overwrite=options.overwrite) as stream:

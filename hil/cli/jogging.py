@@ -3,7 +3,7 @@
 import contextlib
 import sys
 
-from hil.cli.output import console, print_json, say
+from hil.cli.output import console, print_json, say, showing_warnings
 from hil.cli.running import execute
 from hil.config.bench import jog_plan
 from hil.config.planner import Request
@@ -12,7 +12,9 @@ from hil.execution import RunOptions
 
 def jog_command(request: Request, target: str, amount: str | None, options: RunOptions, as_json: bool) -> int:
     with contextlib.redirect_stdout(sys.stderr):
-        outcome, code = execute(jog_plan(request, target, amount), options, verbose=True)
+        with showing_warnings():
+            plan = jog_plan(request, target, amount)
+        outcome, code = execute(plan, options, verbose=True)
     with contextlib.suppress(OSError, SystemExit):  # the terminal may have closed; Rich then exits
         out = console(stderr=as_json)
         if outcome.status == "aborted":

@@ -1,8 +1,9 @@
 """Tables and numbers for people, and JSON for programs."""
 
+import contextlib
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -15,6 +16,7 @@ from rich.text import Text
 from hil.errors import printable
 from hil.outcome import Outcome, breach, is_unsettled
 from hil.plan import Plan
+from hil.suspicions import gathering
 from hil.wording import bound_text, holding_text, quantity, scoring_text
 
 _VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
@@ -54,6 +56,18 @@ def warn_of_ending(path: Path | None, *fitting: str) -> None:
     if ending_of(path) not in ("", *fitting):
         problem = f"this command writes only {fitting[0]} files, so {path} will be one despite its name"
         say(console(stderr=True), f"warning: {problem}", "yellow")
+
+
+@contextlib.contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Those about the input that is read within it. They come before an error, which they may explain."""
+    warnings: list[str] = []
+    try:
+        with gathering() as warnings:
+            yield
+    finally:
+        for warning in warnings:
+            say(console(stderr=True), f"warning: {warning}", "yellow")
 
 
 def print_json(value: object) -> None:

@@ -16,7 +16,7 @@ from rich.text import Text
 from serial.tools.list_ports import comports
 
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
-from hil.cli.output import console, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say, showing_warnings
 from hil.config.bench import probe_plan
 from hil.config.planner import Request
 from hil.errors import printable
@@ -94,7 +94,7 @@ class Tally:
 
 
 def probe_command(request: Request, name: str, seconds: float | None, as_json: bool) -> int:
-    with contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(sys.stderr), showing_warnings():
         plan = probe_plan(request, name)
     if seconds is None and (as_json or not sys.stdout.isatty()):
         seconds = SECONDS_OFF_TERMINAL

@@ -8,20 +8,21 @@ import sys
 import threading
 
 from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
-from hil.cli.output import console, print_json, print_outcome, say, warn_of_ending
+from hil.cli.output import console, print_json, print_outcome, say, showing_warnings, warn_of_ending
 from hil.cli.progress import Events, showing_progress
 from hil.config.planner import Request, make_plan
 from hil.execution import RunOptions, prepared
 from hil.outcome import Outcome
 from hil.plan import Plan
-from hil.runtime.signals import ENDINGS, ORPHANED, REASONS, catch_signals, is_interruption
+from hil.runtime.signals import ORPHANED, REASONS, catch_signals, heeded_endings, is_interruption
 from hil.wording import devices_text
 
 
 def run_command(request: Request, options: RunOptions, as_json: bool) -> int:
     warn_of_ending(options.out, ".mcap")
     with contextlib.redirect_stdout(sys.stderr):  # a node's print() must not spoil the result
-        plan = make_plan(request)
+        with showing_warnings():
+            plan = make_plan(request)
         outcome, code = execute(plan, options)
     with contextlib.suppress(OSError, SystemExit):  # the terminal may have closed; Rich then exits
         out = console(stderr=as_json)
@@ -38,7 +39,7 @@ def run_command(request: Request, options: RunOptions, as_json: bool) -> int:
 def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
     """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
     stop_requests: list[str] = []
-    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else ENDINGS)
+    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else heeded_endings())
     if options.is_tethered:
         threading.Thread(target=_stop_at_end_of_input, args=(stop_requests,), daemon=True).start()
     outcome = _fly(plan, options, stop_requests, verbose)
@@ -51,13 +52,17 @@ def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[
 
 def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: bool) -> Outcome:
     events: Events = queue.SimpleQueue()
-    with prepared(plan, options, lambda source, event: events.put((source, event)), stop_requests) as ready:
+    # The display ends last: it waits for the terminal, and the ports and the roster must not.
+    with (
+        contextlib.ExitStack() as display,
+        prepared(plan, options, lambda source, event: events.put((source, event)), stop_requests) as ready,
+    ):
         out, name = console(stderr=True), ready.live.info.name
         say(out, f"{name}: {plan.duration:g} s, {plan.clock}, seed {plan.seed}, {devices_text(plan)}", "bold")
         if ready.dashboard is not None:
             say(out, str(ready.dashboard))
-        with showing_progress(ready.session, events, verbose):
-            return ready.run()
+        display.enter_context(showing_progress(ready.session, events, verbose))
+        return ready.run()
 
 
 def _stop_at_end_of_input(stop_requests: list[str]) -> None:

@@ -19,10 +19,11 @@ from hil.campaign.ledger import OUTPUTS, Ledger
 from hil.campaign.page import report
 from hil.campaign.variations import read_variations
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
-from hil.cli.output import console, print_json, print_table, say
+from hil.cli.output import console, print_json, print_table, say, showing_warnings
 from hil.config.planner import Request
 from hil.errors import InputError
 from hil.recording.files import producing
+from hil.runtime import descriptors
 
 PLAIN_STEPS = 10  # progress lines, where standard error is not a terminal
 WINDING_UP = 10.0  # s after an interruption in which no other counts
@@ -40,9 +41,12 @@ class SweepOptions:
 
 
 def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int:
-    with contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(sys.stderr), showing_warnings():
         campaign = Campaign(request, read_variations(options.vary), options.runs)
     job = campaign.job(options.timeout, with_files=options.cluster is not None)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(options.workers or cores, len(campaign.cases))
+    descriptors.reserve(descriptors.SPARE + descriptors.PER_PROCESS * workers)
     _interrupt_on_signals()
     with contextlib.closing(Ledger(options.out, campaign.fingerprint, overwrite=options.overwrite)) as ledger:
         if ledger.results.keys() - {case.name for case in campaign.cases}:
@@ -50,11 +54,10 @@ def sweep_command(request: Request, options: SweepOptions, as_json: bool) -> int
             raise InputError(f"{options.out} holds more runs than this asks for", hint)
         tasks = campaign.tasks(dict(ledger.results))
         left = sum(case.name not in ledger.results for case in campaign.cases)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         results = (
             pools.on_a_cluster(job, tasks, options.cluster)
             if options.cluster and left
-            else pools.on_this_computer(job, tasks, min(options.workers or cores, left))
+            else pools.on_this_computer(job, tasks, min(workers, left))
         )
         with contextlib.suppress(KeyboardInterrupt), contextlib.closing(results):
             _follow(campaign, ledger, results, len(campaign.cases) - left)

@@ -112,7 +112,7 @@ def _amount(text: str | None, default: float, info: ParamInfo) -> float:
 
 def _find(request: Request, name: str) -> tuple[Entry, DeviceSetup]:
     _, tree = read_launch(request)
-    entries = named_entries(tree.child("devices"), "devices")
+    entries = named_entries(tree.child("devices"), "devices", "kind")
     entries = {known: entry for known, entry in entries.items() if entry.child("kind").value}
     if name not in entries:
         hint = f"{suggest(name, entries) if entries else ''} --launch names the rig.".strip()

@@ -9,12 +9,13 @@ from hil.config import sources
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.members import read_control, resolved_control
-from hil.config.parts import Part, check_name, plain
+from hil.config.parts import Part, check_defined, check_name, plain
 from hil.config.tree import Entry, from_plain
 from hil.config.wiring import Source, Wiring, describe_topic, inputs_of, is_simulation_only
 from hil.errors import InputError, Where, suggest
 from hil.node import Input
 from hil.plan import LAUNCHER, NodeSpec, Plan
+from hil.suspicions import gathering
 
 _ONLY = "Replay runs drivers and control nodes, so only `nodes` and `devices.NAME.driver` can change."
 
@@ -33,7 +34,9 @@ class Changes:
         self._recorded_at = Where(source)
         tree = recorded = from_plain(self.plan.launch, self._recorded_at)
         if launch is not None:
-            given = sources.load(sources.locate(launch, Path())).child("nodes")
+            with gathering() as warnings:
+                given = sources.load(sources.locate(launch, Path())).child("nodes")
+            self.notes += warnings
             nodes = {
                 name: entry for name, entry in given.mapping("nodes").items() if name in only or not only
             }
@@ -62,7 +65,10 @@ class Changes:
         if entry.value is None or name in self.plan.modes:
             hint = "To leave a node out, name the others with --node. To add one, give it a name of its own."
             raise InputError("a replay cannot remove a node or a device", hint, entry.where, f"nodes.{name}")
-        part = read_control(name, entry, Converter())
+        check_defined(name, entry, "nodes", "type", self.plan.launch.get("nodes") or ())
+        with gathering() as warnings:
+            part = read_control(name, entry, Converter())
+        self.notes += warnings
         self.plan.launch.setdefault("nodes", {})[name] = resolved_control(part)
         return part
 

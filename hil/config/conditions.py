@@ -43,7 +43,7 @@ def read_condition(
         topic, path, unit = _locate(written.text(f"{key}.field"), devices, sources)
     except InputError as error:
         raise error.at(written.where, f"{key}.field") from None
-    bound = read_bound(entry, key, unit)
+    bound = read_bound(entry, key, unit, f"{ERROR}.{path[0]}" if topic == ERROR else "".join(path[:1]))
     return Condition(
         topic=topic, path=path, unit="" if unit == ANY_UNIT else unit, min=bound.min, max=bound.max
     )

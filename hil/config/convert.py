@@ -9,10 +9,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar, Union
 
 from hil import geometry
+from hil.config.angles import doubt_degrees
+from hil.config.sources import is_bundled
 from hil.config.tree import Entry, dotted
 from hil.config.units import to_si
 from hil.errors import InputError, Where, describe_exception, suggest
 from hil.params import ParamError, ParamInfo, Params, default_of, fields_of, info_of, param
+from hil.suspicions import suspect
 
 P = TypeVar("P", bound=Params)
 
@@ -66,7 +69,10 @@ class Converter:
                     raise ParamError(
                         name, "a value is required", f"Add `{name}:` ({details or 'it has no default'})."
                     )
-            return cls(**values)
+            made = cls(**values)
+            for ignored in made._hil_ignored():
+                _warn_of_ignored(ignored, entry, key)
+            return made
         except ParamError as error:
             raise placed(error, entry, key) from None
         except InputError:
@@ -108,7 +114,10 @@ class Converter:
         if annotation is bool:
             return _boolean(entry.text(key))
         if annotation in (int, float):
-            return _number(entry.text(key), annotation is int, info)
+            number = _number(entry.text(key), annotation is int, info)
+            if info.unit == "rad":
+                doubt_degrees(entry, key, number, "rad", usual=math.tau + 0.02)  # 6.3 is a turn, rounded.
+            return number
         hint = (
             "Declare it as a float, int, bool, str, Literal or hil.Params, or a tuple, list or dict of those."
         )
@@ -169,6 +178,13 @@ def placed(error: ParamError, entry: Entry, key: str) -> InputError:
             entry.value[int(name)] if isinstance(entry.value, list) and name.isdigit() else entry.child(name)
         )
     return InputError(error.problem, error.hint, entry.where, dotted(key, error.key))
+
+
+def _warn_of_ignored(ignored: ParamError, entry: Entry, key: str) -> None:
+    """A bundled rig may have keys for the other ways in which it is flown."""
+    own = [place for place in entry.child(ignored.key).places() if not is_bundled(place)]
+    if own:
+        suspect(ignored.problem, ignored.hint, own[0], dotted(key, ignored.key))
 
 
 def _boolean(text: str) -> bool:

@@ -6,6 +6,7 @@ from hil.config.devices import DeviceSetup
 from hil.errors import InputError, Where, suggest
 from hil.hardware.address import parse_address
 from hil.plan import Clock, LinkSpec, Mode
+from hil.suspicions import suspect
 
 
 def choose_modes(
@@ -15,10 +16,16 @@ def choose_modes(
         if name not in devices:
             where = Where(f"--device {name}={mode}")
             raise InputError(f"there is no device '{name}'", suggest(name, devices), where)
-    return {
+    modes = {
         name: device.choose_mode(by_name.get(name, default), by_name=name in by_name)
         for name, device in devices.items()
     }
+    left = [name for name in devices if name not in by_name]
+    if default != "sim" and default not in modes.values() and (left or not devices):
+        needs = "a driver with an emulator" if default == "emulated" else "a driver"
+        hint = "Give a device a `driver:`, or leave this option out."
+        suspect(f"no device has {needs}, so none is {default}", hint, Where(f"--devices {default}"))
+    return modes
 
 
 def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:

@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from hil.config.angles import doubt_bound
 from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
@@ -50,18 +51,19 @@ def read_expectations(
                 key,
             )
         given = entry.mapping(key, ("min", "max", *CONDITIONS))
-        general = read_bound(entry, key, units[metric])
+        general = read_bound(entry, key, units[metric], metric)
         special = {}
         for condition in CONDITIONS:
             if entry.child(condition).value is not None:
                 given[condition].mapping(f"{key}.{condition}", ("min", "max"))
-                special[condition] = read_bound(given[condition], f"{key}.{condition}", units[metric])
+                special[condition] = read_bound(given[condition], f"{key}.{condition}", units[metric], metric)
         in_force[metric] = next((special[c] for c in reversed(conditions) if c in special), general)
         resolved[metric] = {**msgspec.to_builtins(general), **msgspec.to_builtins(special)}
     return in_force, resolved
 
 
-def read_bound(entry: Entry, key: str, unit: str) -> Bound:
+def read_bound(entry: Entry, key: str, unit: str, name: str) -> Bound:
+    """`name` is that of the field or the metric."""
     low, high = (
         Converter().value(float | None, entry.child(side), f"{key}.{side}", ParamInfo(unit))
         for side in ("min", "max")
@@ -70,4 +72,5 @@ def read_bound(entry: Entry, key: str, unit: str) -> Bound:
         raise InputError("there is no bound", "Give min, max or both.", entry.where, key)
     if low is not None and high is not None and low > high:
         raise InputError("min is above max", "Swap them.", entry.where, key)
+    doubt_bound(entry, key, (low, high), unit, name)
     return Bound(low, high)

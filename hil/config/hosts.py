@@ -35,7 +35,7 @@ class Hosts:
         controls: list[Part],
         clock: Clock,
     ) -> None:
-        self._entries = named_entries(tree.child("hosts"), "hosts")
+        self._entries = named_entries(tree.child("hosts"), "hosts", "address")
         self._hosts = {
             name: Converter().params(Host, e, f"hosts.{name}") for name, e in self._entries.items()
         }

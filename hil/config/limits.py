@@ -1,9 +1,11 @@
 """The `limits:` section."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.config import conditions
+from hil.config.angles import FASTEST_TURN, doubt_degrees
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part, plain
@@ -11,8 +13,18 @@ from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import KINDS, ValveSettings
-from hil.messages import Force, State, Torque
+from hil.hardware.kinds import KINDS, GimbalSettings, ValveSettings
+from hil.messages import (
+    AngularRate,
+    AttitudeFix,
+    Force,
+    ImuReading,
+    Message,
+    PoseFix,
+    PositionFix,
+    State,
+    Torque,
+)
 from hil.params import ParamInfo
 from hil.safety.limits import LimitsParams
 from hil.safety.motion import MotionLimits
@@ -21,6 +33,12 @@ BY_DEVICE = {
     "gimbal_travel": (("gimbals",), "rad"),
     "valve_open_time": (("valves",), "s"),
     "frozen": (tuple(name for name, kind in KINDS.items() if kind.command is None), "s"),
+}
+_MEASURED_BY: dict[str, tuple[type[Message], ...]] = {
+    "edge": (PositionFix,),
+    "speed": (PositionFix,),
+    "rate": (AngularRate, ImuReading),
+    "tilt": (ImuReading, AttitudeFix, PoseFix),
 }
 _OFF = "off"
 # Messages that stand for a continuous signal, so that their stopping is a fault.
@@ -39,6 +57,7 @@ def read_limits(
     """The monitor's parameters, and the section in SI. What other programs write must flow from t = 0."""
     motion = Converter().params(MotionLimits, section, "limits", beside=(*BY_DEVICE, "fields", "stale"))
     by_device = {name: _by_device(section.child(name), name, devices) for name in BY_DEVICE}
+    _doubt_angles(section, motion, by_device["gimbal_travel"], devices)
     settings = {name: device.settings for name, device in devices.items()}
     fields = {
         name: conditions.read_condition(entry, f"limits.fields.{name}", settings, sources)
@@ -100,23 +119,35 @@ def _by_device(entry: Entry, name: str, devices: Mapping[str, DeviceSetup]) -> d
     return limits
 
 
+def _doubt_angles(
+    section: Entry, motion: MotionLimits, travels: Mapping[str, float], devices: Mapping[str, DeviceSetup]
+) -> None:
+    doubt_degrees(
+        section.child("tilt"), "limits.tilt", motion.tilt, "rad", usual=math.pi / 2, possible=math.pi
+    )
+    doubt_degrees(section.child("rate"), "limits.rate", motion.rate, "rad/s", usual=FASTEST_TURN / 2)
+    for name, device in devices.items():
+        if isinstance(gimbals := device.settings, GimbalSettings):
+            # A limit may lie a little beyond the travel, to catch a gimbal that overshoots.
+            entry, usual = section.child("gimbal_travel").child(name), 1.5 * gimbals.travel
+            doubt_degrees(entry, f"limits.gimbal_travel.{name}", travels.get(name), "rad", usual=usual)
+            entry, key = device.entry.child("max_rate"), f"{device.key}.max_rate"
+            doubt_degrees(entry, key, gimbals.max_rate, "rad/s", usual=2 * FASTEST_TURN)
+
+
 def _motion_topics(
     motion: MotionLimits, section: Entry, devices: Mapping[str, DeviceSetup], sources: Mapping[str, Source]
 ) -> tuple[str, ...]:
-    """The estimate if there is one, and otherwise a device that measures what each limit bounds."""
-    wanted = {
-        "edge": ("position",),
-        "speed": ("position",),
-        "rate": ("gyro", "imu"),
-        "tilt": ("imu", "attitude"),
-    }
-    wanted = {name: kind for name, kind in wanted.items() if getattr(motion, name) is not None}
+    """The estimate if there is one, and otherwise every device that measures what a limit bounds."""
+    wanted = {name: readings for name, readings in _MEASURED_BY.items() if getattr(motion, name) is not None}
     if wanted and "estimate" in sources and issubclass(sources["estimate"].message_type, State):
         return ("estimate",)
     topics = []
-    for name, kinds in wanted.items():
-        topics += [device.name for device in devices.values() if device.kind in kinds][:1] or [""]
-        if not topics[-1]:
+    for name, readings in wanted.items():
+        topics += (
+            found := [device for device in devices if issubclass(sources[device].message_type, readings)]
+        )
+        if not found:
             hint = "Add a node that publishes `estimate`, or set this limit to null."
             raise InputError("nothing measures this", hint, section.child(name).where, f"limits.{name}")
     return tuple(dict.fromkeys(topics))

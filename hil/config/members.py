@@ -6,6 +6,7 @@ from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.mounting import check_mounting
 from hil.config.parts import Part, load_type, named_entries, plain, process_of, type_name
+from hil.config.sources import DEFAULT_PLANT
 from hil.config.tree import Entry
 from hil.errors import InputError
 from hil.hardware.kinds import Device
@@ -19,12 +20,12 @@ def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSet
     """The devices, the plant and the control nodes."""
     devices = {
         name: DeviceSetup(name, entry, converter)
-        for name, entry in named_entries(tree.child("devices"), "devices").items()
+        for name, entry in named_entries(tree.child("devices"), "devices", "kind").items()
     }
     plant = _plant(tree.child("plant"), converter)
     controls = [
         read_control(name, entry, converter)
-        for name, entry in named_entries(tree.child("nodes"), "nodes").items()
+        for name, entry in named_entries(tree.child("nodes"), "nodes", "type").items()
     ]
     for part in controls:
         if part.name in devices:
@@ -36,7 +37,7 @@ def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSet
 def _plant(entry: Entry, converter: Converter) -> Part | None:
     if entry.value is None:
         return None
-    node, reference = load_type("plants", entry, "plant", "rigid-body")
+    node, reference = load_type("plants", entry, "plant", DEFAULT_PLANT)
     params: Params = converter.params(node.Params, entry, "plant", beside=("type",))
     return Part(PLANT, node, reference, params, WORLD, entry.where, "plant")
 

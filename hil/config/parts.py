@@ -1,6 +1,7 @@
 """A node on its way from the launch file into the plan."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import msgspec
 from hil import registry
 from hil.config.inspection import check_assignments
 from hil.config.tree import Entry
-from hil.errors import InputError, Where
+from hil.errors import InputError, Where, nearest
 from hil.node import Node
 from hil.params import Params, fields_of
 from hil.plan import (
@@ -26,6 +27,7 @@ from hil.plan import (
     TUNING,
     WORLD,
 )
+from hil.suspicions import suspect
 
 _RESERVED_NAMES = (
     FAULTS,
@@ -144,12 +146,29 @@ def process_of(entry: Entry, key: str, default: str) -> str:
     return check_name(written.text(f"{key}.process"), written.where, f"{key}.process")
 
 
-def named_entries(section: Entry, key: str) -> dict[str, Entry]:
-    """The nodes or devices of a section. One that is set to null has been removed."""
-    entries = {name: entry for name, entry in section.mapping(key).items() if entry.value is not None}
-    for name, entry in entries.items():
-        check_name(name, entry.where, f"{key}.{name}")
-    return entries
+def named_entries(section: Entry, key: str, defining: str) -> dict[str, Entry]:
+    """The nodes or devices of a section, each with the key `defining`. One set to null has been removed."""
+    written = section.mapping(key)
+    defined = [name for name, entry in written.items() if entry.child(defining).value is not None]
+    for name, entry in written.items():
+        if entry.value is not None:
+            check_name(name, entry.where, f"{key}.{name}")
+            check_defined(name, entry, key, defining, defined)
+        elif not entry.removes and (meant := nearest(name, defined)):
+            suspect(
+                "there is none of this name to remove",
+                f"Did you mean '{meant}'?",
+                entry.where,
+                f"{key}.{name}",
+            )
+    return {name: entry for name, entry in written.items() if entry.value is not None}
+
+
+def check_defined(name: str, entry: Entry, key: str, defining: str, others: Iterable[str]) -> None:
+    """An entry that only changes keys, under a name close to another's, has that name misspelt."""
+    if isinstance(entry.value, dict) and defining not in entry.value and (meant := nearest(name, others)):
+        hint = f"Did you mean '{meant}'? For a new one, add `{defining}:`."
+        raise InputError(f"there is no '{name}' to change", hint, entry.where, f"{key}.{name}")
 
 
 def plain(params: Params) -> dict[str, Any]:

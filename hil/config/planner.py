@@ -46,6 +46,7 @@ from hil.runtime.engine import Journal
 from hil.runtime.supervisor import START_GRID, Supervisor, SupervisorParams
 from hil.safety.limits import Limits
 from hil.safety.steps import Step
+from hil.suspicions import gathering
 
 SECTIONS = (
     "version",
@@ -92,10 +93,18 @@ def read_launch(request: Request) -> tuple[str, Entry]:
 
 def make_plan(request: Request) -> Plan:
     """Validate everything, opening no port and starting no process."""
-    return plan_from(*read_launch(request), request)
+    with gathering():  # Reading the files can give warnings too.
+        return plan_from(*read_launch(request), request)
 
 
 def plan_from(name: str, tree: Entry, request: Request) -> Plan:
+    with gathering() as warnings:
+        plan = _plan_from(name, tree, request)
+    plan.warnings = warnings
+    return plan
+
+
+def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     converter = Converter()
     scenario = converter.params(Scenario, tree, "", beside=SECTIONS)
     devices, plant, controls = read_members(tree, converter)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
@@ -9,6 +10,7 @@ from hil.errors import InputError, Where, suggest
 
 FORMAT_VERSION = 1
 MOST_INCLUDES = 100
+DEFAULT_PLANT = "rigid-body"
 BUNDLED = Path(__file__).parents[1] / "launch"
 
 _ROTATION_FORMS = ({"roll", "pitch", "yaw"}, {"axis", "angle"}, {"mrp"})
@@ -72,12 +74,23 @@ def _check_version(version: Entry | None) -> None:
         raise InputError(f"unknown launch format {version.describe()}", hint, version.where, "version")
 
 
-def merge(base: Entry, override: Entry) -> Entry:
-    """Mappings merge key by key, unless the override has a new `type`, `kind` or form of rotation."""
+def is_bundled(where: Where) -> bool:
+    return Path(where.source).is_relative_to(BUNDLED)
+
+
+def merge(base: Entry, override: Entry, name: str = "") -> Entry:
+    """Mappings merge key by key, unless the override has a new `type`, `kind` or form of rotation.
+
+    `name` is the key that both stand under.
+    """
+    if override.value is None:
+        return replace(override, removes=override.removes or base.removes or base.value is not None)
     if not (isinstance(base.value, dict) and isinstance(override.value, dict)):
         return override
     for key in ("type", "kind"):
-        if key in base.value and key in override.value and base.value[key].value != override.value[key].value:
+        default = DEFAULT_PLANT if (name, key) == ("plant", "type") else None
+        is_comparable = key in override.value and (key in base.value or default is not None)
+        if is_comparable and (base.child(key).value or default) != (override.child(key).value or default):
             return override
     if (forms := [form for form in _ROTATION_FORMS if base.value.keys() <= form]) and any(
         override.value and override.value.keys() <= form for form in _ROTATION_FORMS if form not in forms
@@ -85,7 +98,7 @@ def merge(base: Entry, override: Entry) -> Entry:
         return override
     merged = dict(base.value)
     for key, entry in override.value.items():
-        merged[key] = merge(merged[key], entry) if key in merged else entry
+        merged[key] = merge(merged[key], entry, key) if key in merged else entry
     return Entry(merged, base.where)
 
 
@@ -105,7 +118,7 @@ def apply_settings(
     return tree
 
 
-def _set(tree: Entry, path: list[str], value: Entry) -> Entry:
+def _set(tree: Entry, path: list[str], value: Entry, parent: str = "") -> Entry:
     name, *rest = path
     if isinstance(tree.value, list):
         if name not in map(str, range(len(tree.value))):
@@ -115,6 +128,8 @@ def _set(tree: Entry, path: list[str], value: Entry) -> Entry:
         items[int(name)] = _set(items[int(name)], rest, value) if rest else merge(items[int(name)], value)
         return Entry(items, tree.where)
     if not rest:
-        return merge(tree, Entry({name: value}, value.where))
+        return merge(tree, Entry({name: value}, value.where), parent)
     pairs = tree.value if isinstance(tree.value, dict) else {}
-    return Entry({**pairs, name: _set(pairs.get(name, Entry({}, value.where)), rest, value)}, tree.where)
+    return Entry(
+        {**pairs, name: _set(pairs.get(name, Entry({}, value.where)), rest, value, name)}, tree.where
+    )

@@ -16,7 +16,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 
 from hil.errors import InputError, Where, suggest
-from hil.text import likely_encodings
+from hil.text import LEGACY, doubt_code_page, likely_encodings
 
 LARGEST_FILE = 256 * 1024  # bytes
 DEEPEST_NESTING = 32
@@ -32,6 +32,7 @@ class Entry:
 
     value: "str | list[Entry] | dict[str, Entry] | None"
     where: Where
+    removes: bool = False  # It is a null that has replaced an earlier value.
 
     def mapping(self, key: str, allowed: Collection[str] | None = None) -> dict[str, "Entry"]:
         """The entries of a mapping, which may be left empty. `key` is this entry's dotted name."""
@@ -51,6 +52,11 @@ class Entry:
         """The entry under `name` in a mapping, or an empty one at this place."""
         empty = Entry(None, self.where)
         return self.value.get(name, empty) if isinstance(self.value, dict) else empty
+
+    def places(self) -> list[Where]:
+        """Where each value within it was written."""
+        members = self.value.values() if isinstance(self.value, dict) else ()
+        return [place for member in members for place in member.places()] or [self.where]
 
     def text(self, key: str) -> str:
         if not isinstance(self.value, str):
@@ -105,6 +111,11 @@ def read_file(path: Path) -> Entry:
 
 def _decode(data: bytes, path: Path) -> str:
     for encoding in likely_encodings(data):
+        if encoding == LEGACY and b"\0" not in data:
+            # Other code pages use the five bytes that this one leaves out.
+            text = data.decode(encoding, "replace").rstrip("\x1a")
+            doubt_code_page(text.split("\n"), str(path))
+            return text
         try:
             return data.decode(encoding).rstrip("\x1a")
         except UnicodeDecodeError:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from hil.errors import InputError, Where
-from hil.text import likely_encodings
+from hil.text import LEGACY, doubt_code_page, likely_encodings
 
 LONGEST_LINE = 100_000  # characters
 DEEPEST_HEADER = 100  # lines
@@ -47,6 +47,9 @@ class Sheet:
     def __init__(self, path: Path, count_known: Callable[[list[Heading]], int]) -> None:
         """The header is the first row that has the most columns that `count_known` knows."""
         self.path, self._encoding = path, _encoding_of(path)
+        if self._encoding == LEGACY:
+            with self._open() as file:
+                doubt_code_page(self._lines(file), str(path))
         with self._open() as file:
             lines = list(itertools.islice(self._lines(file), DEEPEST_HEADER))
         candidates = [
@@ -95,7 +98,7 @@ class Sheet:
                 raise InputError(f"not valid CSV: {error}", "Check its quotes.", where) from None
 
     def _open(self) -> TextIO:
-        return self.path.open(encoding=self._encoding)
+        return self.path.open(encoding=self._encoding, errors="replace")
 
     def _lines(self, file: TextIO) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
@@ -126,6 +129,8 @@ def _encoding_of(path: Path) -> str:
             if head in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
                 raise InputError(f"{path} is a workbook or an archive, not text", "Save it as CSV.")
             for encoding in likely_encodings(head):
+                if encoding == LEGACY:  # Any bytes will do, since a warning follows.
+                    return encoding
                 file.seek(0)
                 try:
                     for _ in codecs.iterdecode(iter(lambda: file.read(2**20), b""), encoding):

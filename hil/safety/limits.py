@@ -14,6 +14,7 @@ from hil.messages import (
     GimbalState,
     ImuReading,
     Message,
+    PoseFix,
     PositionFix,
     State,
     ValveState,
@@ -88,7 +89,8 @@ class Limits(Watcher):
         # Silence is counted in this node's own looks, so that a pause of the whole machine accuses nobody.
         self._looks = self._next_reckoning = 0
         self._details: dict[str, str] = {}
-        self._differences = FixDifferences()
+        self._differences = {topic: FixDifferences() for topic in params.motion_topics}
+        self._without_attitude: set[str] = set()
         self._valves: dict[str, tuple[int, int, int]] = {}  # how many are open, since when, and the total
         self._unchanged: dict[str, tuple[object, int]] = {}
         self._tripped = False
@@ -148,7 +150,7 @@ class Limits(Watcher):
             self._trip(f"stale input: nothing new on {self._source(first)} for {limits[first]:g} s{detail}")
 
     def _check_motion(
-        self, _topic: str, message: State | PositionFix | AngularRate | ImuReading | AttitudeFix
+        self, topic: str, message: State | PositionFix | AngularRate | ImuReading | AttitudeFix
     ) -> str | None:
         motion = self.params.motion
         if isinstance(message, State):
@@ -158,6 +160,9 @@ class Limits(Watcher):
                 or motion.tilt_breach(message.attitude)
             )
         if isinstance(message, ImuReading):
+            if message.attitude is None and motion.tilt is not None and topic not in self._without_attitude:
+                self._without_attitude.add(topic)
+                self.warn(f"'{topic}' gives no attitude, so `limits.tilt` cannot watch it. Add an estimator")
             return motion.rate_breach(message.rate) or (
                 message.attitude and motion.tilt_breach(message.attitude)
             )
@@ -165,8 +170,10 @@ class Limits(Watcher):
             return motion.tilt_breach(message.attitude)
         if isinstance(message, AngularRate):
             return motion.rate_breach(message.rate)
-        velocity = self._differences.velocity(self.sent / SECOND, message.position)
-        return motion.translation_breach(message.position, velocity)
+        velocity = self._differences[topic].velocity(self.sent / SECOND, message.position)
+        return motion.translation_breach(message.position, velocity) or (
+            motion.tilt_breach(message.attitude) if isinstance(message, PoseFix) else None
+        )
 
     def _check_travel(self, device: str, state: GimbalState) -> str | None:
         widest = max(map(abs, state.angle))

@@ -88,6 +88,20 @@ class PlantParams(Params):
     def air_valve(self) -> str | None:
         return {"table": self.table.air_valve, "sphere": self.sphere.air_valve}.get(self.support)
 
+    def _hil_ignored(self) -> list[ParamError]:
+        given = {"table": self.table != Table(), "sphere": self.sphere != Sphere(), "orbit": self.orbit}
+        problem = f"this is ignored, since the support is '{self.support}'"
+        ignored = [
+            ParamError(key, problem, f"To use it, set `plant.support: {key}`. Or set it to null.")
+            for key, is_given in given.items()
+            if is_given and key != self.support
+        ]
+        orbit = self.flown_orbit
+        if self.plates and not (orbit and (orbit.drag or orbit.solar_pressure)):
+            hint = "They need `support: orbit`, with `orbit.drag` or `orbit.solar_pressure`."
+            ignored.append(ParamError("plates", "these are ignored, since nothing presses on them", hint))
+        return ignored
+
     def _check_table(self) -> None:
         for key, out_of_plane in (
             ("initial.attitude", self.initial.attitude[:2]),

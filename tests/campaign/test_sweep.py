@@ -15,7 +15,11 @@ from xml.etree import ElementTree
 
 import pytest
 
+from hil.campaign.campaign import Campaign
+from hil.campaign.runner import Result
+from hil.campaign.tables import junit
 from hil.campaign.variations import cases_of, read_variations
+from hil.config.planner import Request
 from support.graphs import write
 from support.processes import HIL, hil, hil_json, sets, wait_for
 from support.programs import free_port
@@ -213,3 +217,10 @@ def test_the_distributions():
 def test_mistakes(words, problem):
     assert problem in hil("sweep", "table-hop", *words, "--out", "out", code=2).stderr
     assert not Path("out").exists()
+
+
+def test_junit_is_well_formed_whatever_a_reason_holds():
+    campaign = Campaign(Request(write("idle.yaml", "duration: 1")), [], 1)
+    reason = "".join(map(chr, (*range(0x100), 0xD800, 0xDFFF, 0xFFFE, 0xFFFF, 0x1FFFF)))
+    rows = campaign.rows({campaign.cases[0].name: Result(status="aborted", reason=reason)})
+    assert "\\uffff" in ElementTree.fromstring(junit(campaign, rows).encode()).find(".//error").get("message")

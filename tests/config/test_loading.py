@@ -3,7 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from hil.config.planner import Request, read_launch
 from hil.config.units import to_si
+from hil.errors import InputError
+from hil.params import ANY_UNIT
 from support.graphs import fly, plan_of, write
 
 CONTROLLER = """
@@ -130,3 +133,53 @@ def test_with_real_devices_no_plant_runs():
 def test_process_groups():
     plan = plan_of("table-hop", "nodes.control.process=gnc", "nodes.navigation.process=gnc", clock="realtime")
     assert plan.processes == ["launcher", "world", "guidance", "gnc", "allocation", "monitor"]
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("2 Nm", "N*m", 2),
+        ("2 mNm", "N*m", 2e-3),
+        ("2 µNm", ANY_UNIT, 2e-6),
+        ("2 N-m", "N*m", 2),
+        ("2 Ncm", "N*m", 0.02),
+        ("2 mNms", "N*m*s", 2e-3),
+        ("2 mNm/A", "N*m/A", 2e-3),
+        ("2 rad/mNm", "rad/(N*m)", 2e3),
+        ("2 Nms/rad", "N*m*s/rad", 2),
+        ("2 mNs", "N*s", 2e-3),
+        ("2 Am²", "A*m^2", 2),
+        ("2 kgm^2", "kg*m^2", 2),
+        ("2 gcm2", "kg*m^2", 2e-7),
+        ("2 gauss", "T", 2e-4),
+        ("2 G", ANY_UNIT, 2e-4),
+        ("2 mG", "T", 2e-7),
+        ("2 milligauss", "T", 2e-7),
+        ("2 uT", "T", 2e-6),
+        ("2 GHz", "Hz", 2e9),
+        ("2 nm", "m", 2e-9),
+        ("180 dps", "rad/s", math.pi),
+    ],
+)
+def test_units_as_data_sheets_write_them(text, unit, value):
+    assert to_si(text, unit) == pytest.approx(value, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"), [("1 nm", "N*m"), ("1 Nm", "m"), ("1 G", "m/s^2"), ("1 Nms", "N*m")]
+)
+def test_their_look_alikes_are_refused(text, unit):
+    with pytest.raises(InputError, match="wrong unit"):
+        to_si(text, unit)
+
+
+def test_a_new_type_of_plant_discards_the_included_keys_and_the_same_type_keeps_them():
+    write("own.py", "import hil\nclass Still(hil.Node):\n    pass\n")
+    write("rig.yaml", "duration: 1\nplant: {support: free, mass: 3, inertia: [1, 1, 1]}")
+    in_a_file = write("own.yaml", "include: rig.yaml\nplant: {type: own.py:Still}")
+    for _, tree in (
+        read_launch(Request(in_a_file)),
+        read_launch(Request("rig.yaml", ["plant.type=linkage"])),
+    ):
+        assert list(tree.child("plant").value) == ["type"]
+    assert plan_of("rig.yaml", "plant.type=rigid-body").launch["plant"]["mass"] == 3

@@ -6,8 +6,10 @@ import re
 
 import pytest
 
+from hil.geometry import from_euler
+from hil.messages import AttitudeFix, ImuReading, PoseFix, PositionFix
 from hil.safety.motion import Edge
-from support.graphs import fly, mistake, plan_of, write
+from support.graphs import Bench, fly, mistake, plan_of, write
 
 NODES = """
 import hil
@@ -197,3 +199,38 @@ def test_a_slow_controllers_command_lasts_until_its_next():
 def test_mistakes(text, message):
     assert message in mistake(text)
     assert mistake(text).startswith("bad.yaml:2: ") or "no room" in message
+
+
+SENSORS = """
+duration: 5 s
+plant: {support: free, mass: 1, inertia: [1, 1, 1]}
+devices:
+  near: {kind: position}
+  far: {kind: position, model: {type: pose}}
+  gyro: {kind: gyro}
+  imu: {kind: imu}
+  tracker: {kind: attitude}
+limits: {edge: {min: [0, 0], max: [4, 4], deceleration: 1}, speed: 1, rate: 1, tilt: 20 deg}
+"""
+TIPPED = from_euler(math.radians(30), 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("device", "reading", "reason"),
+    [
+        ("far", PoseFix((3, 3, 0)), "the speed"),
+        ("near", PositionFix((-0.1, 0.1, 0)), "the table's edge"),
+        ("far", PoseFix((4.1, 3.9, 0)), "the table's edge"),
+        ("far", PoseFix((3.9, 3.9, 0), attitude=TIPPED), "the tilt"),
+        ("tracker", AttitudeFix(TIPPED), "the tilt"),
+        ("imu", ImuReading((0, 0, 2), (0, 0, 0), (0, 0, 0)), "the rate"),
+    ],
+)
+def test_with_no_estimate_every_device_that_can_tell_is_watched(device, reading, reason):
+    bench = Bench(plan_of(write("sensors.yaml", SENSORS)), "limits").start()
+    # Two devices that disagree must not pass for a vehicle that jumps between them.
+    bench.send("near", PositionFix((0.1, 0.1, 0)))
+    bench.send("far", PoseFix((3.9, 3.9, 0)))
+    assert bench.events("fault") == []
+    bench.send(device, reading)
+    assert bench.events("fault")[0].startswith(reason)

@@ -1,0 +1,41 @@
+"""Warns of an angle or a rate that was probably meant in degrees. As a limit, it would never trip."""
+
+import math
+
+from hil.config.tree import Entry
+from hil.config.units import has_unit
+from hil.suspicions import suspect
+
+# A testbed's vehicle or gimbal seldom turns faster than this, in rad/s.
+FASTEST_TURN = math.tau
+
+
+def doubt_degrees(
+    entry: Entry, key: str, value: float | None, unit: str, *, usual: float, possible: float = math.inf
+) -> None:
+    """A bare number is doubted above `usual`. With any unit, it is doubted from `possible` on."""
+    if value is None or not isinstance(entry.value, str):
+        return
+    is_bare, degrees = not has_unit(entry.value), unit.replace("rad", "deg")
+    if abs(value) < possible and not (is_bare and abs(value) > usual):
+        return
+    problem = f"{value:.4g} {unit} is {math.degrees(value):.5g} {degrees}"
+    if abs(value) >= possible:
+        problem += f", and no reading can pass {math.degrees(possible):.4g} {degrees}"
+    hint = "Did you mean so many degrees? Give a smaller value."
+    if is_bare:
+        hint = f"Did you mean degrees? Write `{value:g} {degrees}`. If not, write `{value:g} {unit}`."
+    suspect(problem, hint, entry.where, key)
+
+
+def doubt_bound(
+    entry: Entry, key: str, bound: tuple[float | None, float | None], unit: str, name: str
+) -> None:
+    """For the `min` and `max` of a field or a metric with this name."""
+    if unit not in ("rad", "rad/s") or (unit == "rad/s" and "speed" in name):  # A wheel does turn fast.
+        return
+    # No two attitudes are more than half a turn apart.
+    possible = math.pi if name == "error.attitude" else math.inf
+    for side, value in zip(("min", "max"), bound, strict=True):
+        usual = math.pi if unit == "rad" else FASTEST_TURN
+        doubt_degrees(entry.child(side), f"{key}.{side}", value, unit, usual=usual, possible=possible)

@@ -1,0 +1,29 @@
+"""Warnings about input that is legal, but probably not what its writer meant."""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+from hil.errors import InputError, Where
+
+_found: ContextVar[list[InputError] | None] = ContextVar("suspicions", default=None)
+
+
+def suspect(problem: str, hint: str, where: Where | None = None, key: str = "") -> None:
+    """Give a warning to whoever is gathering them. A later one about the same key replaces an earlier."""
+    if (found := _found.get()) is not None:
+        found[:] = [earlier for earlier in found if (earlier.where, earlier.key) != (where, key)]
+        found.append(InputError(problem, hint, where, key))
+
+
+@contextlib.contextmanager
+def gathering() -> Iterator[list[str]]:
+    """The list is filled at the end, with the warnings so far: also those of an enclosing `gathering`."""
+    texts: list[str] = []
+    enclosing = _found.get()
+    token = _found.set(found := [] if enclosing is None else enclosing)
+    try:
+        yield texts
+    finally:
+        _found.reset(token)
+        texts += map(str, found)
