@@ -118,13 +118,11 @@ def _lockstep(
 ) -> Callable[[], Outcome]:
     if options.dashboard is None:
         return lambda: run_lockstep(session)
-    import zmq
-
-    from hil.station.broadcast import Publisher
+    from hil.bus.pyzmq import PyzmqPublisher
     from hil.station.dashboard import START_LIMIT
     from hil.station.pacing import Paced
 
-    publisher = Publisher(stack.enter_context(zmq.Context()), f"ipc://{live.folder / 'bus'}")
+    publisher = PyzmqPublisher(f"ipc://{live.folder / 'bus'}")
     stack.callback(publisher.close)
     live.update(endpoints=dict.fromkeys(session.plan.topics, publisher.address))
     audience = Paced(publisher, options.speed or 1.0)

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 Mode = Literal["sim", "emulated", "real"]
 Clock = Literal["lockstep", "realtime"]
+Bus = Literal["direct", "pyzmq"]
 
 LAUNCHER = "launcher"  # the process that `hil run` itself is
 WORLD = "world"  # the process of the plant, the models and the emulators
@@ -112,6 +113,7 @@ class Plan(Struct, kw_only=True):
     clock: Clock = "lockstep"
     duration: float = 0.0
     startup_timeout: float = 0.0
+    bus: Bus = "direct"
     modes: dict[str, Mode] = {}
     nodes: list[NodeSpec] = []
     topics: dict[str, TopicSpec]

@@ -39,8 +39,9 @@ def peer_round_trip(role):
     return float(ping.communicate()[0]) * 1e6
 
 
-def own_round_trip():
+def own_round_trip(bus):
     launch = launch_file(
+        bus=bus,
         nodes={"a": own("Ping"), "b": own("Pong")},
         procedure={"experiment": {"until": {"field": "done.z", "max": 1}}},
     )
@@ -48,14 +49,19 @@ def own_round_trip():
 
 
 def round_trip():
-    blocking, awaiting, typed = medians(
-        11, lambda: peer_round_trip("blocking"), lambda: peer_round_trip("awaiting"), own_round_trip
+    blocking, awaiting, typed, on_pyzmq = medians(
+        11,
+        lambda: peer_round_trip("blocking"),
+        lambda: peer_round_trip("awaiting"),
+        lambda: own_round_trip("direct"),
+        lambda: own_round_trip("pyzmq"),
     )
     report("round trip: blocking pyzmq, zmq.asyncio", f"{blocking:.0f} us, {awaiting:.0f} us")
     figure = f"{typed:.0f} us; {typed / blocking:.2f} x, {typed / awaiting:.2f} x"
     report(
         "round trip: two nodes, recorded", figure, "2.5 and 1", typed <= 2.5 * blocking and typed < awaiting
     )
+    report("round trip: the same, with `bus: pyzmq`", f"{on_pyzmq:.0f} us; {on_pyzmq / typed:.2f} x direct")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """`hil status` and `hil echo`."""
 
+import contextlib
 import sys
 import time
 from collections.abc import Callable
@@ -58,12 +59,10 @@ def param_command(change: str, name: str | None, as_json: bool) -> None:
 
 
 def echo_command(topic: str, name: str | None, count: int | None) -> None:
-    import zmq
-
+    from hil.bus.frames import unpack
+    from hil.bus.pyzmq import Viewer
     from hil.recording.export import json_line
     from hil.recording.flat import with_time
-    from hil.runtime.frames import prefix_of, unpack
-    from hil.station.broadcast import subscriber
 
     run: RunInfo | None = find_run(name)
     if run is not None and run.clock == "lockstep" and not run.endpoints:
@@ -76,21 +75,21 @@ def echo_command(topic: str, name: str | None, count: int | None) -> None:
         return
     if topic not in run.endpoints:
         raise InputError(f"'{run.name}' has no topic '{topic}'", suggest(topic, run.endpoints))
-    with zmq.Context() as context, subscriber(context) as socket:
-        socket.subscribe(prefix_of(topic))
-        socket.connect(run.endpoints[topic])
+    with contextlib.closing(Viewer()) as viewer:
+        viewer.subscribe(topic)
+        viewer.connect(run.endpoints[topic])
         # Messages wait in the socket until t = 0 is known, or the run ends without one.
         if run.start is None:
             print("waiting for t = 0", file=sys.stderr)
         run = _wait_for(run, lambda run: run.start is not None)
         start = run.start if run else None
         while count != 0:
-            if not socket.poll(100):
+            if (frame := viewer.next_frame(0.1)) is None:
                 if run is None:
                     return
                 run = run if is_live(run.folder) else None
                 continue
-            _, _, sent, payload = unpack(socket.recv())
+            _, _, sent, payload = unpack(frame)
             fields = with_time((sent - (start or 0)) / SECOND, msgspec.msgpack.decode(payload))
             sys.stdout.buffer.write(json_line(fields if start is not None else fields | {"t": None}))
             sys.stdout.buffer.flush()

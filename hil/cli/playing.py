@@ -6,8 +6,7 @@ import time
 from collections import deque
 from pathlib import Path
 
-import zmq
-
+from hil.bus.pyzmq import PyzmqPublisher
 from hil.cli import ABORTED, INTERRUPTED, SUCCESS
 from hil.cli.output import console, say
 from hil.cli.recordings import warn_if_cut
@@ -17,7 +16,6 @@ from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.requests import taking_requests
 from hil.runtime.signals import catch_signals, heeded_endings, is_interruption
-from hil.station.broadcast import Publisher
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
 
@@ -32,9 +30,7 @@ def play_command(
             contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None))
         )
         page = None if dashboard is None else stack.enter_context(contextlib.closing(Dashboard(dashboard)))
-        publisher = stack.enter_context(
-            contextlib.closing(_bind(stack.enter_context(zmq.Context()), bind, live.folder))
-        )
+        publisher = stack.enter_context(contextlib.closing(_bind(bind, live.folder)))
         stack.enter_context(taking_requests(live.folder, stops, deque()))
         live.share(recording.plan)
         endpoints, paced = dict.fromkeys(recording.plan.topics, publisher.address), Paced(publisher, speed)
@@ -74,13 +70,13 @@ def _ending(recording: RecordingReader) -> tuple[str, str]:
     return "ENDED: the whole recording has been played", ""
 
 
-def _bind(context: "zmq.Context[zmq.Socket[bytes]]", bind: str | None, folder: Path) -> Publisher:
+def _bind(bind: str | None, folder: Path) -> PyzmqPublisher:
     hint = "Give a port such as 5600, which is on loopback, or HOST:PORT."
     address = f"ipc://{folder / 'bus'}"
     if bind is not None:
         host, port = split_host(bind.removeprefix("tcp://").replace("*:", "0.0.0.0:"), 0)
         address = f"tcp://{host}:{port or '*'}"
     try:
-        return Publisher(context, address)
-    except zmq.ZMQError as error:
+        return PyzmqPublisher(address)
+    except OSError as error:
         raise InputError(f"cannot listen on {address}: {error.strerror}", hint) from None

@@ -15,6 +15,7 @@ from rich.live import Live
 from rich.text import Text
 from serial.tools.list_ports import comports
 
+from hil.bus.loop import run_on_control_loop
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
 from hil.cli.output import console, print_json, print_table, say, showing_warnings
 from hil.config.bench import probe_plan
@@ -25,7 +26,6 @@ from hil.messages import DeviceStatus, Event, Message
 from hil.node import SECOND
 from hil.plan import LAUNCHER, Plan
 from hil.realtime.host import Host
-from hil.realtime.loop import run_on_control_loop
 from hil.realtime.rig import Ports
 
 STABLE_NAMES = Path("/dev/serial")

@@ -1,5 +1,6 @@
 """From a launch file and the command's options to a validated plan."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -34,6 +35,7 @@ from hil.plan import (
     MONITOR,
     SUPERVISOR,
     TUNING,
+    Bus,
     Clock,
     LinkSpec,
     Mode,
@@ -71,6 +73,9 @@ class Scenario(Params):
     duration: float = param(unit="s", doc="length of the run", above=0, at_most=1e8)
     release: float = param(0.0, "s", "the vehicle is held until then", at_least=0, at_most=1e8)
     startup_timeout: float = param(30.0, "s", "for the processes of a realtime run to load", above=0)
+    bus: Bus = param(
+        "direct" if sys.platform == "linux" else "pyzmq", "", "what carries a realtime run's messages"
+    )
 
 
 @dataclass(frozen=True)
@@ -190,6 +195,7 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
         clock=clock,
         duration=scenario.duration,
         startup_timeout=scenario.startup_timeout,
+        bus=scenario.bus,
         modes=modes,
         nodes=nodes,
         topics=wiring.describe_topics(),

@@ -8,10 +8,10 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
+from hil.bus.pyzmq import HIGH_WATER_MARK
 from hil.errors import InputError
 from hil.keys import public_of
 from hil.network.words import LARGEST_FRAME
-from hil.runtime.frames import HIGH_WATER_MARK
 
 # An agent's three ports, counted from its first.
 CONTROL, FROM_AGENT, TO_AGENT = range(3)

@@ -10,10 +10,10 @@ from typing import cast
 import msgspec
 import zmq
 
+from hil.bus import routes
 from hil.network import words
 from hil.network.curve import FROM_AGENT, TO_AGENT, Server
 from hil.plan import GUARDIAN, LAUNCHER, Plan
-from hil.realtime import bus
 from hil.realtime.child import ORPHAN_AFTERMATH
 from hil.realtime.control import AnyNote, Finish, Go, Halt, Note
 from hil.realtime.crew import Crew
@@ -121,9 +121,9 @@ class Deputy:
             self._sockets,
             self._link,
         )
-        own = [bus.endpoint(folder, plan, name, self._host) for name in plan.processes_on(self._host)]
+        own = [routes.endpoint(folder, plan, name, self._host) for name in plan.processes_on(self._host)]
         sockets.relay(sockets.reader_of(own), outward)
-        sockets.relay(inward, sockets.publisher_at(bus.relay_endpoint(folder, plan, self._host)))
+        sockets.relay(inward, sockets.publisher_at(routes.relay_endpoint(folder, plan, self._host)))
         self._crew = Crew(plan, self._host, folder, self._ports, recorded=recorded)
         self._crew.start(self)
         self._live.update(state="serving", nodes={**self._crew.pids, "agent": os.getpid()})

@@ -11,13 +11,13 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from hil import keys
+from hil.bus import routes
 from hil.errors import InputError
 from hil.messages import Gauges
 from hil.network import words
 from hil.network.curve import CONTROL, FROM_AGENT, TO_AGENT, Client
 from hil.node import SECOND
 from hil.plan import Plan
-from hil.realtime import bus
 from hil.realtime.control import AnyNote, Note
 from hil.realtime.crew import FINISH_LIMIT, Chief, until
 from hil.realtime.heartbeat import BEAT
@@ -73,10 +73,10 @@ class RemoteCrew:
     def start(self, chief: Chief) -> None:
         plan, sockets, self._chief = self._plan, self._sockets, chief
         others = {
-            bus.endpoint(self._folder, plan, name) for name in plan.processes if name not in self.members
+            routes.endpoint(self._folder, plan, name) for name in plan.processes if name not in self.members
         }
         sockets.relay(sockets.reader_of(others), sockets.connect(zmq.XPUB, TO_AGENT))
-        own = sockets.publisher_at(bus.relay_endpoint(self._folder, plan, self._host))
+        own = sockets.publisher_at(routes.relay_endpoint(self._folder, plan, self._host))
         sockets.relay(sockets.connect(zmq.XSUB, FROM_AGENT), own)
         self._channel = words.Channel(self._control, self._take)
         self._tell(words.Start(self._recorded))

@@ -6,11 +6,11 @@ import os
 import pkgutil
 import sys
 
+from hil.bus.loop import run_on_control_loop
 from hil.errors import describe_exception
 from hil.plan import GUARDIAN, RECORDER
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Line, Trouble
-from hil.realtime.loop import run_on_control_loop
 
 _CHILD_TYPES = {
     GUARDIAN: "hil.realtime.guardian:Guardian",

@@ -6,8 +6,8 @@ import os
 import time
 from collections.abc import Callable
 
+from hil.bus.loop import control_loop
 from hil.node import SECOND
-from hil.realtime.loop import control_loop
 
 _LIBC = ctypes.CDLL(None, use_errno=True)
 _ABSOLUTE = 1

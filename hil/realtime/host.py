@@ -9,10 +9,11 @@ from time import monotonic_ns
 
 import msgspec
 
+from hil.bus.factory import open_publisher, open_subscriber
+from hil.bus.frames import Received
 from hil.messages import Bytes, Health, Message
 from hil.node import SECOND, is_bundled
 from hil.plan import FAULTS, Plan, health_topic, journal_topic
-from hil.realtime import bus
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
@@ -21,7 +22,6 @@ from hil.realtime.spool import SpoolWriter
 from hil.realtime.stalls import usage_of
 from hil.runtime.conversion import published_type
 from hil.runtime.engine import Engine
-from hil.runtime.frames import Received
 from hil.runtime.outlets import Tap
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
@@ -59,11 +59,8 @@ class Host:
         # Not at once, since the engine is in the middle of a delivery.
         self.engine.trouble = functools.partial(_call_soon, trouble)
         self.engine.has_paused_since = lambda sent: sent + (self._epoch or 0) < end_of_last_pause()
-        self._publisher = bus.Publisher(
-            bus.endpoint(folder, plan, process, plan.placement.get(process)),
-            bus.readers_of(plan, process, recorded=recorded),
-        )
-        self._subscriber = bus.Subscriber.for_process(folder, plan, process)
+        self._publisher = open_publisher(folder, plan, process, recorded=recorded)
+        self._subscriber = open_subscriber(folder, plan, process)
         self._decoders = {topic: self._decoder_for(topic) for topic in self._subscriber.expected}
         self.ports = self._join_ports(ports)
         self._own_topics = [name for name, topic in plan.topics.items() if topic.process == process]

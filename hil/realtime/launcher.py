@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 import msgspec
 
+from hil.bus import routes
+from hil.bus.loop import run_on_control_loop
 from hil.errors import describe_loop_failure
 from hil.faults.schedule import PROCESS_FAULTS
 from hil.messages import Bytes, Event, Fault, Gauges
@@ -23,12 +25,10 @@ from hil.plan import (
     WORLD,
     clock_topic,
 )
-from hil.realtime import bus
 from hil.realtime.control import Built, Close, Finish, Go, Halt, Note, Ready, Report, Sabotage
 from hil.realtime.crew import FINISH_LIMIT, AnyCrew, Crew, until
 from hil.realtime.heartbeat import BEAT, BEATS_PER_REPEAT, SHORTEST_PAUSE
 from hil.realtime.host import Host
-from hil.realtime.loop import run_on_control_loop
 from hil.realtime.processes import Member
 from hil.realtime.rig import Ports
 from hil.realtime.sabotage import sabotage
@@ -133,7 +133,7 @@ class Launcher:
                 if node.process in plan.placement
             },
             endpoints={
-                name: bus.endpoint(folder, plan, topic.process) for name, topic in plan.topics.items()
+                name: routes.endpoint(folder, plan, topic.process) for name, topic in plan.topics.items()
             },
         )
 

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from time import monotonic
 from typing import Any
 
+from hil.bus.loop import control_loop
 from hil.errors import InputError
 from hil.hardware.address import parse_address
 from hil.messages import Bytes, Fault, LinkState, Message
 from hil.plan import LEAST_PATIENCE, LinkSpec, PortSpec
 from hil.realtime import serial_line
 from hil.realtime.control import OpenPort
-from hil.realtime.loop import control_loop
 from hil.realtime.ports import open_port, replug_emulated, unplug_emulated
 
 LARGEST_READ = 65536

@@ -10,16 +10,16 @@ import time
 
 import msgspec
 
+from hil.bus.factory import open_subscriber
+from hil.bus.frames import Received
 from hil.errors import describe_exception
 from hil.node import SECOND
 from hil.outcome import Outcome
-from hil.realtime import bus
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Close, Finish, Line, Note, Report
 from hil.realtime.heartbeat import BEAT
 from hil.realtime.spool import SpoolReader
 from hil.recording.writer import RecordingWriter
-from hil.runtime.frames import Received
 
 LARGEST_BACKLOG = 256 * 2**20  # bytes waiting for the disk
 BYTES_PER_MESSAGE = 250  # what one costs in memory beside its payload
@@ -29,7 +29,7 @@ STRAGGLER_LIMIT = 2.0  # s to wait for messages that are known to have been sent
 class Recorder(Child):
     def __init__(self, line: Line, assignment: Assignment) -> None:
         super().__init__(line, assignment)
-        self._subscriber = bus.Subscriber.for_process(assignment.folder, self.plan, self.name)
+        self._subscriber = open_subscriber(assignment.folder, self.plan, self.name)
         self._spools = [SpoolReader(end, self.plan.topics) for end in assignment.spools]
         self._expected = dict.fromkeys(self.plan.topics, 0)
         self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()

@@ -9,8 +9,8 @@ import os
 import struct
 from collections.abc import Iterable
 
-from hil.realtime.outbox import Outbox
-from hil.runtime.frames import Received
+from hil.bus.frames import Received
+from hil.bus.outbox import Outbox
 
 CAPACITY = 2**19  # bytes, where the system allows
 

@@ -5,10 +5,10 @@ from typing import Any
 import msgspec
 
 from hil import messages
+from hil.bus.frames import unpack
 from hil.messages import Bytes, Message
 from hil.node import SECOND, Input, Node, Output, on
 from hil.params import ParamError, Params, param
-from hil.runtime.frames import unpack
 
 MOST_WARNINGS = 20
 

@@ -2,8 +2,8 @@
 
 import time
 
+from hil.bus.pyzmq import PyzmqPublisher
 from hil.node import SECOND
-from hil.station.broadcast import Publisher
 
 LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
 SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics
@@ -13,7 +13,7 @@ PULSE_PERIOD = 0.1  # s
 
 
 class Paced:
-    def __init__(self, publisher: Publisher, speed: float) -> None:
+    def __init__(self, publisher: PyzmqPublisher, speed: float) -> None:
         self._publisher, self._speed = publisher, speed
         self._began: float | None = None
         self._pulsed_at = 0.0
@@ -23,7 +23,7 @@ class Paced:
 
     def wait_for_subscriber(self, stop_requests: list[str], limit: float) -> None:
         give_up = time.monotonic() + limit
-        while not (stop_requests or self._publisher.has_new_subscription() or time.monotonic() > give_up):
+        while not (stop_requests or self._publisher.subscriptions() or time.monotonic() > give_up):
             time.sleep(LONGEST_SLEEP)
         time.sleep(SUBSCRIPTION_SETTLING)
 

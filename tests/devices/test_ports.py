@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 
 import hil
+from hil.bus.loop import run_on_control_loop
 from hil.messages import Bytes, LinkState
 from hil.plan import GUARDIAN
 from hil.realtime.guardian import write_safe_bytes
 from hil.realtime.links import DriverEnd
-from hil.realtime.loop import run_on_control_loop
 from hil.realtime.rig import Ports
 from support.graphs import Bench, plan_of, write
 from support.processes import hil_json, sets, wait_for

@@ -101,6 +101,13 @@ def test_a_process_fails(runs, rig, process, fault):
 
 
 @pytest.mark.long
+def test_a_driver_is_killed_on_the_pyzmq_bus(runs, rig):
+    run = fly_hard(runs, rig, *sets("bus=pyzmq"))
+    os.kill(run.pids["valves"], signal.SIGKILL)
+    assert check_the_end(run, rig, 3, "valves: its process was killed by SIGKILL")["complete"]
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("target", ["valves", "guardian", "launcher"])
 @pytest.mark.parametrize(("fault", "cause"), [("crash", CAUSES["SIGKILL"]), ("hang", "hung")])
 def test_an_injected_crash_or_hang(runs, rig, target, fault, cause):

@@ -29,6 +29,7 @@ def test_the_demo(runs):
     assert status["state"] == "running"
     assert len({pids[name] for name in separate}) == len(separate)
     assert any(os.readlink(fd).startswith("/dev/pts/") for fd in Path(f"/proc/{pids['gyro']}/fd").iterdir())
+    assert "libzmq" not in Path(f"/proc/{pids['gyro']}/maps").read_text()  # The bus is the direct one.
     echoed = [json.loads(line) for line in hil("echo", "estimate", "--count", 3).stdout.splitlines()]
     assert "Did you mean 'estimate'" in hil("echo", "estimat", code=2).stderr
 

@@ -1,6 +1,5 @@
 """What the dashboard knows of a run, from its bus and its entry in the register."""
 
-import contextlib
 import itertools
 import time
 from collections import Counter, defaultdict, deque
@@ -9,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import zmq
 
+from hil.bus.frames import unpack
+from hil.bus.pyzmq import Viewer
 from hil.node import SECOND
 from hil.plan import LAUNCHER, LIMITS, health_topic
-from hil.runtime.frames import unpack
 from hil.runtime.live import RunInfo, read_info, read_plan
-from hil.station.broadcast import subscriber
 from hil.station.pacing import PULSE
 from hil.station.tuning import tunables
 
@@ -37,7 +35,7 @@ class Feed:
         self._recent: dict[str, deque[tuple[int, int, bytes]]] = defaultdict(lambda: deque(maxlen=KEPT))
         self._errors: Counter[str] = Counter()
         self._clock, self._heard_at = 0, time.monotonic()
-        self._socket = subscriber(zmq.Context())
+        self._viewer = Viewer()
         self._addresses: set[str] = set()
         self._subscribed: set[str] = set()
         topics, launch = self.plan.topics, self.plan.launch
@@ -65,7 +63,7 @@ class Feed:
                 t for node in self._members for t in (f"{node.name}/status", health_topic(node.process))
             }
         for topic in wanted ^ self._subscribed:
-            (self._socket.subscribe if topic in wanted else self._socket.unsubscribe)(topic.encode() + b"\0")
+            (self._viewer.subscribe if topic in wanted else self._viewer.unsubscribe)(topic)
             self._recent.pop(topic, None)
         self._subscribed = wanted
 
@@ -73,17 +71,16 @@ class Feed:
         self.run = read_info(self.folder) or self.run
         for address in set(self.run.endpoints.values()) - self._addresses:
             self._addresses.add(address)
-            self._socket.connect(address)
-        with contextlib.suppress(zmq.Again):
-            for _ in range(MOST_READ):
-                topic, sequence, sent, payload = unpack(self._socket.recv(zmq.DONTWAIT))
-                self._clock = max(self._clock, sent)
-                if topic in (PULSE, health_topic(LAUNCHER)):
-                    self._heard_at = time.monotonic()
-                self._recent[topic].append((sequence, sent, payload))
-                self.counts[topic] += 1
-                if topic in self._event_topics:
-                    self._note_event(topic.removesuffix("/events"), sent, _fields(payload))
+            self._viewer.connect(address)
+        for frame in itertools.islice(iter(self._viewer.next_frame, None), MOST_READ):
+            topic, sequence, sent, payload = unpack(frame)
+            self._clock = max(self._clock, sent)
+            if topic in (PULSE, health_topic(LAUNCHER)):
+                self._heard_at = time.monotonic()
+            self._recent[topic].append((sequence, sent, payload))
+            self.counts[topic] += 1
+            if topic in self._event_topics:
+                self._note_event(topic.removesuffix("/events"), sent, _fields(payload))
 
     def description(self) -> Json:
         plan, launch = self.plan, self.plan.launch

@@ -1,4 +1,4 @@
-"""ZeroMQ's PUB and SUB between the processes of a run: one publishing socket each, and no broker."""
+"""The bus on plain Unix sockets. It speaks ZeroMQ's wire protocol itself, and so needs no other thread."""
 
 import asyncio
 import contextlib
@@ -7,65 +7,27 @@ import socket
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
+from hil.bus.frames import HEADER, Received, prefix_of
+from hil.bus.interface import LARGEST_SUBSCRIPTION, Keep, Publisher, Subscriber, Tap
+from hil.bus.loop import control_loop
+from hil.bus.zmtp import CANCEL, SUBSCRIBE, Connection, frame
 from hil.messages import Message, encode
-from hil.plan import LAUNCHER, MONITOR, RECORDER, Plan
-from hil.realtime.loop import control_loop
-from hil.realtime.zmtp import CANCEL, SUBSCRIBE, Connection, frame
-from hil.runtime.frames import HEADER, Received, prefix_of
-
-Keep = Callable[[int, int, bytes], None]  # is given a message's sequence number, time and payload
 
 RETRY_PERIOD = 0.02  # s between tries to reach a publisher that has not started
-LARGEST_SUBSCRIPTION, MOST_SUBSCRIPTIONS = 2**16, 20_000  # a reader that exceeds either is cut off
-
-# A reader's last subscription, which also sorts last in a relay. A publisher that has it has all the others.
-_HELLO = b"\xff"
-_read_header, _HEADER_SIZE = HEADER.unpack_from, HEADER.size
-
-
-def endpoint(folder: str, plan: Plan, process: str, here: str | None = None) -> str:
-    """Where a process's messages are to be had on the computer `here`: from itself, or from a relay."""
-    if (there := plan.placement.get(process)) == here:
-        return f"ipc://{Path(folder, str(plan.processes.index(process)))}"
-    return relay_endpoint(folder, plan, here or there)
-
-
-def relay_endpoint(folder: str, plan: Plan, host: str | None) -> str:
-    """At either end of the link to a host."""
-    return f"ipc://{Path(folder, f'link{list(plan.hosts).index(str(host))}')}"
-
-
-def topics_read_by(plan: Plan, process: str) -> set[str]:
-    """The topics that reach a process over the bus."""
-    if process == RECORDER:  # those of its own computer come by the spools
-        return {name for name, topic in plan.topics.items() if topic.process in plan.placement}
-    inputs = {topic for node in plan.nodes if node.process == process for topic in node.inputs.values()}
-    return {topic for topic in inputs if plan.topics[topic].process != process}
-
-
-def readers_of(plan: Plan, process: str, *, recorded: bool) -> list[str]:
-    """Those that read it over the bus. The ones that only watch come last, since each wake-up takes time."""
-    readers = [
-        reader
-        for reader in [*plan.processes, *([RECORDER] if recorded else [])]
-        if any(plan.topics[topic].process == process for topic in topics_read_by(plan, reader))
-    ]
-    return sorted(readers, key=lambda reader: reader in (MONITOR, LAUNCHER, RECORDER))
+MOST_SUBSCRIPTIONS = 20_000  # a reader that has more is cut off
 
 
 def _path(address: str) -> str:
     return address.removeprefix("ipc://")
 
 
-class Publisher:
-    """Any ZeroMQ subscriber may connect. One that is slow or broken holds up nobody."""
+class DirectPublisher(Publisher):
+    """A message goes to the `readers` in their order, and then to any others."""
 
     def __init__(self, address: str, readers: Iterable[str]) -> None:
-        """A message goes to the `readers` in this order, and then to any others."""
+        super().__init__(address, readers)
         self._loop = asyncio.get_running_loop()
-        self._hellos = [_HELLO + reader.encode() for reader in readers]
         self._subscriptions: dict[Connection, set[bytes]] = {}
         self._senders = functools.cache(self._find_senders)
         self._listener = socket.socket(socket.AF_UNIX)
@@ -78,13 +40,10 @@ class Publisher:
         self._listener.setblocking(False)
         self._loop.add_reader(self._listener, self._accept)
 
-    async def wait_for_readers(self) -> None:
-        """Return once each will get every message from now on."""
-        awaited = set(self._hellos)
-        while awaited := awaited.difference(*self._subscriptions.values()):
-            await asyncio.sleep(0.01)
+    def subscriptions(self) -> set[bytes]:
+        return set().union(*self._subscriptions.values())
 
-    def tap_for(self, topic: str, keep: Keep | None) -> Callable[[str, int, int, Message], None]:
+    def tap_for(self, topic: str, keep: Keep | None) -> Tap:
         senders_of, prefix, header = self._senders, prefix_of(topic), HEADER.pack
 
         def publish(_topic: str, sequence: int, time: int, message: Message) -> None:
@@ -99,7 +58,6 @@ class Publisher:
         return publish
 
     def close(self) -> None:
-        """Blocks briefly while the last messages leave."""
         self._loop.remove_reader(self._listener)
         self._listener.close()
         for reader in list(self._subscriptions):
@@ -150,15 +108,10 @@ class Publisher:
         reader.outbox.close(linger=linger)
 
 
-class Subscriber:
-    """Counts every gap in a topic's sequence numbers."""
-
+class DirectSubscriber(Subscriber):
     def __init__(self, name: str, sources: dict[str, str]) -> None:
-        """`sources` gives each topic's address."""
-        self.lost = 0
-        self.expected = dict.fromkeys(sources, 0)
-        self._loop, self._name, self._sources = control_loop(), name, sources
-        self._topics = {topic.encode(): topic for topic in sources}
+        super().__init__(name, sources)
+        self._loop, self._sources = control_loop(), sources
         self._handle: Callable[[Received], None] | None = None
         self._retries: dict[str, asyncio.TimerHandle] = {}
         self._greeting: dict[Connection, str] = {}  # with their addresses
@@ -166,19 +119,12 @@ class Subscriber:
         for address in dict.fromkeys(sources.values()):
             self._connect(address)
 
-    @classmethod
-    def for_process(cls, folder: str, plan: Plan, process: str) -> "Subscriber":
-        topics, here = topics_read_by(plan, process), plan.placement.get(process)
-        return cls(process, {t: endpoint(folder, plan, plan.topics[t].process, here) for t in topics})
-
     def listen(self, handle: Callable[[Received], None]) -> None:
-        """Have the event loop hand over each message. Until then they wait."""
         self._handle = handle
         for publisher in self._joined:
             self._watch(publisher, handle)
 
     def receive(self) -> Received | None:
-        """A waiting message, from each publisher in turn."""
         for publisher in list(self._joined):
             self._joined.rotate(-1)
             if (message := publisher.receive()) is not None:
@@ -190,13 +136,6 @@ class Subscriber:
             retry.cancel()
         for publisher in [*self._greeting, *self._joined]:
             self._drop(publisher)
-
-    def _unpack(self, message: bytes) -> Received:
-        name, _, rest = message.partition(b"\0")
-        topic, (sequence, time) = self._topics[name], _read_header(rest)
-        self.lost += sequence - self.expected[topic]
-        self.expected[topic] = sequence + 1
-        return topic, sequence, time, rest[_HEADER_SIZE:]
 
     def _connect(self, address: str) -> None:
         with socket.socket(socket.AF_UNIX) as attempt:
@@ -216,7 +155,7 @@ class Subscriber:
         self._loop.remove_reader(publisher.descriptor)
         address = self._greeting.pop(publisher)
         wanted = [prefix_of(topic) for topic, source in self._sources.items() if source == address]
-        wanted.append(_HELLO + self._name.encode())
+        wanted.append(self._hello)
         publisher.outbox.put(b"".join(frame(SUBSCRIBE + start) for start in wanted))
         self._joined.append(publisher)
         if self._handle is not None:
@@ -232,7 +171,7 @@ class Subscriber:
         self._loop.watch(publisher.descriptor, take)
 
     def _drop(self, publisher: Connection) -> None:
-        """For good: no process of a run starts again."""
+        """It is not connected again, since no process of a run is ever restarted."""
         if self._greeting.pop(publisher, None) is None:
             self._joined.remove(publisher)
         self._loop.unwatch(publisher.descriptor)

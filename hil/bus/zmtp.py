@@ -9,7 +9,7 @@ import functools
 import os
 from collections.abc import Callable, Generator
 
-from hil.realtime.outbox import Outbox
+from hil.bus.outbox import Outbox
 
 # The signature, the version, the mechanism, and zeros.
 GREETING = (b"\xff" + bytes(8) + b"\x7f" + b"\3\0" + b"NULL").ljust(64, b"\0")

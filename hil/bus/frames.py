@@ -6,7 +6,6 @@ It is the topic, a zero byte, the sequence number and the time (little-endian, 6
 import struct
 
 HEADER = struct.Struct("<Qq")
-HIGH_WATER_MARK = 200_000  # messages that libzmq queues for a slow reader; beyond it they are dropped
 
 Received = tuple[str, int, int, bytes]  # topic, sequence number, time, payload
 
@@ -20,7 +19,7 @@ def pack(topic: str, sequence: int, time: int, payload: bytes) -> bytes:
 
 
 def unpack(frame: bytes) -> Received:
-    """Raises ValueError if it is not one."""
+    """Raises ValueError if the frame is malformed."""
     topic, _, rest = frame.partition(b"\0")
     if len(rest) < HEADER.size:
         raise ValueError("it lacks a topic, a zero byte and 16 bytes of header")

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
+from hil.bus.loop import control_loop, run_on_control_loop
 from hil.realtime.alarm import Alarm, LoopAlarm
-from hil.realtime.loop import control_loop, run_on_control_loop
 
 
 @pytest.mark.parametrize("kind", [Alarm, LoopAlarm])
