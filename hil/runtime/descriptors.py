@@ -13,12 +13,14 @@ SPARE = 24  # for the roster, the recording, the dashboard, and files that are o
 PER_PROCESS = 5
 PER_LINK = 3  # both ends of an emulated port, and one while it is being opened
 PER_HOST = 24  # ZeroMQ's sockets to an agent
+PYZMQ = 12  # what libzmq needs for itself, in the two contexts of the bus
 
 
 def needed_by(plan: Plan) -> int:
     if plan.clock == "lockstep":
         return SPARE
-    return SPARE + PER_PROCESS * len(plan.processes) + PER_LINK * len(plan.links) + PER_HOST * len(plan.hosts)
+    parts = PER_PROCESS * len(plan.processes) + PER_LINK * len(plan.links) + PER_HOST * len(plan.hosts)
+    return SPARE + parts + (PYZMQ if plan.bus == "pyzmq" else 0)
 
 
 def reserve(count: int) -> None:
