@@ -4,16 +4,17 @@ import importlib
 
 TYPE_CHECKING = False  # not even `typing` is imported before `hil stop` has sent its signal
 if TYPE_CHECKING:
-    from hil import drivers, messages
+    from hil import drivers, geometry, messages
     from hil.analysis.lie import controllability
     from hil.api import Result, run
     from hil.errors import InputError
     from hil.messages import Message
-    from hil.node import Metric, Node, Output, every, on
+    from hil.node import Input, Metric, Node, Output, every, inputs, on, on_release, outputs
     from hil.params import ParamError, Params, param
     from hil.recording.arrays import Recording
 
 __all__ = [
+    "Input",
     "InputError",
     "Message",
     "Metric",
@@ -26,8 +27,12 @@ __all__ = [
     "controllability",
     "drivers",
     "every",
+    "geometry",
+    "inputs",
     "messages",
     "on",
+    "on_release",
+    "outputs",
     "param",
     "run",
 ]
@@ -38,13 +43,14 @@ _HOMES = {
     **dict.fromkeys(("Result", "run"), "api"),
     "Recording": "recording.arrays",
     "controllability": "analysis.lie",
-    **dict.fromkeys(("Metric", "Node", "Output", "every", "on"), "node"),
+    **dict.fromkeys(("Input", "Metric", "Node", "Output"), "node"),
+    **dict.fromkeys(("every", "inputs", "on", "on_release", "outputs"), "node"),
     **dict.fromkeys(("ParamError", "Params", "param"), "params"),
 }
 
 
 def __getattr__(name: str) -> object:
-    if name in ("drivers", "messages"):
+    if name in ("drivers", "geometry", "messages"):
         return importlib.import_module(f"hil.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hil' has no attribute '{name}'")

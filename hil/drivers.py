@@ -1,20 +1,41 @@
-"""All that the writer of a driver or an emulator needs."""
+"""What a device is written with: its kind, and the bases of its driver, adapter, emulator and model."""
 
 from hil.hardware.actuators import GimbalActuator, ValveActuator
-from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.hardware.address import parse_address
+from hil.hardware.driver import NO_WATCHDOG, Driver, DriverParams, Rejected
 from hil.hardware.emulator import Emulator, EmulatorParams
+from hil.hardware.framing import Framer
+from hil.hardware.imu import ImuDriver, ImuInstallation, ImuRecord
+from hil.hardware.kinds import KINDS, Device, GimbalSettings, ValveSettings, WheelSettings
+from hil.hardware.lines import LineSplitter
+from hil.hardware.model import Model, Plant, RigModel
 from hil.hardware.proportional import ProportionalActuator, WheelActuator
 from hil.hardware.servos import ServoEmulator
 
 __all__ = [
+    "KINDS",
+    "NO_WATCHDOG",
+    "Device",
     "Driver",
     "DriverParams",
     "Emulator",
     "EmulatorParams",
+    "Framer",
     "GimbalActuator",
+    "GimbalSettings",
+    "ImuDriver",
+    "ImuInstallation",
+    "ImuRecord",
+    "LineSplitter",
+    "Model",
+    "Plant",
     "ProportionalActuator",
     "Rejected",
+    "RigModel",
     "ServoEmulator",
     "ValveActuator",
+    "ValveSettings",
     "WheelActuator",
+    "WheelSettings",
+    "parse_address",
 ]

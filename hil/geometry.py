@@ -4,7 +4,10 @@ Quaternions are Hamilton, [x, y, z, w], and take body axes to world axes.
 """
 
 import math
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
+
+if TYPE_CHECKING:
+    from hil.messages import State
 
 Vector3 = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
@@ -21,6 +24,8 @@ Tensor = Annotated[Matrix3, "tensor"]  # three numbers are a diagonal
 ZERO: Vector3 = (0.0, 0.0, 0.0)
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 AXES: Matrix3 = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+_LONGEST_EXTRAPOLATION = 30.0  # s
 
 
 def add(a: Vector3, b: Vector3, factor: float = 1.0) -> Vector3:
@@ -181,3 +186,20 @@ def to_euler(q: Quaternion) -> Vector3:
     x, y, z, w = q
     roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     return (roll, math.asin(clamp(2 * (w * y - z * x), 1.0)), heading(q))
+
+
+def tracking_error(
+    actual: "State", actual_time: int, wanted: "State", wanted_time: int
+) -> tuple[Vector3, Vector3]:
+    """The move (world axes) and the turn (body axes) from `actual` to `wanted`, at `actual_time` (ns)."""
+    if actual_time == wanted_time or wanted.velocity == wanted.rate == ZERO:
+        (x, y, z), (a, b, c) = wanted.position, actual.position
+        return (x - a, y - b, z - c), turn_between(actual.attitude, wanted.attitude)
+    age = clamp((actual_time - wanted_time) / 1e9, _LONGEST_EXTRAPOLATION)
+    move = add(add(wanted.position, wanted.velocity, age), actual.position, -1.0)
+    return move, add(turn_between(actual.attitude, wanted.attitude), wanted.rate, age)
+
+
+def rate_error(actual: "State", wanted: "State") -> Vector3:
+    """The wanted rate less the actual one, in the actual body's axes."""
+    return add(unrotate(actual.attitude, rotate(wanted.attitude, wanted.rate)), actual.rate, -1.0)

@@ -4,7 +4,7 @@ import functools
 import inspect
 import re
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -29,12 +29,21 @@ class Output(Generic[M]):
 
     The topic is the attribute's name unless given; `~` in it stands for the node's name.
     With `when`, the output exists only while that parameter is true.
+    `period` is the time between its messages: seconds, or the name of a parameter that gives them.
+    Without it, the period is that of the quickest handler that sends on this output.
     """
 
-    def __init__(self, message_type: type[M], topic: str | None = None, *, when: str | None = None) -> None:
-        self.message_type, self.topic, self.when = message_type, topic, when
+    is_read = True  # whether any node of the run handles it
 
-    _is_read = True  # whether any node of the run handles it
+    def __init__(
+        self,
+        message_type: type[M],
+        topic: str | None = None,
+        *,
+        when: str | None = None,
+        period: float | str | None = None,
+    ) -> None:
+        self.message_type, self.topic, self.when, self.period = message_type, topic, when, period
 
     def send(self, message: M) -> None:
         """Publish a message."""
@@ -61,7 +70,7 @@ class Metric:
 
 @dataclass(frozen=True)
 class Input:
-    """A topic that a node handles."""
+    """A topic that a node handles, with the name of the method that is called for each message."""
 
     topic: str
     message_type: type[Message]
@@ -93,6 +102,39 @@ def every(period: float | str) -> Callable[[Method], Method]:
     return mark
 
 
+def on_release(method: Method) -> Method:
+    """Call this method when the vehicle is let go."""
+    vars(method)["hil_on_release"] = True
+    return method
+
+
+@dataclass(frozen=True)
+class _InputsFromParams:
+    declare: Callable[[Any, Any], Iterable[Input]]
+
+
+@dataclass(frozen=True)
+class _OutputsFromParams:
+    declare: Callable[[Any, Any], Mapping[str, Output[Any]]]
+
+
+def inputs(declare: Callable[[Any, Any], Iterable[Input]]) -> object:
+    """Mark a function of `(cls, params)` that gives the inputs that depend on the parameters."""
+    return _InputsFromParams(declare)
+
+
+def outputs(declare: Callable[[Any, Any], Mapping[str, Output[Any]]]) -> object:
+    """Mark a function of `(cls, params)` that gives more outputs, by the attribute that holds each."""
+    return _OutputsFromParams(declare)
+
+
+class _TopicInHand:
+    """Unlike a property, this lets a node use the same name for an attribute of its own."""
+
+    def __get__(self, node: "Node | None", owner: type) -> str:
+        return "" if node is None else node._hil_runtime.topic
+
+
 class Runtime(Protocol):
     """What an executor gives to its nodes."""
 
@@ -122,10 +164,17 @@ class Node:
     stopped = False
     in_command = True  # false while the procedure has put another controller in this one's place
 
-    # A bundled node raises this when it comes to answer the same inputs differently, so that replay can tell.
+    input_topic = _TopicInHand()  # the topic of the message that is being handled
+
     _hil_revision: ClassVar[int] = 1
     _hil_runtime: Runtime
     _hil_events = Output(Event, "~/events")
+
+    def __init_subclass__(cls, *, revision: int | None = None, **options: Any) -> None:
+        """Raise `revision` when a class begins to answer differently, so that replay can tell."""
+        super().__init_subclass__(**options)
+        if revision is not None:
+            cls._hil_revision = revision
 
     def setup(self) -> None:
         """Called once, before any handler. Slow preparation belongs here."""
@@ -196,7 +245,9 @@ class Node:
             self.retune()
 
     def _hil_release(self) -> None:
-        """The vehicle has been let go."""
+        for name, member in _members(type(self)).items():
+            if hasattr(member, "hil_on_release"):
+                getattr(self, name)()
 
     def _hil_shut_down(self) -> None:
         """The experiment is over. Only devices and the runtime's own nodes work on through the shutdown."""
@@ -212,22 +263,30 @@ class Node:
 
     @classmethod
     def _hil_inputs(cls, params: Any) -> list[Input]:
-        """Every input under these parameters. Extended by nodes whose inputs depend on the rig."""
-        return [
+        """Every input under these parameters."""
+        members = _members(cls)
+        found = [
             Input(topic, _handled_type(member), name, optional)
-            for name, member in _members(cls).items()
+            for name, member in members.items()
             for topic, optional, when in getattr(member, "hil_inputs", ())
             if when is None or getattr(params, when)
-        ] + [Input("tuning", Tuning, "_hil_tune", optional=True)] * bool(tunables_of(cls.Params))
+        ]
+        if tunables_of(cls.Params):
+            found.append(Input("tuning", Tuning, "_hil_tune", optional=True))
+        for member in members.values():
+            if isinstance(member, _InputsFromParams):
+                found += member.declare(cls, params)
+        return found
 
     @classmethod
     def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
         """The enabled outputs, by attribute. Each one's default topic is `output.topic or attribute`."""
-        return {
-            name: member
-            for name, member in _members(cls).items()
-            if isinstance(member, Output) and (member.when is None or getattr(params, member.when))
-        }
+        members = _members(cls)
+        found = {name: member for name, member in members.items() if isinstance(member, Output)}
+        for member in members.values():
+            if isinstance(member, _OutputsFromParams):
+                found |= member.declare(cls, params)
+        return {name: own for name, own in found.items() if own.when is None or getattr(params, own.when)}
 
     @classmethod
     def _hil_metrics(cls, params: Any) -> dict[str, Metric]:
@@ -259,17 +318,21 @@ def periods_of(node: type[Node], params: object) -> dict[str, float]:
     return {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
 
 
+def declared_period(output: Output[Any], params: object) -> float | None:
+    period: float | None = getattr(params, output.period) if isinstance(output.period, str) else output.period
+    return period
+
+
 def structural_params(node: type[Node]) -> set[str]:
     """The parameters that time the node, or that switch its inputs and outputs on."""
     members = _members(node).values()
-    names = [member.when for member in members if isinstance(member, Output)]
+    names = [name for own in members if isinstance(own, Output) for name in (own.when, own.period)]
     names += [getattr(member, "hil_period", None) for member in members]
     names += [when for member in members for _, _, when in getattr(member, "hil_inputs", ())]
     return {name for name in names if isinstance(name, str)}
 
 
-@functools.lru_cache(maxsize=1024)
-def _members(node: type[Node]) -> dict[str, Any]:
+def _gather_members(node: type) -> dict[str, Any]:
     """Class attributes in order of definition. A handler stays one when a subclass overrides it."""
     members: dict[str, Any] = {}
     for base in reversed(node.__mro__):
@@ -279,8 +342,11 @@ def _members(node: type[Node]) -> dict[str, Any]:
     return members
 
 
+_members: Callable[[type], dict[str, Any]] = functools.lru_cache(maxsize=1024)(_gather_members)
+
+
 def _is_handler(member: object) -> bool:
-    return hasattr(member, "hil_inputs") or hasattr(member, "hil_period")
+    return any(hasattr(member, mark) for mark in ("hil_inputs", "hil_period", "hil_on_release"))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -63,8 +63,8 @@ class Params:
                 setattr(cls, name, param(default))
         dataclass(frozen=True, kw_only=True)(cls)
 
-    def _hil_ignored(self) -> list[ParamError]:
-        """The keys that were given, and that the other values leave with no effect."""
+    def launch_warnings(self) -> list[ParamError]:
+        """What is legal but probably not meant, such as a key that the other values leave with no effect."""
         return []
 
 

@@ -2,13 +2,12 @@
 
 import math
 
+from hil.drivers import GimbalActuator, GimbalSettings, Model
 from hil.geometry import clamp
-from hil.hardware.actuators import GimbalActuator
-from hil.hardware.kinds import GimbalSettings
 from hil.messages import GimbalCommand, GimbalState
 from hil.node import SECOND, Output, every, on
 from hil.params import ParamError, param
-from hil.sim.imperfections import Model, SampledParams, quantise
+from hil.sim.imperfections import SampledParams, quantise
 
 SLICES_PER_LAG = 5
 SETTLED_GAP = 1e-6  # rad or rad/s

@@ -1,7 +1,5 @@
 """What the device models share: a sample rate, quantisation and latency."""
 
-from hil.hardware.delay import Delaying
-from hil.hardware.kinds import Device
 from hil.params import Params, param
 
 
@@ -21,7 +19,3 @@ class SampledParams(LatencyParams):
 
 def quantise(value: float, resolution: float) -> float:
     return round(value / resolution) * resolution if resolution else value
-
-
-class Model(Delaying, Device):
-    """A simulated device."""

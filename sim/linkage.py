@@ -2,9 +2,10 @@
 
 import math
 
+from hil.drivers import Plant
 from hil.geometry import from_heading
 from hil.messages import Gauges, Torque, Truth
-from hil.node import SECOND, Node, Output, every, on
+from hil.node import SECOND, Output, every, on
 from hil.params import Params, param
 
 Pair = tuple[float, float]
@@ -27,12 +28,11 @@ class LinkageParams(Params):
     )
 
 
-class Linkage(Node):
+class Linkage(Plant):
     """Two bodies on a sprung hinge: the torque turns the base, and the sensors ride the appendage."""
 
     Params = LinkageParams
     params: LinkageParams
-    truth = Output(Truth)
     gauges = Output(Gauges, "truth/linkage")
 
     def setup(self) -> None:

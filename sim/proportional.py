@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from hil.hardware.kinds import KINDS
-from hil.hardware.proportional import ProportionalActuator
+from hil.drivers import KINDS, Model, ProportionalActuator
 from hil.messages import Message
-from hil.node import Input, Output, every
+from hil.node import Input, Output, every, inputs, outputs
 from hil.params import param
-from hil.sim.imperfections import Model, SampledParams, quantise
+from hil.sim.imperfections import SampledParams, quantise
 
 
 class ProportionalParams(SampledParams):
@@ -26,13 +25,13 @@ class ProportionalElectronics(ProportionalActuator):
     params: ProportionalParams
     _drive: Output[Any]
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
-        return [*super()._hil_inputs(params), Input("~/actual", KINDS[cls.kind].reading, "_note_actual")]
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input("~/actual", KINDS[cls.kind].reading, "_note_actual")]
 
-    @classmethod
-    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "_drive": Output(KINDS[cls.kind].reading, "~/drive")}
+    @outputs
+    def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {"_drive": Output(KINDS[cls.kind].reading, "~/drive")}
 
     def setup(self) -> None:
         super().setup()
@@ -43,7 +42,7 @@ class ProportionalElectronics(ProportionalActuator):
 
     def drive(self, levels: tuple[float, ...]) -> None:
         if share := self.params.resolution:
-            pairs = zip(levels, self._hil_bounds, strict=True)
+            pairs = zip(levels, self.settings.bounds, strict=True)
             levels = tuple([max(min(quantise(v, share * high), high), low) for v, (low, high) in pairs])
         self._drive.send(self._message_type(levels) if self._in_one_field else self._message_type(*levels))
 
@@ -62,13 +61,13 @@ class ProportionalModel(Model):
     params: ProportionalParams
     actual: Output[Any]
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
-        return [*super()._hil_inputs(params), Input("~/drive", KINDS[cls.kind].reading, "_driven")]
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input("~/drive", KINDS[cls.kind].reading, "_driven")]
 
-    @classmethod
-    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "actual": Output(KINDS[cls.kind].reading, "~/actual")}
+    @outputs
+    def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {"actual": Output(KINDS[cls.kind].reading, "~/actual")}
 
     def _driven(self, drive: Message) -> None:
         self.after(self.params.latency, self.actual.send, drive)

@@ -1,11 +1,10 @@
 """The model of a bank of solenoid valves, with the gauges on their board."""
 
-from hil.hardware.actuators import REPORT_PERIOD, ValveActuator
-from hil.hardware.kinds import ValveSettings
+from hil.drivers import Model, ValveActuator, ValveSettings
 from hil.messages import Fault, Gauges, ValveState
 from hil.node import SECOND, Output, every, on
 from hil.params import ANY_UNIT, Params, param
-from hil.sim.imperfections import LatencyParams, Model
+from hil.sim.imperfections import LatencyParams
 
 
 class Gauge(Params):
@@ -76,7 +75,7 @@ class ValveModel(Model):
         self._open_time += self._firing * (self.now - self._counted_to)
         self._counted_to = self.now
 
-    @every(REPORT_PERIOD)
+    @every(ValveActuator.REPORT_PERIOD)
     def _measure(self) -> None:
         if self.params.gauges:
             self._count_open_time()

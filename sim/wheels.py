@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from hil.hardware.kinds import WheelSettings
-from hil.hardware.proportional import WheelActuator
+from hil.drivers import Model, WheelActuator, WheelSettings
 from hil.messages import WheelCommand, WheelState
-from hil.node import Input, Output, every, on
+from hil.node import Input, Output, every, inputs, on
 from hil.params import ParamError, param
-from hil.sim.imperfections import Model, SampledParams, quantise
+from hil.sim.imperfections import SampledParams, quantise
 
 
 class WheelParams(SampledParams):
@@ -26,9 +25,9 @@ class WheelElectronics(WheelActuator):
     def drive(self, levels: tuple[float, ...]) -> None:
         self._drive.send(WheelCommand(levels))
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
-        return [*super()._hil_inputs(params), Input("~/model", WheelState, "report")]
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input("~/model", WheelState, "report")]
 
 
 class WheelModel(Model):

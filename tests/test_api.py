@@ -23,6 +23,11 @@ COUNTER = "import hil\nclass Own(hil.Node):\n  count = hil.Metric()\n  def start
 def test_the_public_names():
     assert sorted(api.__all__) == sorted(
         [
+            "Input",
+            "geometry",
+            "inputs",
+            "on_release",
+            "outputs",
             "InputError",
             "Message",
             "Metric",

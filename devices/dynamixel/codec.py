@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from hil.hardware.driver import Rejected
+from hil.drivers import Rejected
 
 HEADER = b"\xff\xff\xfd\x00"
 BROADCAST = 254

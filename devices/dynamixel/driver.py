@@ -4,10 +4,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from hil.devices.dynamixel import codec, readback, startup, table
+from hil.drivers import Driver, DriverParams, GimbalActuator, GimbalSettings, Rejected
 from hil.geometry import clamp, wrap
-from hil.hardware.actuators import GimbalActuator
-from hil.hardware.driver import Driver, DriverParams, Rejected
-from hil.hardware.kinds import GimbalSettings
 from hil.messages import GimbalState, Message
 from hil.node import SECOND, every, nanoseconds
 from hil.params import ParamError, param
@@ -66,13 +64,12 @@ class ServoReply(Message, frozen=True):
     rate: float | None = None
 
 
-class DynamixelDriver(GimbalActuator, Driver):
+class DynamixelDriver(GimbalActuator, Driver, revision=2):
     """Dynamixel X-series servos on one bus, in position or velocity mode, with their bus watchdog armed."""
 
     Params = DynamixelParams
     params: DynamixelParams
     safe = False
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: DynamixelParams, settings: GimbalSettings) -> None:

@@ -5,9 +5,7 @@ from typing import Literal
 
 from hil.devices.dynamixel import codec, table
 from hil.devices.dynamixel.servo import Servo
-from hil.hardware.emulator import EmulatorParams
-from hil.hardware.kinds import GimbalSettings
-from hil.hardware.servos import ServoEmulator
+from hil.drivers import EmulatorParams, GimbalSettings, ServoEmulator
 from hil.node import SECOND, every
 from hil.params import ParamError, param
 
@@ -23,12 +21,11 @@ class DynamixelEmulatorParams(EmulatorParams, table.Installation):
         self.check_servos()
 
 
-class DynamixelEmulator(ServoEmulator):
+class DynamixelEmulator(ServoEmulator, revision=2):
     """Answers ping, read, write, reboot, sync read and sync write. Its motors drive the gimbal model."""
 
     Params = DynamixelEmulatorParams
     params: DynamixelEmulatorParams
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: DynamixelEmulatorParams, settings: GimbalSettings) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hil.devices.dynamixel import codec, readback, table
 from hil.devices.dynamixel.table import Item, Mount
-from hil.hardware.kinds import GimbalSettings
+from hil.drivers import GimbalSettings
 
 # A servo may be this much slower than `max_rate`, which is seldom a whole number of its units.
 SPEED_TOLERANCE = 0.99

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hil.hardware.driver import Rejected
-from hil.hardware.kinds import ValveSettings
+from hil.drivers import Rejected, ValveSettings
 from hil.params import ANY_UNIT, ParamError, Params, param
 
 PORT, ANALOG, REPORT_ANALOG, REPORT_PORT = 0x90, 0xE0, 0xC0, 0xD0  # each with a channel in its low four bits

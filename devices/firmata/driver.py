@@ -6,9 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from hil.devices.firmata import bootloader, codec, watchdog
 from hil.devices.firmata.capture import BoardReport, describe
-from hil.hardware.actuators import ValveActuator
-from hil.hardware.driver import NO_WATCHDOG, Driver, DriverParams, Rejected
-from hil.hardware.kinds import ValveSettings
+from hil.drivers import NO_WATCHDOG, Driver, DriverParams, Rejected, ValveActuator, ValveSettings
 from hil.messages import Gauges
 from hil.node import every, nanoseconds
 from hil.params import param
@@ -38,13 +36,12 @@ class FirmataParams(DriverParams, codec.Wiring):
     require_watchdog: bool = param(False, "", "refuse all but ConfigurableFirmata 3 with its scheduler")
 
 
-class FirmataDriver(ValveActuator, Driver):
+class FirmataDriver(ValveActuator, Driver, revision=2):
     """Valves on a Firmata board's digital pins, with a stop button and analogue gauges."""
 
     Params = FirmataParams
     params: FirmataParams
     safe = False
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: FirmataParams, settings: ValveSettings) -> None:
@@ -117,10 +114,6 @@ class FirmataDriver(ValveActuator, Driver):
     def _read_back(self) -> None:
         for pin in sorted(self._unconfirmed) if self._answered and not self.passive else ():
             self._query(pin)
-
-    def _hil_report(self) -> None:
-        if self.connected:  # otherwise what was last written has reached nothing
-            super()._hil_report()
 
     def switch(self, valves: dict[str, bool]) -> None:
         if not self.passive:

@@ -4,8 +4,7 @@ from typing import Literal
 
 from hil.devices.firmata import bootloader, codec
 from hil.devices.firmata.scheduler import Scheduler
-from hil.hardware.emulator import Emulator, EmulatorParams
-from hil.hardware.kinds import ValveSettings
+from hil.drivers import Emulator, EmulatorParams, ValveSettings
 from hil.messages import Fault, Gauges, ValveState
 from hil.node import Output, nanoseconds, on
 from hil.params import ParamError, param
@@ -34,14 +33,13 @@ class FirmataEmulatorParams(EmulatorParams, codec.Wiring):
             raise ParamError("firmware", "StandardFirmata has no scheduler", "Choose configurable-3.")
 
 
-class FirmataEmulator(Emulator):
+class FirmataEmulator(Emulator, revision=2):
     """Keeps pin modes and levels. Like the real board, it leaves them as they are if the host dies."""
 
     kind = "valves"
     Params = FirmataEmulatorParams
     params: FirmataEmulatorParams
     _drive = Output(ValveState, "~/drive")
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: FirmataEmulatorParams, settings: ValveSettings) -> None:

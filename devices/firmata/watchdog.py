@@ -1,7 +1,7 @@
 """A dead-man for firmware that has the scheduler: a stored task that sets the safe state, ever postponed."""
 
 from hil.devices.firmata import codec
-from hil.hardware.driver import NO_WATCHDOG
+from hil.drivers import NO_WATCHDOG
 
 TASK = 72  # any id would do
 CHUNK = 21  # bytes of the task in one message, which a board's 64-byte buffer must hold

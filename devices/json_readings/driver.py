@@ -6,12 +6,9 @@ from typing import Any
 
 import msgspec
 
-from hil.hardware.address import parse_address
-from hil.hardware.driver import Driver, DriverParams, Rejected
-from hil.hardware.kinds import KINDS, Device
-from hil.hardware.lines import LineSplitter
+from hil.drivers import KINDS, Device, Driver, DriverParams, LineSplitter, Rejected, parse_address
 from hil.messages import Message
-from hil.node import Output
+from hil.node import Output, outputs
 from hil.params import ParamError, param
 
 LONGEST = 4096  # bytes in one reading
@@ -46,9 +43,9 @@ class JsonDriver(Driver):
     def mqtt_topic(cls, params: JsonParams) -> str | None:
         return params.topic
 
-    @classmethod
-    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "reading": Output(KINDS[cls.kind].reading, "~")}
+    @outputs
+    def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {"reading": Output(KINDS[cls.kind].reading, "~")}
 
     def receive(self, data: bytes) -> None:
         if isinstance(reading := self._read(data), Rejected):

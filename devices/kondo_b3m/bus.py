@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.devices.kondo_b3m import codec
-from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.drivers import Driver, DriverParams, Rejected
 from hil.node import nanoseconds
 from hil.params import param
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from hil.hardware.framing import Framer
+from hil.drivers import Framer
 from hil.params import ParamError, Params, param
 
 READ, WRITE, RESET, REPLY, BROADCAST = 0x03, 0x04, 0x05, 0x80, 0xFF

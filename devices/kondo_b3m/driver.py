@@ -6,10 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from hil.devices.kondo_b3m import codec
 from hil.devices.kondo_b3m.bus import BusDriver, BusParams, Request
+from hil.drivers import GimbalActuator, GimbalSettings, Rejected
 from hil.geometry import clamp
-from hil.hardware.actuators import GimbalActuator
-from hil.hardware.driver import Rejected
-from hil.hardware.kinds import GimbalSettings
 from hil.messages import GimbalState, Message
 from hil.node import every, nanoseconds
 from hil.params import ParamError, param
@@ -34,13 +32,12 @@ class KondoReply(Message, frozen=True):
     rate: float | None = None
 
 
-class KondoDriver(GimbalActuator, BusDriver):
+class KondoDriver(GimbalActuator, BusDriver, revision=2):
     """Kondo B3M servos on one bus, in velocity or position mode. They have no time-out of their own."""
 
     Params = KondoParams
     params: KondoParams
     safe = False
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: KondoParams, settings: GimbalSettings) -> None:

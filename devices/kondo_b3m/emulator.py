@@ -3,10 +3,8 @@
 import math
 
 from hil.devices.kondo_b3m import codec
+from hil.drivers import EmulatorParams, GimbalSettings, ServoEmulator
 from hil.geometry import clamp
-from hil.hardware.emulator import EmulatorParams
-from hil.hardware.kinds import GimbalSettings
-from hil.hardware.servos import ServoEmulator
 from hil.params import param
 
 TOP_SPEED = 4.76  # rad/s

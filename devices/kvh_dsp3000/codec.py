@@ -4,9 +4,8 @@ import math
 import re
 from typing import Literal
 
+from hil.drivers import LineSplitter, Rejected
 from hil.geometry import IDENTITY, Rotation, Vector3, rotate, scale
-from hil.hardware.driver import Rejected
-from hil.hardware.lines import LineSplitter
 from hil.params import Params, param
 
 RATE, INCREMENT, ANGLE, ZERO_ANGLE = b"R", b"A", b"P", b"Z"

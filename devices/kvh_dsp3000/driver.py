@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 from hil.devices.kvh_dsp3000 import codec
+from hil.drivers import Driver, DriverParams, Rejected
 from hil.geometry import scale
-from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.messages import AngularRate
 from hil.node import Output, nanoseconds
 
@@ -28,9 +28,11 @@ class KvhDriver(Driver):
     Params = KvhParams
     params: KvhParams
     reading = Output(AngularRate, "~")
-    _hil_sensor_cautions = (
-        "it cannot report its mode, so nothing confirms that it sends rates: turn it by hand under hil probe",
-    )
+
+    @classmethod
+    def cautions(cls, params: KvhParams) -> list[str]:
+        problem = "it cannot report its mode, so nothing confirms that it sends rates"
+        return [f"{problem}: turn it by hand under hil probe"]
 
     def setup(self) -> None:
         self._parser = codec.Parser()

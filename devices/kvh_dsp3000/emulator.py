@@ -4,8 +4,8 @@ import math
 from typing import Literal
 
 from hil.devices.kvh_dsp3000 import codec
+from hil.drivers import Emulator, EmulatorParams
 from hil.geometry import dot
-from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.messages import AngularRate
 from hil.node import SECOND, on
 from hil.params import param

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from hil.hardware.driver import Rejected
+from hil.drivers import Rejected
 
 STABILISED_VECTORS, VECTORS, QUATERNION_AND_STABILISED, QUATERNION_AND_VECTORS = 0x02, 0x03, 0x0C, 0x12
 STREAM, READ_EEPROM, FIRMWARE, SERIAL_NUMBER = 0x10, 0x28, 0xF0, 0xF1

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 from hil.devices.microstrain_gx1 import codec
+from hil.drivers import Driver, DriverParams, Rejected
 from hil.geometry import IDENTITY, Quaternion, Rotation, Vector3, rotate
-from hil.hardware.driver import Driver, DriverParams, Rejected
 from hil.messages import MagneticField, Message
 from hil.node import Output, every, nanoseconds
 from hil.params import param

@@ -1,8 +1,8 @@
 """Emulator of the MicroStrain 3DM-GX1."""
 
 from hil.devices.microstrain_gx1 import codec
+from hil.drivers import Emulator, EmulatorParams
 from hil.geometry import IDENTITY, ZERO, Rotation, Vector3, clamp, inverse, rotate
-from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.messages import MagneticField
 from hil.node import on
 from hil.params import param

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from hil.drivers import Rejected
 from hil.geometry import (
     IDENTITY,
     ZERO,
@@ -21,7 +22,6 @@ from hil.geometry import (
     rotate,
     unrotate,
 )
-from hil.hardware.driver import Rejected
 from hil.messages import PoseFix
 from hil.params import ParamError, Params, param
 

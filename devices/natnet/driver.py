@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hil.devices.natnet import codec
-from hil.hardware.address import parse_address
-from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.drivers import Driver, DriverParams, Rejected, parse_address
 from hil.messages import PoseFix
 from hil.node import Output, every
 from hil.params import ParamError, param

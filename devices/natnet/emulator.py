@@ -1,9 +1,8 @@
 """Emulator of a Motive server."""
 
 from hil.devices.natnet import codec
+from hil.drivers import Emulator, EmulatorParams, parse_address
 from hil.geometry import IDENTITY, ZERO
-from hil.hardware.address import parse_address
-from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.messages import PoseFix, PositionFix, Truth
 from hil.node import SECOND, on
 from hil.params import param

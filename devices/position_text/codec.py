@@ -4,9 +4,8 @@ import math
 import re
 from typing import Literal
 
+from hil.drivers import LineSplitter, Rejected
 from hil.geometry import IDENTITY, ZERO, Point, Rotation, Vector3, add, inverse, rotate, scale
-from hil.hardware.driver import Rejected
-from hil.hardware.lines import LineSplitter
 from hil.messages import PositionFix
 from hil.params import ParamError, Params, param
 

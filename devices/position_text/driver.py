@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from hil.devices.position_text import codec
-from hil.hardware.address import parse_address
-from hil.hardware.driver import Driver, DriverParams, Rejected
+from hil.drivers import Driver, DriverParams, Rejected, parse_address
 from hil.messages import PositionFix
 from hil.node import Output
 

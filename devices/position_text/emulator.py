@@ -1,7 +1,7 @@
 """Emulator of a bridge that sends the text position feed."""
 
 from hil.devices.position_text import codec
-from hil.hardware.emulator import Emulator, EmulatorParams
+from hil.drivers import Emulator, EmulatorParams
 from hil.messages import PositionFix
 from hil.node import SECOND, on
 from hil.params import param

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Mapping
 from typing import Literal
 
-from hil.hardware.framing import Framer
+from hil.drivers import Framer
 from hil.params import ParamError, Params, param
 
 FIRMWARE, VALUES, SET_CURRENT, APP_CONFIGURATION, ALIVE, FORWARD, SELECTED = 0, 4, 6, 17, 30, 34, 50

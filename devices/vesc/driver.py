@@ -4,9 +4,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from hil.devices.vesc import codec, timeout
-from hil.hardware.driver import Driver, DriverParams, Rejected
-from hil.hardware.kinds import WheelSettings
-from hil.hardware.proportional import WheelActuator
+from hil.drivers import Driver, DriverParams, Rejected, WheelActuator, WheelSettings
 from hil.messages import Message, WheelState
 from hil.node import every, nanoseconds
 from hil.params import ParamError, param
@@ -44,13 +42,12 @@ class VescValues(Message, frozen=True):
     timed_out: bool | None
 
 
-class VescDriver(WheelActuator, Driver):
+class VescDriver(WheelActuator, Driver, revision=2):
     """VESC motor controllers in current mode: one on the port, and any others behind it on CAN."""
 
     Params = VescParams
     params: VescParams
     safe = False
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: VescParams, settings: WheelSettings) -> None:

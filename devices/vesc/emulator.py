@@ -4,9 +4,8 @@ import math
 from typing import Literal
 
 from hil.devices.vesc import codec, timeout
+from hil.drivers import Emulator, EmulatorParams, WheelSettings
 from hil.geometry import clamp
-from hil.hardware.emulator import Emulator, EmulatorParams
-from hil.hardware.kinds import WheelSettings
 from hil.messages import WheelCommand, WheelState
 from hil.node import Output, every, nanoseconds, on
 from hil.params import param
@@ -32,7 +31,7 @@ class VescEmulatorParams(EmulatorParams, codec.Installation):
     fault: int = param(0, "", "a fault code that it reports", at_least=0, at_most=255)
 
 
-class VescEmulator(Emulator):
+class VescEmulator(Emulator, revision=2):
     """Answers for its firmware, values and time-out, and takes a current. Polls do not feed the time-out."""
 
     kind = "wheels"
@@ -40,7 +39,6 @@ class VescEmulator(Emulator):
     params: VescEmulatorParams
     settings: WheelSettings
     _drive = Output(WheelCommand, "~/drive")
-    _hil_revision = 2
 
     @classmethod
     def check(cls, params: VescEmulatorParams, settings: WheelSettings) -> None:

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hil.drivers import Framer, ImuRecord, Rejected
 from hil.geometry import Quaternion, Vector3, from_euler, scale
-from hil.hardware.driver import Rejected
-from hil.hardware.framing import Framer
-from hil.hardware.imu import GAUSS, ImuRecord
 
 MODEL, ASCII_TYPE, ASCII_RATE, BINARY_OUTPUT = 1, 6, 7, 75  # registers
 OFF, QMR, YMR = 0, 8, 14  # kinds of ASCII stream
@@ -198,4 +196,4 @@ def _record(parts: dict[str, Any], time: float | None) -> ImuRecord | Rejected:
             return Rejected("a reading is not finite")
         attitude = from_euler(*map(math.radians, reversed(parts["a"])))
     field: Vector3 | None = parts.get("m")
-    return ImuRecord(parts.get("r"), parts.get("s"), field and scale(field, GAUSS), attitude, time)
+    return ImuRecord(parts.get("r"), parts.get("s"), field and scale(field, ImuRecord.GAUSS), attitude, time)

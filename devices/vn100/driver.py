@@ -5,8 +5,7 @@ from typing import Literal
 
 from hil.devices.vn100 import codec
 from hil.devices.vn100.installation import Vn100Installation
-from hil.hardware.driver import DriverParams, Rejected
-from hil.hardware.imu import ImuDriver, ImuRecord
+from hil.drivers import DriverParams, ImuDriver, ImuRecord, Rejected
 from hil.node import nanoseconds
 from hil.params import ParamError, param
 

@@ -5,8 +5,8 @@ import struct
 
 from hil.devices.vn100 import codec
 from hil.devices.vn100.installation import Vn100Installation
+from hil.drivers import Emulator, EmulatorParams
 from hil.geometry import ZERO, to_euler
-from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.messages import ImuReading
 from hil.node import SECOND, nanoseconds, on
 

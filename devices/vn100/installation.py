@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from hil.drivers import ImuInstallation
 from hil.geometry import Rotation
-from hil.hardware.imu import ImuInstallation
 from hil.params import param
 
 

@@ -5,9 +5,8 @@ import re
 import struct
 from dataclasses import dataclass, field
 
+from hil.drivers import Framer, ImuInstallation, ImuRecord
 from hil.geometry import Rotation, from_heading, scale
-from hil.hardware.framing import Framer
-from hil.hardware.imu import GAUSS, ImuInstallation, ImuRecord
 from hil.params import param
 
 PLAIN, WITH_HEADER = 0xF7, 0xF9
@@ -96,7 +95,7 @@ def record_of(data: bytes, time: float | None = None) -> ImuRecord:
     return ImuRecord(
         (v[-9], v[-8], v[-7]),
         scale((v[-6], v[-5], v[-4]), GRAVITY),
-        scale((v[-3], v[-2], v[-1]), GAUSS),
+        scale((v[-3], v[-2], v[-1]), ImuRecord.GAUSS),
         (v[0], v[1], v[2], v[3]) if len(data) == STREAM_BYTES else None,
         time,
     )

@@ -5,8 +5,7 @@ import struct
 from collections.abc import Iterable, Iterator
 
 from hil.devices.yei_3space import codec
-from hil.hardware.driver import DriverParams, Rejected
-from hil.hardware.imu import ImuDriver, ImuRecord
+from hil.drivers import DriverParams, ImuDriver, ImuRecord, Rejected
 from hil.node import every, nanoseconds
 from hil.params import ParamError, param
 
@@ -31,12 +30,11 @@ class YeiParams(DriverParams, codec.YeiInstallation):
             )
 
 
-class YeiDriver(ImuDriver):
+class YeiDriver(ImuDriver, revision=2):
     """YEI 3-Space sensor before version 3, streaming its untared attitude and corrected vectors."""
 
     Params = YeiParams
     params: YeiParams
-    _hil_revision = 2
 
     def stop(self) -> None:
         self.write(codec.command(codec.PLAIN, codec.STOP))

@@ -3,8 +3,8 @@
 import struct
 
 from hil.devices.yei_3space import codec
+from hil.drivers import Emulator, EmulatorParams
 from hil.geometry import ZERO, scale
-from hil.hardware.emulator import Emulator, EmulatorParams
 from hil.messages import ImuReading
 from hil.node import nanoseconds, on
 from hil.params import param
@@ -20,13 +20,12 @@ class YeiEmulatorParams(EmulatorParams, codec.YeiInstallation):
     )
 
 
-class YeiEmulator(Emulator):
+class YeiEmulator(Emulator, revision=2):
     """Like the real unit, it is left-handed with y up until it is told otherwise."""
 
     kind = "imu"
     Params = YeiEmulatorParams
     params: YeiEmulatorParams
-    _hil_revision = 2
 
     def power_on(self) -> None:
         self._pending, self._switched_on = b"", self.now

@@ -1,34 +1,20 @@
 """A rigid body and its actuators as a control-affine system, at rest and aligned with the world's axes."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import sympy
 from scipy.optimize import nnls
 
 from hil.analysis.lie import Controllability, controllability
-from hil.geometry import Matrix3
+from hil.hardware.model import RigModel
 
-Wrench = tuple[float, ...]  # a force and a torque in body axes, and then a force in world axes
-Motion = Literal["planar", "attitude", "six-axis"]
+Wrench = tuple[float, ...]
 
 _PARTS = ("Fx", "Fy", "Fz", "Tx", "Ty", "Tz", "world Fx", "world Fy", "world Fz")
-_FELT: dict[Motion, list[int]] = {"planar": [0, 1, 5, 6, 7], "attitude": [3, 4, 5], "six-axis": [*range(9)]}
+_FELT: dict[str, list[int]] = {"planar": [0, 1, 5, 6, 7], "attitude": [3, 4, 5], "six-axis": [*range(9)]}
 _ROUNDING = 1e-9  # of a wrench's size
-
-
-@dataclass(frozen=True)
-class RigModel:
-    """The actuators can give any small sum of the `wrenches` with positive weights."""
-
-    motion: Motion
-    mass: float
-    inertia: Matrix3
-    mean_motion: float  # of the Hill frame that is the world, or zero
-    gravity_gradient: bool
-    wrenches: list[Wrench]
-    notes: list[str]
 
 
 @dataclass(frozen=True)

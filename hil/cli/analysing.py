@@ -7,7 +7,8 @@ from hil.cli.output import console, print_json, print_table, say, showing_warnin
 from hil.config.convert import Converter
 from hil.config.members import read_members
 from hil.config.planner import SECTIONS, Request, Scenario, read_launch
-from hil.errors import InputError
+from hil.errors import InputError, Where, suggest
+from hil.hardware.model import Plant
 from hil.params import fields_of
 
 ONE_SIDED = "the test takes each input in either sign, but these thrusters cannot reverse every one"
@@ -18,12 +19,16 @@ def controllability_command(request: Request, failed: Sequence[str], as_json: bo
         name, tree = read_launch(request)
         tree.mapping("", [*SECTIONS, *fields_of(Scenario)])
         devices, plant, _ = read_members(tree, Converter())
-    if plant is None or not hasattr(plant.node, "rig_model"):
-        raise InputError(
-            "it has no rigid-body plant to analyse", "Give a rig, such as rigs/floater.", tree.where
-        )
-    failed = [name.strip() for names in failed for name in names.split(",")]
-    rig = plant.node.rig_model(plant.params, {n: device.settings for n, device in devices.items()}, failed)
+    failed, rig = [name.strip() for names in failed for name in names.split(",")], None
+    if plant is not None and issubclass(plant.node, Plant):
+        settings = {name: device.settings for name, device in devices.items()}
+        rig = plant.node.rig_model(plant.params, settings, failed)
+    if rig is None:
+        hint = "Give a rig, such as rigs/floater."
+        raise InputError("it has no rigid-body plant to analyse", hint, tree.where)
+    for unknown in (name for name in failed if name not in rig.actuators):
+        where = Where(f"--fail {unknown}")
+        raise InputError(f"there is no actuator '{unknown}'", suggest(unknown, rig.actuators), where)
     analysis = analyse(rig)
     result = analysis.result
     notes = [*rig.notes, *[ONE_SIDED] * (not analysis.reversible)]

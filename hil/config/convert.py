@@ -70,7 +70,7 @@ class Converter:
                         name, "a value is required", f"Add `{name}:` ({details or 'it has no default'})."
                     )
             made = cls(**values)
-            for ignored in made._hil_ignored():
+            for ignored in made.launch_warnings():
                 _warn_of_ignored(ignored, entry, key)
             return made
         except ParamError as error:

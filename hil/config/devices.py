@@ -10,10 +10,11 @@ from hil.config.parts import Part, load_type, plain, process_of, runtime_part, t
 from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
-from hil.hardware.actuators import REPORT_PERIOD
+from hil.hardware.actuators import ValveActuator
 from hil.hardware.correction import CORRECTED, Correction, CorrectionParams
 from hil.hardware.driver import Driver, DriverParams
 from hil.hardware.kinds import KINDS, ActuatorSettings, Device
+from hil.hardware.model import Model
 from hil.node import Node
 from hil.params import ParamError, Params
 from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec
@@ -100,7 +101,7 @@ class DeviceSetup:
     def periods(self, mode: Mode) -> dict[str, float | None]:
         """Of the topics with its readings. A driver that does not poll is taken to keep its model's rate."""
         if self.kind == "valves":
-            return dict.fromkeys((self.name, f"{self.name}/gauges"), REPORT_PERIOD)
+            return dict.fromkeys((self.name, f"{self.name}/gauges"), ValveActuator.REPORT_PERIOD)
         period = getattr(self.sections["model"].params, "period", None)
         return {
             self.name: period if mode == "sim" else getattr(self.sections["driver"].params, "period", period)
@@ -125,7 +126,7 @@ class DeviceSetup:
         if driver is None or not issubclass(driver.node, Driver):
             return []
         if not self.is_actuator:
-            return list(driver.node._hil_sensor_cautions) if is_real else []
+            return driver.node.cautions(driver.params) if is_real else []
         unconfirmed = "its driver does not read it back, so nothing will confirm its safe state"
         unwatched = (
             f"it is real, but the limits watch simulated sensors ({', '.join(simulated_sensors)}): "
@@ -250,7 +251,7 @@ class DeviceSetup:
         return issubclass(node, Device) and node.for_kind(self.kind).kind == self.kind
 
     def _electronics(self, model: Part) -> Part:
-        assert issubclass(model.node, Device) and model.node.electronics is not None
+        assert issubclass(model.node, Model) and model.node.electronics is not None
         part = _renamed(model, self.name)
         part.node, part.reference = model.node.electronics, registry.reference_to(model.node.electronics)
         return part

@@ -7,7 +7,8 @@ from hil.config.devices import DeviceSetup
 from hil.config.parts import Part
 from hil.config.wiring import inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import ActuatorSettings, Device
+from hil.hardware.kinds import ActuatorSettings
+from hil.hardware.model import Model
 from hil.params import ParamError
 
 # Kinds with a channel for each thing on the plant, and which do nothing else.
@@ -25,9 +26,9 @@ def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], p
     followed = [wanted.topic for wanted in inputs_of(plant)]
     for device in devices.values():
         model = device.sections["model"]
-        assert issubclass(model.node, Device)
         try:
-            model.node.check_plant(model.params, plant.params)
+            if issubclass(model.node, Model):
+                model.node.check_plant(model.params, plant.params)
         except ParamError as error:
             raise placed(error, device.entry.child("model"), model.key) from None
         mounts = [use for use in uses if use.key.startswith("plant.")]

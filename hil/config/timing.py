@@ -10,7 +10,7 @@ from hil.config.slow_nodes import NodeTiming
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError
-from hil.node import SECOND, nanoseconds, periods_of
+from hil.node import SECOND, declared_period, nanoseconds, periods_of
 from hil.plan import LEAST_PATIENCE, PLANT
 from hil.runtime.supervisor import START_GRID
 from hil.safety.switch import SwitchParams
@@ -26,7 +26,7 @@ class Timing:
     slow_nodes: Mapping[str, NodeTiming]
 
     def period(self, topic: str) -> float | None:
-        """That of the quickest handler that sends on the topic. None if no timer or device paces it."""
+        """The declared period, or that of the quickest handler that sends. None if nothing paces it."""
         return self._pace(topic, (), lambda timing: timing.delay)
 
     def _pace(
@@ -42,21 +42,28 @@ class Timing:
             periods = [self._pace(rival, (*visited, topic), least) for rival in part.params.rivals]
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
+        quickest = declared_period(part.node._hil_outputs(part.params)[output], part.params)
+        if quickest is None:
+            quickest = self._infer(part, output, (*visited, topic), least)
+        if quickest is None or part.name not in self.slow_nodes:
+            return quickest
+        return max(quickest, least(self.slow_nodes[part.name]))
+
+    def _infer(
+        self, part: Part, output: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
+    ) -> float | None:
         methods = [name for base in part.node.__mro__ for name in vars(base)]
         if not any(name != output and may_use(part.node, name, output) for name in methods):
-            output = ""  # something outside the class sends on it, so any handler may
+            output = ""  # Something outside the class sends on it, so any handler may.
         periods = [
-            self._pace(part.topic(wanted.topic), (*visited, topic), least)
+            self._pace(part.topic(wanted.topic), visited, least)
             for wanted in inputs_of(part)
             if may_use(part.node, wanted.handler, output)
         ]
         periods += [
             p for name, p in periods_of(part.node, part.params).items() if may_use(part.node, name, output)
         ]
-        quickest = min(filter(None, periods), default=None)
-        if quickest is None or part.name not in self.slow_nodes:
-            return quickest
-        return max(quickest, least(self.slow_nodes[part.name]))
+        return min(filter(None, periods), default=None)
 
     def patience(self, topic: str) -> float:
         """The default for a command's expiry."""

@@ -10,7 +10,7 @@ from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
 from hil.messages import Message
 from hil.names.handlers import handler_periods
-from hil.node import Input, periods_of, structural_params
+from hil.node import Input, declared_period, periods_of, structural_params
 from hil.params import tunables_of
 from hil.plan import FAULTS, PLANT, NodeSpec, TopicSpec
 
@@ -37,6 +37,7 @@ class Wiring:
     def add(self, parts: list[Part]) -> None:
         """Note what these nodes publish."""
         for part in parts:
+            inputs_of(part)  # It refuses a class that is wrongly declared.
             self._outputs[part.name] = self._publish(part)
 
     def connect(self, part: Part) -> NodeSpec:
@@ -159,14 +160,23 @@ def inputs_of(part: Part) -> list[Input]:
     try:
         periods = periods_of(part.node, part.params)
         inputs = part.node._hil_inputs(part.params)
+        periods = {f"{method}()": period for method, period in periods.items()}
+        for name, output in part.node._hil_outputs(part.params).items():
+            if (period := declared_period(output, part.params)) is not None:
+                periods[f"the output '{name}'"] = period
+        for wanted in inputs:
+            if not (
+                issubclass(wanted.message_type, Message) and callable(getattr(part.node, wanted.handler))
+            ):
+                raise TypeError(f"the input '{wanted.topic}' needs a message type and the name of a method")
     except Exception as error:
         raise InputError(
             f"{part.node.__name__} is wrongly declared", describe_exception(error, None), part.where, part.key
         ) from None
-    for method, period in periods.items():
+    for what, period in periods.items():
         if not isinstance(period, int | float) or not SHORTEST_PERIOD <= period <= LONGEST_PERIOD:
             hint = f"The fastest rate is {1 / SHORTEST_PERIOD:g} Hz."
-            raise InputError(f"{method}() cannot run every {period} s", hint, part.where, part.key)
+            raise InputError(f"{what} cannot run every {period} s", hint, part.where, part.key)
     return inputs
 
 

@@ -9,7 +9,7 @@ from hil.faults.injector import Injector, InjectorParams
 from hil.geometry import compose, from_rotation_vector
 from hil.hardware.kinds import KINDS
 from hil.messages import Fault, Message
-from hil.node import Input, Output
+from hil.node import Input, Output, inputs, outputs
 
 
 class ReadingParams(InjectorParams):
@@ -21,13 +21,13 @@ class ReadingFaults(Injector):
     params: ReadingParams
     reading: Output[Any]
 
-    @classmethod
-    def _hil_inputs(cls, params: ReadingParams) -> list[Input]:
-        return [*super()._hil_inputs(params), Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
+    @inputs
+    def __inputs(cls, params: ReadingParams) -> list[Input]:
+        return [Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
 
-    @classmethod
-    def _hil_outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+    @outputs
+    def __outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
+        return {"reading": Output(KINDS[params.kind].reading, "~")}
 
     def setup(self) -> None:
         super().setup()

@@ -4,11 +4,10 @@ import math
 from collections.abc import Collection
 
 from hil.geometry import clamp
+from hil.hardware.driver import Driver
 from hil.hardware.kinds import ActuatorSettings, Device, GimbalSettings, ValveSettings
 from hil.messages import Gauges, GimbalCommand, GimbalMove, GimbalState, ValveCommand, ValveState
-from hil.node import SECOND, Output, every, nanoseconds, on
-
-REPORT_PERIOD = 0.1  # s; valves also report every change
+from hil.node import SECOND, Output, every, nanoseconds, on, on_release
 
 
 class Actuator(Device):
@@ -45,6 +44,8 @@ class ValveActuator(Actuator):
     reading = Output(ValveState, "~")
     gauges = Output(Gauges, "~/gauges")
 
+    REPORT_PERIOD = 0.1  # s; valves also report every change
+
     def switch(self, valves: dict[str, bool]) -> None:
         """Set every valve."""
         raise NotImplementedError
@@ -70,7 +71,8 @@ class ValveActuator(Actuator):
             self.abort("the stop button was pressed, or its wire is broken")
             self._hil_stop_once()
 
-    def _hil_release(self) -> None:
+    @on_release
+    def __release(self) -> None:
         bearing, pulsed = self.settings.bearing, self.__pulse_ends
         self.__set(
             {name: state if name in pulsed else name == bearing for name, state in self.valves.items()}
@@ -113,7 +115,8 @@ class ValveActuator(Actuator):
 
     @every(REPORT_PERIOD)
     def _hil_report(self) -> None:
-        self.reading.send(ValveState(self.valves))
+        if not isinstance(self, Driver) or self.connected:  # A write to a lost port has reached nothing.
+            self.reading.send(ValveState(self.valves))
 
 
 class ContinuousActuator(Actuator):

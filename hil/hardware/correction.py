@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from hil.geometry import AXES, ZERO, Tensor, Vector3, add, cross, dot, solve
 from hil.hardware.kinds import KINDS
-from hil.node import Input, Node, Output
+from hil.node import Input, Node, Output, inputs, outputs
 from hil.params import ParamError, Params, param
 
 # The keys that each kind's calibration can have.
@@ -33,13 +33,13 @@ class Correction(Node):
     params: CorrectionParams
     reading: Output[Any]
 
-    @classmethod
-    def _hil_inputs(cls, params: CorrectionParams) -> list[Input]:
-        return [*super()._hil_inputs(params), Input("~/raw", KINDS[params.kind].reading, "_correct")]
+    @inputs
+    def __inputs(cls, params: CorrectionParams) -> list[Input]:
+        return [Input("~/raw", KINDS[params.kind].reading, "_correct")]
 
-    @classmethod
-    def _hil_outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "reading": Output(KINDS[params.kind].reading, "~")}
+    @outputs
+    def __outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
+        return {"reading": Output(KINDS[params.kind].reading, "~")}
 
     def _correct(self, reading: Any) -> None:
         p, corrected = self.params, {}

@@ -1,5 +1,6 @@
 """Putting work off, in order."""
 
+import functools
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -8,21 +9,22 @@ from hil.node import Node, nanoseconds
 
 
 class Delaying(Node):
-    def setup(self) -> None:
-        self._waiting: deque[tuple[int, Callable[[Any], None], object]] = deque()
+    @functools.cached_property
+    def __waiting(self) -> deque[tuple[int, Callable[[Any], None], object]]:
+        return deque()
 
     def after(self, delay: float, action: Callable[[Any], None], argument: object) -> None:
         """Call `action(argument)` after `delay` seconds, but never before work that was put off earlier."""
-        if delay == 0 and not self._waiting:
+        if delay == 0 and not self.__waiting:
             action(argument)
             return
-        self._waiting.append((self.now + nanoseconds(delay), action, argument))
-        if len(self._waiting) == 1:
-            self.call_at(self._waiting[0][0], self._do_waiting_work)
+        self.__waiting.append((self.now + nanoseconds(delay), action, argument))
+        if len(self.__waiting) == 1:
+            self.call_at(self.__waiting[0][0], self.__do_waiting_work)
 
-    def _do_waiting_work(self) -> None:
-        while self._waiting and self._waiting[0][0] <= self.now:
-            _, action, argument = self._waiting.popleft()
+    def __do_waiting_work(self) -> None:
+        while self.__waiting and self.__waiting[0][0] <= self.now:
+            _, action, argument = self.__waiting.popleft()
             action(argument)
-        if self._waiting:
-            self.call_at(self._waiting[0][0], self._do_waiting_work)
+        if self.__waiting:
+            self.call_at(self.__waiting[0][0], self.__do_waiting_work)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from hil.hardware.address import parse_address
 from hil.hardware.kinds import KINDS, Device
@@ -42,7 +42,6 @@ class Driver(Device):
     connected = True
     safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
     detail = "no bytes have arrived"
-    _hil_sensor_cautions: ClassVar[tuple[str, ...]] = ()  # for each setting that the device cannot report
     __heard_at = 0
     __readings = 0
     __rejected = 0
@@ -75,8 +74,8 @@ class Driver(Device):
 
     @classmethod
     def cautions(cls, params: Any) -> list[str]:
-        """For an actuator: what can leave it unsafe whatever the software does."""
-        return [NO_WATCHDOG]
+        """What software cannot promise for the device: an actuator's safe state, or a sensor's settings."""
+        return [] if KINDS[cls.kind].command is None else [NO_WATCHDOG]
 
     @classmethod
     def probing_hazard(cls, params: Any, settings: Any) -> str | None:

@@ -14,8 +14,8 @@ class Framer(Generic[Item]):
     START: ClassVar[re.Pattern[bytes]]  # matches any byte that can begin a frame
 
     def __init__(self) -> None:
-        self._buffer = b""
-        self._in_step = True
+        self.__buffer = b""
+        self.__in_step = True
 
     def length_at(self, buffer: bytes, offset: int) -> int | None:
         """The length of the good frame there, zero if there is none, or None if more bytes must tell."""
@@ -25,25 +25,25 @@ class Framer(Generic[Item]):
         raise NotImplementedError
 
     def feed(self, data: bytes) -> list[Item | Rejected]:
-        buffer, items = self._buffer + data, list[Item | Rejected]()
+        buffer, items = self.__buffer + data, list[Item | Rejected]()
         used = offset = 0
         undecided: int | None = None
         while start := self.START.search(buffer, offset):
             offset = start.start()
             if length := self.length_at(buffer, offset):
-                items += self._skip(offset > used)
+                items += self.__skip(offset > used)
                 items.append(self.unpack(buffer[offset : offset + length]))
                 used = offset = offset + length
-                undecided, self._in_step = None, True
+                undecided, self.__in_step = None, True
                 continue
             if length is None and undecided is None:
                 undecided = offset
             offset += 1
         kept = len(buffer) if undecided is None else undecided
-        self._buffer = buffer[kept:]
-        return items + self._skip(kept > used)
+        self.__buffer = buffer[kept:]
+        return items + self.__skip(kept > used)
 
-    def _skip(self, any_bytes: bool) -> list[Item | Rejected]:
+    def __skip(self, any_bytes: bool) -> list[Item | Rejected]:
         """One complaint for each stretch of bad bytes."""
-        complain, self._in_step = any_bytes and self._in_step, self._in_step and not any_bytes
+        complain, self.__in_step = any_bytes and self.__in_step, self.__in_step and not any_bytes
         return [Rejected("a cut frame or a bad checksum")] if complain else []

@@ -1,6 +1,7 @@
 """What the drivers and emulators of inertial measurement units share."""
 
 import math
+from typing import ClassVar
 
 from hil.geometry import (
     IDENTITY,
@@ -19,7 +20,6 @@ from hil.messages import ImuReading, Message
 from hil.node import Output, every
 from hil.params import Params, param
 
-GAUSS = 1e-4  # T
 LOOK_PERIOD = 0.05  # s
 LONGEST_SILENCE = 0.15  # s, or three periods
 
@@ -32,6 +32,8 @@ class ImuRecord(Message, frozen=True):
     field: Vector3 | None = None
     attitude: Quaternion | None = None
     source_time: float | None = None
+
+    GAUSS: ClassVar[float] = 1e-4  # T
 
 
 class ImuInstallation(Params):
@@ -60,7 +62,7 @@ class ImuInstallation(Params):
             compose(compose(inverse(self.reference), reading.attitude or IDENTITY), self.mounting),
             unrotate(self.mounting, reading.rate),
             unrotate(self.mounting, reading.acceleration),
-            unrotate(self.mounting, scale(reading.field, 1 / GAUSS)),
+            unrotate(self.mounting, scale(reading.field, 1 / ImuRecord.GAUSS)),
         )
 
 
@@ -75,7 +77,7 @@ class ImuDriver(Driver):
         raise NotImplementedError
 
     def setup(self) -> None:
-        self.streaming, self._quiet_looks = False, 0
+        self.streaming, self.__quiet_looks = False, 0
         self.begin_handshake()
 
     def publish(self, sensed: ImuRecord, installation: ImuInstallation) -> None:
@@ -83,19 +85,19 @@ class ImuDriver(Driver):
         if isinstance(record, Rejected):
             self.reject(record.cause)
         elif record.rate and record.acceleration and record.field:
-            self._quiet_looks = 0
+            self.__quiet_looks = 0
             self.heard()
             self.reading.send(ImuReading(record.rate, record.acceleration, record.field, record.attitude))
 
     @every(LOOK_PERIOD)
-    def _notice_a_restart(self) -> None:
+    def __notice_a_restart(self) -> None:
         """A unit that has lost power comes back with its stored settings.
 
         Silence is counted in looks, so that a stall of this process does not pass for it.
         """
         if self.streaming and not self.stopped:
-            self._quiet_looks += 1
-            if (self._quiet_looks - 1) * LOOK_PERIOD > max(
+            self.__quiet_looks += 1
+            if (self.__quiet_looks - 1) * LOOK_PERIOD > max(
                 LONGEST_SILENCE, 3 * getattr(self.params, "period", 0.0)
             ):
                 self.setup()

@@ -174,9 +174,6 @@ class Device(Node):
     settings: Any
     passive = False  # a driver that is only to read its device, and must move nothing
 
-    # For an actuator's model: the node that stands for its driver, with the same parameters.
-    electronics: ClassVar["type[Device] | None"] = None
-
     @classmethod
     def for_kind(cls, kind: str) -> "type[Device]":
         """Where one registered name serves several kinds: the class for this one."""
@@ -185,10 +182,6 @@ class Device(Node):
     @classmethod
     def check(cls, params: Any, settings: Any) -> None:
         """Raise `ParamError` if the parameters do not suit the device's settings."""
-
-    @classmethod
-    def check_plant(cls, params: Any, plant: Any) -> None:
-        """For a model: raise `ParamError` if the plant, by its parameters, has nothing for it to sense."""
 
     def _hil_shut_down(self) -> None:
         self.running = self.released = False

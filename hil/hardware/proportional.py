@@ -7,7 +7,7 @@ from typing import Any
 from hil.hardware.actuators import ContinuousActuator
 from hil.hardware.kinds import KINDS, WheelSettings
 from hil.messages import Message, WheelSpin, WheelState
-from hil.node import SECOND, Input, Output, on
+from hil.node import SECOND, Input, Output, inputs, on, outputs
 
 
 class ProportionalActuator(ContinuousActuator):
@@ -19,15 +19,15 @@ class ProportionalActuator(ContinuousActuator):
     def drive(self, levels: tuple[float, ...]) -> None:
         raise NotImplementedError
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
         command = KINDS[cls.kind].command
         assert command is not None
-        return [*super()._hil_inputs(params), Input("~/command", command, "_hil_command", optional=True)]
+        return [Input("~/command", command, "_hil_command", optional=True)]
 
-    @classmethod
-    def _hil_outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {**super()._hil_outputs(params), "reading": Output(KINDS[cls.kind].reading, "~")}
+    @outputs
+    def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
+        return {"reading": Output(KINDS[cls.kind].reading, "~")}
 
     def setup(self) -> None:
         super().setup()

@@ -10,13 +10,12 @@ import msgspec
 
 from hil import messages as m
 from hil.errors import InputError
-from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, unit
+from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, tracking_error, unit
 from hil.node import SECOND
 from hil.plan import SCORER, SWITCH
 from hil.recording.reader import Recorded, RecordingReader
 from hil.report.trace import Trace
 from hil.scoring.pointing import PointingErrors, Spectrum
-from hil.tracking import tracking_error
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
 MOST_CHANNELS = 32  # of one device

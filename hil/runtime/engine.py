@@ -281,7 +281,7 @@ class Engine:
         for attribute, output in node._hil_outputs(node.params).items():
             outlet = self.outlet(spec.outputs[output.topic or attribute])
             outlet.publisher, outlet.kind = node, output.message_type
-            outlet._is_read = outlet.topic not in spec.unread
+            outlet.is_read = outlet.topic not in spec.unread
             sender: Outlet | CheckedOutput = outlet
             if spec.delay and output is not Node._hil_events:
                 sender = CheckedOutput(outlet, functools.partial(self.slow_nodes[node].hold, outlet))

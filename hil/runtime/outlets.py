@@ -21,9 +21,9 @@ class Outlet:
     """A topic within one engine. Its messages are numbered as they are delivered, which is in order."""
 
     __slots__ = (
-        "_is_read",
         "_queue",
         "handlers",
+        "is_read",
         "kind",
         "look_at",
         "published",
@@ -34,7 +34,7 @@ class Outlet:
     )
 
     def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str, *, journalled: bool) -> None:
-        self._queue, self.topic, self._is_read = queue, topic, True
+        self._queue, self.topic, self.is_read = queue, topic, True
         self.published = 0
         # The next message that `drain` must do more for than call its handlers; 0 for every one.
         self.look_at = 0 if journalled else COUNTING_STRIDE
@@ -73,7 +73,7 @@ class CheckedOutput:
     """Converts each message while its sender is still on the stack, and then hands it to `publish`."""
 
     def __init__(self, outlet: Outlet, publish: Callable[[Message], None]) -> None:
-        self._outlet, self._publish, self._is_read = outlet, publish, outlet._is_read
+        self._outlet, self._publish, self.is_read = outlet, publish, outlet.is_read
 
     def send(self, message: Message) -> None:
         self._outlet.check_type(message)

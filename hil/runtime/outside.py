@@ -7,7 +7,7 @@ import msgspec
 from hil import messages
 from hil.bus.frames import unpack
 from hil.messages import Bytes, Message
-from hil.node import SECOND, Input, Node, Output, on
+from hil.node import SECOND, Input, Node, Output, inputs, on, outputs
 from hil.params import ParamError, Params, param
 
 MOST_WARNINGS = 20
@@ -46,17 +46,15 @@ class Outside(Node):
     Params = OutsideParams
     params: OutsideParams
 
-    @classmethod
-    def _hil_inputs(cls, params: OutsideParams) -> list[Input]:
-        return [
-            *super()._hil_inputs(params),
-            *(Input(topic, Message, "_pass_over") for topic in params.reads),
-        ]
+    @inputs
+    def __inputs(cls, params: OutsideParams) -> list[Input]:
+        return [Input(topic, Message, "_pass_over") for topic in params.reads]
 
-    @classmethod
-    def _hil_outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
-        own = {f"to {topic}": Output(getattr(messages, name), topic) for topic, name in params.writes.items()}
-        return {**super()._hil_outputs(params), **own}
+    @outputs
+    def __outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
+        return {
+            f"to {topic}": Output(getattr(messages, name), topic) for topic, name in params.writes.items()
+        }
 
     def setup(self) -> None:
         self._problems: set[str] = set()

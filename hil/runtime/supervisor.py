@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
-from hil.node import SECOND, Input, Metric, Output, nanoseconds, on
+from hil.node import SECOND, Input, Metric, Output, inputs, nanoseconds, on, outputs
 from hil.plan import ABORT_TOPIC
 from hil.runtime.roster import UNCONFIRMED
 from hil.safety.conditions import Condition, Watcher, WatcherParams, show
@@ -51,19 +51,17 @@ class Supervisor(Watcher):
     # Set by the executor, to show events to the operator.
     announce: Callable[[str, Event], None] | None = None
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
         return [
-            *super()._hil_inputs(params),
             *(Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers),
             *(Input(f"{name}/events", Event, "_note_event") for name in params.nodes),
         ]
 
-    @classmethod
-    def _hil_outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
+    @outputs
+    def __outputs(cls, params: SupervisorParams) -> dict[str, Output[Any]]:
         moves = [step.move for step in params.steps if step.move]
         return {
-            **super()._hil_outputs(params),
             **{f"{device}/move": Output(GimbalMove) for move in moves for device in move.angles},
             **{f"{device}/spin": Output(WheelSpin) for move in moves for device in move.spins},
         }
@@ -257,10 +255,10 @@ class Supervisor(Watcher):
         return "; ".join(problems) or None
 
     def _note_status(self, status: DeviceStatus) -> None:
-        self.statuses[self._hil_runtime.topic.removesuffix("/status")] = status
+        self.statuses[self.input_topic.removesuffix("/status")] = status
 
     def _note_event(self, event: Event) -> None:
-        source = self._hil_runtime.topic.removesuffix("/events")
+        source = self.input_topic.removesuffix("/events")
         if event.level == "fault" and not self._reasons:
             self._stop_run(f"{source}: {event.text}")
         elif self.announce is not None:

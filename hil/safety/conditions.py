@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from hil import registry
+from hil.geometry import tracking_error
 from hil.messages import Message
-from hil.node import Input, Node
+from hil.node import Input, Node, inputs
 from hil.params import Params
-from hil.tracking import tracking_error
 
 # Not a topic: the estimate's distance and angle from the reference.
 ERROR = "error"
@@ -54,16 +54,16 @@ class WatcherParams(Params):
 class Watcher(Node):
     """Keeps the latest message of each watched topic, with the time at which it was sent."""
 
-    @classmethod
-    def _hil_inputs(cls, params: WatcherParams) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: WatcherParams) -> list[Input]:
         types = {topic: registry.load_message(reference) for topic, reference in params.watched.items()}
-        return [*super()._hil_inputs(params), *(Input(topic, kind, "_note") for topic, kind in types.items())]
+        return [Input(topic, kind, "_note") for topic, kind in types.items()]
 
     def setup(self) -> None:
         self.latest: dict[str, tuple[Any, int]] = {}
 
     def _note(self, message: Message) -> None:
-        self.latest[self._hil_runtime.topic] = (message, self.sent)
+        self.latest[self.input_topic] = (message, self.sent)
 
     def value(self, condition: Condition) -> float | None:
         """None until its topics have had a message; not a number if the message lacks the field."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.messages import Message, RunState
-from hil.node import SECOND, Input, Node, every
+from hil.node import SECOND, Input, Node, every, inputs
 from hil.params import Params
 
 LOOK_PERIOD = 0.02  # s
@@ -46,9 +46,9 @@ class Feeds(Node):
     Params = FeedParams
     params: FeedParams
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
-        return [*super()._hil_inputs(params), *(Input(t, Message, "_note") for t in _topics(params))]
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input(t, Message, "_note") for t in _topics(params)]
 
     def setup(self) -> None:
         self._histories = {topic: _History() for topic in _topics(self.params)}
@@ -66,7 +66,7 @@ class Feeds(Node):
                 history.heard_at = self._looks
 
     def _note(self, _message: Message) -> None:
-        history = self._histories[self._hil_runtime.topic]
+        history = self._histories[self.input_topic]
         if history.count:
             history.longest_gap = max(history.longest_gap, (self.sent - history.sent) / SECOND)
         history.count, history.heard_at, history.sent = history.count + 1, self._looks, self.sent

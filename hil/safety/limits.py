@@ -19,7 +19,7 @@ from hil.messages import (
     State,
     ValveState,
 )
-from hil.node import SECOND, Input, every, nanoseconds
+from hil.node import SECOND, Input, every, inputs, nanoseconds
 from hil.safety.conditions import Condition, Watcher, WatcherParams
 from hil.safety.finite import is_finite, quick_finite_test
 from hil.safety.motion import FixDifferences, MotionLimits, excess
@@ -64,10 +64,9 @@ class Limits(Watcher):
     Params = LimitsParams
     params: LimitsParams
 
-    @classmethod
-    def _hil_inputs(cls, params: Any) -> list[Input]:
-        statuses = (Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers)
-        return [*super()._hil_inputs(params), *statuses]
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input(f"{name}/status", DeviceStatus, "_note_status") for name in params.drivers]
 
     def setup(self) -> None:
         super().setup()
@@ -127,7 +126,7 @@ class Limits(Watcher):
                     self._trip(problem)
 
     def _note_status(self, status: DeviceStatus) -> None:
-        self._details[self._hil_runtime.topic.removesuffix("/status")] = status.detail
+        self._details[self.input_topic.removesuffix("/status")] = status.detail
 
     @every("period")
     def _look_for_silence(self) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from hil import registry
 from hil.messages import Message, RunState
-from hil.node import Input, Node, Output
+from hil.node import Input, Node, Output, inputs, outputs
 from hil.params import Params
 
 
@@ -22,23 +22,20 @@ class Switch(Node):
     output: Output[Any]
     _idle: tuple[str, ...] | None = None
 
-    @classmethod
-    def _hil_inputs(cls, params: SwitchParams) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: SwitchParams) -> list[Input]:
         message_type = registry.load_message(params.message_type)
-        return [
-            *super()._hil_inputs(params),
-            *(Input(topic, message_type, "_pass_on") for topic in params.rivals),
-        ]
+        return [Input(topic, message_type, "_pass_on") for topic in params.rivals]
 
-    @classmethod
-    def _hil_outputs(cls, params: SwitchParams) -> dict[str, Output[Any]]:
+    @outputs
+    def __outputs(cls, params: SwitchParams) -> dict[str, Output[Any]]:
         output = Output(registry.load_message(params.message_type), params.topic)
-        return {**super()._hil_outputs(params), "output": output}
+        return {"output": output}
 
     def _hil_follow_run(self, run: RunState) -> None:
         super()._hil_follow_run(run)
         self._idle = run.idle
 
     def _pass_on(self, message: Message) -> None:
-        if self._idle is not None and self.params.rivals[self._hil_runtime.topic] not in self._idle:
+        if self._idle is not None and self.params.rivals[self.input_topic] not in self._idle:
             self.output.send(message)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from hil.geometry import cross, dot, length, orbital_frame
 from hil.messages import Estimate, State, Truth
-from hil.node import Input, Node, on
+from hil.node import Input, Node, inputs, on
 from hil.params import ParamError, Params, param
 
 SHORTEST_PERIOD = 0.01  # s
@@ -55,11 +55,10 @@ class Comparing(Node):
     Params: ClassVar[type[Any]] = ScorerParams
     params: ScorerParams
 
-    @classmethod
-    def _hil_inputs(cls, params: ScorerParams) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: ScorerParams) -> list[Input]:
         message_type = Truth if params.source == "truth" else Estimate
         return [
-            *super()._hil_inputs(params),
             Input(params.source, message_type, "_note_actual", optional=True),
         ]
 

@@ -3,11 +3,10 @@
 import math
 from collections import defaultdict, deque
 
-from hil.geometry import ZERO, Vector3, add, scale
+from hil.geometry import ZERO, Vector3, add, scale, tracking_error
 from hil.messages import Loads, Message, RunState, State
-from hil.node import SECOND, Input, Metric, Output, every
+from hil.node import SECOND, Input, Metric, Output, every, inputs
 from hil.scoring.comparing import Comparing, Pointing, ScorerParams
-from hil.tracking import tracking_error
 
 MOST_FREQUENCIES = 1000  # in a published spectrum
 
@@ -72,12 +71,14 @@ class PointingScorer(Comparing):
     errors = Output(PointingErrors, "~/pointing")
     spectrum = Output(Spectrum, "~/spectrum")
 
-    @classmethod
-    def _hil_inputs(cls, params: ScorerParams) -> list[Input]:
-        assert isinstance(params, PointingParams)
-        inputs = super()._hil_inputs(params)
-        inputs += [Input("estimate", State, "_note_estimate", optional=True)] * (params.source == "truth")
-        return inputs + [Input("truth/loads", Loads, "_note_loads")] * params.in_orbit
+    @inputs
+    def __inputs(cls, params: PointingParams) -> list[Input]:
+        wanted = []
+        if params.source == "truth":
+            wanted.append(Input("estimate", State, "_note_estimate", optional=True))
+        if params.in_orbit:
+            wanted.append(Input("truth/loads", Loads, "_note_loads"))
+        return wanted
 
     @classmethod
     def _hil_metrics(cls, params: PointingParams) -> dict[str, Metric]:

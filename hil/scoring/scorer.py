@@ -3,13 +3,12 @@
 import math
 from math import atan2, hypot, inf
 
-from hil.geometry import ZERO, relative
+from hil.geometry import ZERO, rate_error, relative, tracking_error
 from hil.messages import State
 from hil.node import SECOND, Metric, every, nanoseconds
 from hil.safety.conditions import show
 from hil.scoring.comparing import Comparing, ScorerParams, Tolerances
 from hil.scoring.pointing import POINTING_METRICS
-from hil.tracking import rate_error, tracking_error
 
 _QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
 

@@ -31,7 +31,7 @@ class Feedback(Node):
 
     @on("reference")
     def _note_reference(self, reference: Reference) -> None:
-        self._wanted, self._is_still = (reference, self._hil_runtime.sent), _is_still(reference)
+        self._wanted, self._is_still = (reference, self.sent), _is_still(reference)
         if self._unanswered is not None:  # the very first can follow the estimate of the same instant
             self._answer_first()
 
@@ -47,7 +47,7 @@ class Feedback(Node):
 
     @on("estimate")
     def _answer(self, estimate: Estimate) -> None:
-        sent = self._hil_runtime.sent
+        sent = self.sent
         if self._wanted is None:
             self._unanswered = (estimate, sent)
         elif self.released:

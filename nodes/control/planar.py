@@ -1,10 +1,10 @@
 """Feedback on x, y and heading. With the force in world axes, each is a double integrator."""
 
+from hil.geometry import tracking_error
 from hil.messages import Estimate, Force, Reference, Torque
 from hil.node import Node, Output, on
 from hil.nodes.control.gains import Gains, from_poles, lqr
 from hil.params import Params, param
-from hil.tracking import tracking_error
 
 
 class PlanarParams(Params):

@@ -26,7 +26,7 @@ class DirectNavigation(Node):
 
     @on("tracker")
     def _note_attitude(self, fix: AttitudeFix) -> None:
-        self._attitude = (fix, self._hil_runtime.sent)
+        self._attitude = (fix, self.sent)
 
     @on("gnss", when="use_fix")
     def _note_fix(self, fix: MotionFix) -> None:
@@ -35,7 +35,7 @@ class DirectNavigation(Node):
     @on("gyro")
     def _publish(self, gyro: AngularRate) -> None:
         """Older readings are carried forward to this one's time."""
-        p, sent = self.params, self._hil_runtime.sent
+        p, sent = self.params, self.sent
         if self._attitude is None or (p.use_fix and self._fix is None):
             return
         attitude, since = self._attitude[0].attitude, self._attitude[1]

@@ -54,7 +54,7 @@ class OwnAttitude(Node):
                 last.attitude, from_rotation_vector(scale(turn_between(last.attitude, attitude), share))
             )
             rate = add(last.rate, add(rate, last.rate, -1.0), share)
-        self._last = (Estimate(ZERO, ZERO, attitude, rate), self._hil_runtime.sent)
+        self._last = (Estimate(ZERO, ZERO, attitude, rate), self.sent)
         self.estimate.send(self._last[0])
 
 

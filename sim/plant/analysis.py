@@ -6,18 +6,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from hil.analysis.rigs import Motion, RigModel, Wrench
-from hil.errors import InputError, Where, suggest
+from hil.drivers import RigModel
 from hil.geometry import ZERO, Vector3, cross, rotate, scale, turn_about
 from hil.sim.plant.mounts import Thruster
 from hil.sim.plant.params import PlantParams
+
+Wrench = tuple[float, ...]
 
 
 def rig_model(params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel:
     actuators = _Actuators(params, devices, failed)
     orbit = params.flown_orbit
     beside_target = orbit is not None and orbit.relative is not None
-    motion: Motion = "six-axis" if params.thrusters or params.ideal_force else "attitude"
+    motion: Any = "six-axis" if params.thrusters or params.ideal_force else "attitude"
     motion = "planar" if params.support == "table" else "attitude" if params.support == "sphere" else motion
     notes = {
         "wheels and CMGs count as torques, with their gimbals at zero and no stored momentum": params.wheels
@@ -32,6 +33,7 @@ def rig_model(params: PlantParams, devices: Mapping[str, Any], failed: Collectio
         orbit.mean_motion if orbit and beside_target else 0.0,
         bool(orbit and beside_target and orbit.gravity_gradient),
         [*actuators.thrusts(), *actuators.reversible()],
+        actuators.names,
         [note for note, applies in notes.items() if applies],
     )
 
@@ -45,11 +47,7 @@ class _Actuators:
         for device, settings in devices.items():
             if hasattr(settings, "channel_names"):
                 names += [device, *(f"{device}.{channel}" for channel in settings.channel_names or "xyz")]
-        for name in failed:
-            if name not in names:
-                raise InputError(
-                    f"there is no actuator '{name}'", suggest(name, names), Where(f"--fail {name}")
-                )
+        self.names = names
 
     def thrusts(self) -> Iterator[Wrench]:
         """Thrusters that share a valve fire together."""

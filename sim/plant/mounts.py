@@ -1,10 +1,11 @@
 """The parts of the `plant:` section that say where each actuator is, and how it truly behaves."""
 
+import dataclasses
 import math
 from typing import Literal
 
 from hil.geometry import AXES, IDENTITY, ZERO, Direction, Point, Rotation, Tensor, Vector3, dot
-from hil.params import ParamError, Params, fields_of, param
+from hil.params import ParamError, Params, param
 
 SHORTEST_LAG = 1e-4  # s
 
@@ -97,7 +98,7 @@ class Pyramid(GimballedRotor):
         self.check_drive(self.motors is not None)
 
     def cmgs(self) -> dict[str, Cmg]:
-        shared = {name: getattr(self, name) for name in fields_of(GimballedRotor)}
+        shared = {field.name: getattr(self, field.name) for field in dataclasses.fields(GimballedRotor)}
         outward, upward = math.sin(self.skew), math.cos(self.skew)
         return {
             f"pyramid.{index}": Cmg(

@@ -4,8 +4,10 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from hil import drivers
+from hil.drivers import RigModel
 from hil.geometry import ZERO
 from hil.messages import (
     Dipoles,
@@ -21,28 +23,24 @@ from hil.messages import (
     WheelCommand,
     WheelState,
 )
-from hil.node import SECOND, Input, Node, Output, every, nanoseconds, on
+from hil.node import SECOND, Input, Output, every, inputs, nanoseconds, on, on_release, outputs
 from hil.sim.plant.constants import EARTH_RADIUS
 from hil.sim.plant.params import PlantParams
-
-if TYPE_CHECKING:
-    from hil.analysis.rigs import RigModel
 
 UNREAD_LOADS_PERIOD = SECOND // 10  # enough for a report
 _TRUTH_FIELDS = operator.itemgetter(slice(3), slice(3, 6), slice(6, 10), slice(10, 13), 13)
 
 
-class Plant(Node):
+class Plant(drivers.Plant):
     """A rigid body with thrusters, wheels, CMGs and torquers: on an air bearing, in orbit or free."""
 
     Params = PlantParams
     params: PlantParams
-    truth = Output(Truth)
     orbit = Output(OrbitTruth, "truth/orbit", when="flown_orbit")
     loads = Output(Loads, "truth/loads")
 
-    @classmethod
-    def _hil_inputs(cls, params: PlantParams) -> list[Input]:
+    @inputs
+    def __inputs(cls, params: PlantParams) -> list[Input]:
         thrusters, torque, force = params.thrusters.values(), params.ideal_torque, params.ideal_force
         gimbals = [channel for t in thrusters for channel in (t.gimbal, t.swivel)]
         wanted: list[tuple[list[str | None], type[Any], str]] = [
@@ -53,28 +51,22 @@ class Plant(Node):
             ([torque.device if torque else None], Torque, "_pushed"),
             ([force.device if force else None], Force, "_pushed"),
         ]
-        inputs = [
+        found = [
             Input(f"{d}/actual", kind, handler) for names, kind, handler in wanted for d in _devices(names)
         ]
         for device in _wheel_devices(params):  # a model gives the first, and real wheels the second
-            inputs += [
+            found += [
                 Input(f"{device}/motor", WheelCommand, "_motors_driven", optional=True),
                 Input(f"{device}/telemetry", WheelState, "_wheels_measured", optional=True),
             ]
-        return [*super()._hil_inputs(params), *inputs]
+        return found
+
+    @outputs
+    def __outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
+        return {f"{d}/actual": Output(WheelState) for d in _wheel_devices(params)}
 
     @classmethod
-    def _hil_outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
-        return {
-            **super()._hil_outputs(params),
-            **{f"{d}/actual": Output(WheelState) for d in _wheel_devices(params)},
-        }
-
-    @classmethod
-    def rig_model(
-        cls, params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]
-    ) -> "RigModel":
-        """For `hil analyze`. `devices` gives each one's settings."""
+    def rig_model(cls, params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel:
         from hil.sim.plant.analysis import rig_model
 
         return rig_model(params, devices, failed)
@@ -132,19 +124,20 @@ class Plant(Node):
         if self._edges:
             self.call_at(self._edges[0][0], self._switch_disturbances)
 
-    def _hil_release(self) -> None:
+    @on_release
+    def _release(self) -> None:
         self._body.advance_to(self.now / SECOND)
         self._let_go = True
         self._follow_support()
 
     @every("step")
     def _step(self) -> None:
-        body, now = self._body, self._hil_runtime.now
+        body, now = self._body, self.now
         seen = body.observe_at(now / 1e9)
         if self._in_orbit:
             self._report_orbit(body.orbit())
         if now >= self._loads_due:
-            self._loads_due = 0 if self.loads._is_read else now + UNREAD_LOADS_PERIOD
+            self._loads_due = 0 if self.loads.is_read else now + UNREAD_LOADS_PERIOD
             self.loads.send(body.loads())
         for output, speeds, torques in self._wheels:
             output.send(WheelState(seen[speeds], seen[torques]))
@@ -207,10 +200,9 @@ class Plant(Node):
 
     def _catch_up(self) -> str:
         """Advance to the moment of the message being handled, and give its device."""
-        runtime = self._hil_runtime
-        if (time := runtime.sent / 1e9) > self._body.time:
+        if (time := self.sent / 1e9) > self._body.time:
             self._body.advance_to(time)
-        return self._device_of[runtime.topic]
+        return self._device_of[self.input_topic]
 
     def _follow_support(self) -> None:
         free = self._let_go and self._on_air

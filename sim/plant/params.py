@@ -88,7 +88,7 @@ class PlantParams(Params):
     def air_valve(self) -> str | None:
         return {"table": self.table.air_valve, "sphere": self.sphere.air_valve}.get(self.support)
 
-    def _hil_ignored(self) -> list[ParamError]:
+    def launch_warnings(self) -> list[ParamError]:
         given = {"table": self.table != Table(), "sphere": self.sphere != Sphere(), "orbit": self.orbit}
         problem = f"this is ignored, since the support is '{self.support}'"
         ignored = [

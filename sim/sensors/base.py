@@ -3,11 +3,12 @@
 import math
 from typing import Any
 
+from hil.drivers import Model
 from hil.geometry import Vector3, clamp
 from hil.messages import Message, OrbitTruth, Truth
 from hil.node import Output, every, on
 from hil.params import param
-from hil.sim.imperfections import Model, SampledParams, quantise
+from hil.sim.imperfections import SampledParams, quantise
 from hil.sim.plant.orbit_params import Orbit
 
 

@@ -221,7 +221,7 @@ def test_any_other_change_of_a_handler_is_named_and_takes_effect(old, new, note,
 
 
 def test_a_node_of_another_revision_is_left_out_unless_it_is_named():
-    edit("old/nodes/mine.py", "    force = hil", "    _hil_revision = 2\n    force = hil")
+    edit("old/nodes/mine.py", "Source(hil.Node)", "Source(hil.Node, revision=2)")
     edit("old/nodes/mine.py", "1e9", "2e9")
     result = replay()
     assert (result["nodes"], result["left_out"], result["identical"]) == (["control"], ["source"], True)

@@ -11,7 +11,7 @@ from support.graphs import write
 BASES = {
     base
     for public in (hil.Node, *(getattr(hil.drivers, name) for name in hil.drivers.__all__))
-    for base in public.__mro__
+    for base in getattr(public, "__mro__", ())
     if issubclass(base, hil.Node)
 }
 LIKELY = ("_release", "_tune", "_shut_down", "_stop_once", "_follow_run", "_inputs", "_outputs", "_metrics")
