@@ -1,4 +1,4 @@
-"""`hil keygen` and `hil agent`."""
+"""`hil agent`."""
 
 import asyncio
 import contextlib
@@ -9,23 +9,24 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import click
+
 from hil import keys
+from hil.cli.shared.options import key_option
 from hil.config.hosts import AGENT_PORT
 from hil.errors import InputError, Where, printable
 from hil.hardware.address import split_host
 from hil.network.agent import Agent
 
 
-def keygen_command(out: Path | None, overwrite: bool) -> None:
-    path = out or keys.default_key_file()
-    print(keys.generate(path, overwrite=overwrite))
-    print(
-        printable(f"That is the public key, also in {path.with_suffix('.pub')}. Keep {path} secret."),
-        file=sys.stderr,
-    )
-
-
-def agent_command(allow: Sequence[str], bind: str, key: Path | None) -> None:
+@click.command("agent")
+@click.option(
+    "--allow", multiple=True, required=True, metavar="KEY", help="A launcher's public key, or its file."
+)
+@click.option("--bind", default="", metavar="[HOST][:PORT]", help="[default: 127.0.0.1:7400]")
+@key_option
+def command(allow: Sequence[str], bind: str, key: Path | None) -> None:
+    """Run here whatever a launch file places on this computer."""
     try:
         allowed = {keys.read_public(text, Path()) for text in allow}
     except InputError as error:

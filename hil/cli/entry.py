@@ -8,7 +8,7 @@ from hil.cli import INTERRUPTED
 def main() -> None:
     try:
         if sys.argv[1:2] == ["stop"]:
-            from hil.cli.stopping import stop_at_once
+            from hil.cli.shared.quick_stop import stop_at_once
 
             if (code := stop_at_once(sys.argv[2:])) is not None:
                 sys.exit(code)

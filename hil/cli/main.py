@@ -1,7 +1,9 @@
-"""The `hil` command. Each subcommand imports its own work, so that `--help` is quick."""
+"""The list of commands. Only the file of the chosen one is imported, so that `hil --help` is quick."""
 
+import importlib
 import io
 import json
+import keyword
 import os
 import select
 import sys
@@ -9,11 +11,52 @@ from typing import Any
 
 import click
 
-from hil.cli import BAD_INPUT, INTERRUPTED, SUCCESS, file_commands, live_commands, rig_commands
+from hil.cli import BAD_INPUT, INTERRUPTED, SUCCESS
 from hil.errors import InputError, printable
+
+# Each is the first sentence of the help in the command's own file.
+SUMMARIES = {
+    "agent": "Run here whatever a launch file places on this computer.",
+    "analyze": "Study a rig without flying it.",
+    "calibrate": "Find a sensor's errors, or a rig's imbalance, thrust and slope, from a recording.",
+    "check": "Validate a launch file and draw its graph.",
+    "decode": "Turn bytes captured from a device into JSON lines, in SI units.",
+    "echo": "Print a topic of the live realtime run, as JSON lines.",
+    "export": "Write a recording's topics for a spreadsheet, MATLAB, Foxglove or PlotJuggler.",
+    "import": "Turn a CSV log into a recording.",
+    "info": "Summarise a recording.",
+    "jog": "Make one small move or pulse, to check wiring and sign.",
+    "keygen": "Make this computer's key, and print its public half.",
+    "list": "List launch files, node types and drivers, or the parameters of one.",
+    "new": "Write a small working project, with its tests and CI.",
+    "param": "Change a tunable parameter of the live run.",
+    "play": "Publish a recording on a live bus.",
+    "probe": "Show a device's live readings, moving nothing.",
+    "recover": "Write a whole, indexed copy of a recording that is cut short or damaged.",
+    "replay": "Run a recording's drivers and control nodes again, and compare what they publish.",
+    "report": "Write an HTML report of a recording, or of two overlaid.",
+    "run": "Run a launch file, given by path or bundled name.",
+    "schema": "Print the JSON Schema of launch files, for an editor.",
+    "status": "Show the live run's state and processes.",
+    "stop": "Put the live run in its safe state and end it.",
+    "sweep": "Run a launch file over seeds, grids and random dispersions.",
+}
+
+
+def load_command(name: str) -> click.Command:
+    module = importlib.import_module(f"hil.cli.{name}_" if keyword.iskeyword(name) else f"hil.cli.{name}")
+    command: click.Command = module.command
+    return command
 
 
 class _Commands(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Until a command is chosen, it has only its name and its summary."""
+        name, _, rest = super().resolve_command(ctx, args)
+        return name, None if name is None else load_command(name), rest
+
     def invoke(self, ctx: click.Context) -> Any:
         """A command whose reader has seen enough, as under `| head`, has done its job."""
         try:
@@ -28,11 +71,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands={
-        **rig_commands.commands.commands,
-        **live_commands.commands.commands,
-        **file_commands.commands.commands,
-    },
+    commands=[click.Command(name, help=summary) for name, summary in SUMMARIES.items()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="hil-testbed", prog_name="hil")

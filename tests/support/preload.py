@@ -7,7 +7,7 @@ from hil import registry
 from hil.config.planner import Request, make_plan
 from hil.runtime.engine import Engine
 
-for _name in ("main", "running", "checking", "recordings", "replaying", "reporting", "calibrating"):
+for _name in ("main", "run", "check", "info", "export", "recover", "replay", "report", "calibrate"):
     importlib.import_module(f"hil.cli.{_name}")
 for _reference in registry.registered("nodes").values():
     registry.load(_reference)

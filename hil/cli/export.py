@@ -1,0 +1,60 @@
+"""`hil export`."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from hil.cli.shared.options import PATH, overwrite_option
+from hil.cli.shared.output import ending_of, warn_if_cut
+from hil.errors import InputError, Where
+from hil.recording.export import exporter
+from hil.recording.files import producing
+from hil.recording.reader import RecordingReader
+
+_FORMS = {".csv": "csv", ".jsonl": "jsonl", ".json": "jsonl", ".mat": "mat", ".mcap": "mcap", ".bin": "raw"}
+
+
+@click.command("export")
+@click.argument("path", type=PATH, metavar="REC")
+@click.option(
+    "--topic",
+    "topics",
+    multiple=True,
+    help="As hil info lists it. mat and mcap take several, by default all.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "jsonl", "mat", "mcap", "raw"]),
+    help="[default: by the ending of --out, or else csv]",
+)
+@click.option("--out", type=PATH, metavar="FILE", help="[default: standard output]")
+@overwrite_option
+def command(path: Path, topics: Sequence[str], form: str | None, out: Path | None, overwrite: bool) -> None:
+    """Write a recording's topics for a spreadsheet, MATLAB, Foxglove or PlotJuggler."""
+    recording = RecordingReader(path)
+    form = form or _form_of(out)
+    write = exporter(recording, topics, form)
+    if out is not None:
+        with producing(out, [path], overwrite=overwrite) as stream:
+            write(stream)
+    elif form in ("mat", "mcap") and sys.stdout.isatty():
+        raise InputError(f"{form} is not text", "Name a file with --out.")
+    else:
+        try:
+            write(sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:  # as under `| head`
+            return
+        except OSError as error:
+            raise InputError(f"cannot write the output: {error.strerror}") from None
+    warn_if_cut(recording)
+
+
+def _form_of(out: Path | None) -> str:
+    if (ending := ending_of(out) or ".csv") not in _FORMS:
+        hint = f"End the name with one of {', '.join(_FORMS)}, or keep the name and give --format."
+        raise InputError(f"hil does not write '{ending}' files", hint, Where("--out"))
+    return _FORMS[ending]

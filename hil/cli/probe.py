@@ -1,0 +1,118 @@
+"""`hil probe`."""
+
+import asyncio
+import contextlib
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.live import Live
+from rich.text import Text
+from serial.tools.list_ports import comports
+
+from hil.bus.loop import run_on_control_loop
+from hil.cli import FAILED, INTERRUPTED, SUCCESS
+from hil.cli.shared.options import Finite, bench_options, bench_request, json_option
+from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
+from hil.config.bench import probe_plan
+from hil.config.planner import Request
+from hil.hardware.driver import Driver
+from hil.messages import Message
+from hil.node import SECOND
+from hil.plan import LAUNCHER, Plan
+from hil.realtime.host import Host
+from hil.realtime.rig import Ports
+from hil.tools.probe import STABLE_NAMES, Tally, stable_names
+
+SECONDS_OFF_TERMINAL = 5.0
+
+
+@click.command("probe")
+@click.argument("device", required=False)
+@bench_options
+@click.option(
+    "--seconds",
+    type=Finite(0, min_open=True),
+    help="End after this long.  [default: at Ctrl-C; off a terminal, 5]",
+)
+@json_option
+def command(device: str | None, seconds: float | None, as_json: bool, **options: Any) -> int:
+    """Show a device's live readings, moving nothing. With no device, list the serial ports."""
+    if device is None:
+        return _list_ports(as_json)
+    return _probe(bench_request(device, **options), device, seconds, as_json)
+
+
+def _list_ports(as_json: bool) -> int:
+    names = stable_names(STABLE_NAMES)
+    ports = [
+        {"port": port.device, "stable_name": names.get(port.device), "description": port.description}
+        for port in sorted(comports())
+    ]
+    out = console()
+    if as_json:
+        print_json({"ports": ports})
+    elif ports:
+        rows = ([cell or "" for cell in port.values()] for port in ports)
+        print_table(out, ("port", "stable name", "description"), rows)
+        say(out, "A port's number can change when it is replugged, so give launch files its stable name.")
+    else:
+        say(out, "This computer has no serial port. Is the device plugged in?")
+    return SUCCESS
+
+
+def _probe(request: Request, name: str, seconds: float | None, as_json: bool) -> int:
+    with contextlib.redirect_stdout(sys.stderr), showing_warnings():
+        plan = probe_plan(request, name)
+    if seconds is None and (as_json or not sys.stdout.isatty()):
+        seconds = SECONDS_OFF_TERMINAL
+    tally, code = Tally(), SUCCESS
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        contextlib.closing(Ports(plan, Path(folder))) as ports,
+    ):
+        where = plan.links[0].address if plan.links else f"{request.devices}, not real"
+        say(console(stderr=True), f"{name}: {where}; values in SI units; Ctrl-C ends", "bold")
+        try:
+            rate = run_on_control_loop(_watch(plan, name, folder, ports, tally, seconds, as_json))
+        except KeyboardInterrupt:
+            return INTERRUPTED
+    if tally.fault or not rate:
+        say(console(stderr=True), f"{name}: {tally.fault or tally.detail or 'it gives no readings'}", "red")
+        code = FAILED
+    if as_json:
+        counts = {"readings": tally.readings, "rate": rate, "rejected": tally.rejected}
+        print_json({"device": name, **counts, "values": tally.values, "problem": tally.fault or tally.detail})
+    return code
+
+
+async def _watch(
+    plan: Plan, name: str, folder: str, ports: Ports, tally: Tally, seconds: float | None, as_json: bool
+) -> float:
+    host = Host(plan, LAUNCHER, folder, ports.hand_over(LAUNCHER), recorded=False, trouble=print)
+    node = host.engine.nodes[name]
+
+    def note(topic: str, sequence: int, sent: int, message: Message) -> None:
+        # Valves report what they were last known to be, whether or not their board still answers.
+        if topic != name or not isinstance(node, Driver) or (node.ready and node.silent_for() < 0.2):
+            tally.note(topic, sequence, sent, message)
+
+    for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
+        host.engine.outlet(topic).tap(note)
+    out, began = console(stderr=as_json), time.monotonic_ns()
+    host.go(began)
+    try:
+        with Live(console=out, auto_refresh=False) if out.is_terminal else contextlib.nullcontext() as live:
+            while (left := (seconds or float("inf")) - (time.monotonic_ns() - began) / SECOND) > 0:
+                await asyncio.sleep(min(left, 0.2 if live else 1.0))
+                if live:
+                    live.update(Text(tally.line(host.engine.now)), refresh=True)
+                else:
+                    say(out, tally.line(host.engine.now))
+        return tally.rate(host.engine.now)
+    finally:
+        host.finish()
+        host.close()

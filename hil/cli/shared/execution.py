@@ -1,0 +1,52 @@
+"""Carries out a plan at a terminal, with its signals, its progress bar and its exit code."""
+
+import contextlib
+import os
+import queue
+import signal
+import threading
+
+from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
+from hil.cli.shared.output import console, say
+from hil.cli.shared.progress import Events, showing_progress
+from hil.execution import RunOptions, prepared
+from hil.outcome import Outcome
+from hil.plan import Plan
+from hil.runtime.signals import ORPHANED, REASONS, catch_signals, heeded_endings, is_interruption
+from hil.wording import devices_text
+
+
+def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
+    """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
+    stop_requests: list[str] = []
+    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else heeded_endings())
+    if options.is_tethered:
+        threading.Thread(target=_stop_at_end_of_input, args=(stop_requests,), daemon=True).start()
+    outcome = _fly(plan, options, stop_requests, verbose)
+    for number in REASONS:  # Python drops its handlers as it exits, and a signal would then kill it
+        signal.signal(number, signal.SIG_IGN)
+    if outcome.status == "aborted" and stop_requests and is_interruption(stop_requests[0]):
+        return outcome, INTERRUPTED
+    return outcome, {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
+
+
+def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: bool) -> Outcome:
+    events: Events = queue.SimpleQueue()
+    # The display ends last: it waits for the terminal, and the ports and the roster must not.
+    with (
+        contextlib.ExitStack() as display,
+        prepared(plan, options, lambda source, event: events.put((source, event)), stop_requests) as ready,
+    ):
+        out, name = console(stderr=True), ready.live.info.name
+        say(out, f"{name}: {plan.duration:g} s, {plan.clock}, seed {plan.seed}, {devices_text(plan)}", "bold")
+        if ready.dashboard is not None:
+            say(out, str(ready.dashboard))
+        display.enter_context(showing_progress(ready.session, events, verbose))
+        return ready.run()
+
+
+def _stop_at_end_of_input(stop_requests: list[str]) -> None:
+    with contextlib.suppress(OSError):
+        while os.read(0, 4096):
+            pass
+    stop_requests.append(ORPHANED)

@@ -1,0 +1,151 @@
+"""Tables and numbers for people, and JSON for programs."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hil.errors import printable
+from hil.outcome import Outcome, breach, is_unsettled
+from hil.plan import Plan
+from hil.suspicions import gathering
+from hil.wording import bound_text, holding_text, quantity, scoring_text
+
+if TYPE_CHECKING:
+    from hil.recording.reader import RecordingReader
+
+_VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bold red"}
+
+
+def discard(stream: IO[str]) -> None:
+    """Send the rest of a stream nowhere, so that a reader who has left cannot change the exit code."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        discard(self.file)
+
+
+def console(*, stderr: bool = False) -> Console:
+    """One that takes no text for markup."""
+    stream = sys.stderr if stderr else sys.stdout
+    return _Console(
+        file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 140
+    )
+
+
+def say(out: Console, text: str = "", style: str = "") -> None:
+    out.print(Text(printable(text), style), soft_wrap=True)
+
+
+def ending_of(path: Path | None) -> str:
+    """In lower case. A name such as `gain-0.5` has none."""
+    return path.suffix.lower() if path is not None and path.suffix[1:2].isalpha() else ""
+
+
+def warn_of_ending(path: Path | None, *fitting: str) -> None:
+    """For a command that writes only one format, whatever the file is called."""
+    if ending_of(path) not in ("", *fitting):
+        problem = f"this command writes only {fitting[0]} files, so {path} will be one despite its name"
+        say(console(stderr=True), f"warning: {problem}", "yellow")
+
+
+def warn_if_cut(recording: "RecordingReader") -> None:
+    if recording.warning:
+        say(console(stderr=True), f"warning: {recording.warning}", "yellow")
+
+
+@contextlib.contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Those about the input that is read within it. They come before an error, which they may explain."""
+    warnings: list[str] = []
+    try:
+        with gathering() as warnings:
+            yield
+    finally:
+        for warning in warnings:
+            say(console(stderr=True), f"warning: {warning}", "yellow")
+
+
+def print_json(value: object) -> None:
+    try:
+        sys.stdout.write(msgspec.json.encode(value).decode() + "\n")
+    except BrokenPipeError:
+        discard(sys.stdout)
+
+
+def print_table(out: Console, headings: Iterable[str], rows: Iterable[Iterable[str | Text]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
+    for line in out.render_lines(table, pad=False):
+        text = Text.assemble(*((segment.text, segment.style or "") for segment in line))
+        text.rstrip()
+        out.print(text, soft_wrap=True)
+    out.print()
+
+
+def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
+    rows = []
+    for name, unit in plan.metric_units.items():
+        value, bound = outcome.metrics.get(name), plan.expect.get(name)
+        absent = "did not settle" if is_unsettled(name, outcome.metrics) else "not measured"
+        if value is None and bound is None and absent == "not measured":
+            continue
+        judged = bound is not None and outcome.status != "aborted"
+        verdict = (
+            Text()
+            if bound is None or not judged
+            else Text("FAILED", "red")
+            if breach(value, bound)
+            else Text("ok", "green")
+        )
+        rows.append(
+            (
+                name,
+                absent if value is None else quantity(value, unit),
+                bound_text(bound, unit) if bound else "",
+                verdict,
+            )
+        )
+    if rows:
+        print_table(out, ("metric", "value", "expected", ""), rows)
+        simulated = outcome.metrics_source == "truth"
+        say(
+            out,
+            "Errors are those of the simulated plant."
+            if simulated
+            else "No plant ran: errors are those of the estimate, not of the truth.",
+        )
+        if covered := scoring_text(plan):
+            say(out, covered)
+    if holding := holding_text(plan):
+        say(out, holding, "yellow")
+    counts = f"{outcome.sim_seconds:.1f} s run in {outcome.wall_seconds:.1f} s"
+    if plan.clock == "realtime":
+        counts += f"; {outcome.lost_messages} lost messages; {outcome.missed_deadlines} missed deadlines"
+    elif outcome.missed_deadlines:
+        counts += f"; {outcome.missed_deadlines} missed deadlines"
+    if skipped := [f"{name} {count}" for name, count in outcome.skipped_inputs.items()]:
+        counts += f"; skipped inputs: {', '.join(skipped)}"
+    if rejected := [f"{name} {count}" for name, count in outcome.rejected_frames.items() if count]:
+        counts += f"; rejected frames: {', '.join(rejected)}"
+    say(out, counts)
+    say(
+        out,
+        outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else ""),
+        _VERDICT_STYLES[outcome.status],
+    )

@@ -1,0 +1,41 @@
+"""Writes the small working project of `hil new`."""
+
+import json
+import os
+from importlib.metadata import distribution
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from hil.config.schema import schema_text
+from hil.errors import InputError
+from hil.recording.files import producing
+
+TEMPLATES = Path(__file__).parents[1] / "templates"
+
+
+def write_project(folder: Path, kind: str) -> list[str]:
+    """Gives the names of the files. If one of them exists already, none is written."""
+    texts = {path.name: path.read_text("utf-8") for path in sorted((TEMPLATES / kind).glob("*.*"))}
+    workflow = (
+        (TEMPLATES / "workflow.yml").read_text("utf-8").replace('"SOURCE"', json.dumps(_source_of_hil()))
+    )
+    texts |= {".github/workflows/test.yml": workflow, "launch.schema.json": schema_text()}
+    for name in texts:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} already exists", "Give a new or an empty folder.")
+    texts |= (
+        {}
+        if os.path.lexists(folder / ".gitignore")
+        else {".gitignore": "__pycache__/\nrecordings/\ncampaign/\n"}
+    )
+    for name, text in texts.items():
+        with producing(folder / name, [], overwrite=False) as stream:
+            stream.write(text.encode())
+    return list(texts)
+
+
+def _source_of_hil() -> str:
+    """The public git address that it was installed from, if any."""
+    origin = json.loads(distribution("hil-testbed").read_text("direct_url.json") or "{}")
+    url, commit = urlsplit(origin.get("url", "")), origin.get("vcs_info", {}).get("commit_id")
+    return f"git+{url.geturl()}@{commit}" if commit and url.scheme == "https" and not url.username else ""
