@@ -20,11 +20,11 @@ def doubt_degrees(
     if abs(value) < possible and not (is_bare and abs(value) > usual):
         return
     problem = f"{value:.4g} {unit} is {math.degrees(value):.5g} {degrees}"
+    hint = f"Did you mean degrees? Write `{value:g} {degrees}`." if is_bare else "Give a smaller value."
     if abs(value) >= possible:
         problem += f", and no reading can pass {math.degrees(possible):.4g} {degrees}"
-    hint = "Did you mean so many degrees? Give a smaller value."
-    if is_bare:
-        hint = f"Did you mean degrees? Write `{value:g} {degrees}`. If not, write `{value:g} {unit}`."
+    else:
+        hint += f" If not, write `{value:g} {unit}`."
     suspect(problem, hint, entry.where, key)
 
 

@@ -50,7 +50,7 @@ def test_a_damaged_cache_is_compiled_afresh(monkeypatch, tmp_path, damage):
 
 @pytest.mark.long
 def test_lockstep_outlives_its_terminal_under_nohup(runs):
-    run = runs.start("table-hop", "--no-record", *sets("duration=1e5"), within=["nohup"])
+    run = runs.start(write("idle.yaml", "duration: 1e8"), "--no-record", within=["nohup"])
     run.wait_until()
     run.process.send_signal(signal.SIGHUP)
     hil("stop")

@@ -75,20 +75,21 @@ def test_no_bundled_scenario_has_one():
     assert [w for name in bundled_files() if "/" not in name for w in plan_of(name).warnings] == []
 
 
+def test_an_orbit_on_a_table():
+    assert command_json("check", write("table.yaml", TABLE))["warnings"][0].startswith(IGNORED)
+
+
 @pytest.mark.long
 def test_every_way_to_fly_shows_it_once():
-    write("table.yaml", TABLE)
-    assert command_json("check", "table.yaml")["warnings"][0].startswith(IGNORED)
+    idle = (write("idle.yaml", "duration: 0.1"), "--devices", "emulated")
     shown = [
-        command("check", "table.yaml").stderr,
-        hil("run", "table.yaml", "--no-record").stderr,
-        hil(
-            "sweep", "table.yaml", "--runs", 1, "--out", "out", "--vary", "plant.mass=[9, 11]", "--workers", 1
-        ).stderr,
+        command("check", *idle).stderr,
+        hil("run", *idle, "--no-record").stderr,
+        hil("sweep", *idle, "--runs", 1, "--out", "out", "--vary", "duration=[1, 2]", "--workers", 1).stderr,
     ]
-    assert [text.count(f"warning: {IGNORED}") for text in shown] == [1, 1, 1]
-    with pytest.warns(UserWarning, match="plant.orbit: this is ignored"):
-        assert api.run("table.yaml", record=False).passed
+    assert [text.count("warning: --devices emulated: no device") for text in shown] == [1, 1, 1]
+    with pytest.warns(UserWarning, match="no device has a driver"):
+        assert api.run("idle.yaml", devices="emulated", record=False).passed
 
 
 def test_emulating_with_no_driver():
