@@ -66,7 +66,7 @@ class PortSpec(Struct):
 
 
 class LinkSpec(Struct):
-    """A serial line or socket that the realtime executor opens."""
+    """A device's port, which the realtime executor opens."""
 
     address: str
     baud: int
@@ -75,6 +75,7 @@ class LinkSpec(Struct):
     safe_bytes: bytes
     driver_end: PortSpec
     emulator_end: PortSpec | None
+    bus: str | None = None  # if several devices share the port: the first of them
 
 
 class HostSpec(Struct):

@@ -25,6 +25,7 @@ ERRORS = {
 
 LONGEST_BODY = 1024  # bytes after the length field
 _PREFIX = 7  # header, id and length
+_EMPTY_STATUS = 11  # bytes of a status packet with no data
 _MARK, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 
 
@@ -33,6 +34,14 @@ class Packet:
     id: int
     instruction: int
     parameters: bytes = b""
+
+    @property
+    def reply_length(self) -> int:
+        """The bytes of all the status packets that answer it, without stuffing."""
+        if self.instruction in (READ, SYNC_READ):
+            servos = len(self.parameters) - 4 if self.instruction == SYNC_READ else 1
+            return servos * (_EMPTY_STATUS + int.from_bytes(self.parameters[2:4], "little"))
+        return 0 if self.id == BROADCAST else _EMPTY_STATUS + (3 if self.instruction == PING else 0)
 
     def encode(self) -> bytes:
         body = (bytes([self.instruction]) + self.parameters).replace(_MARK, _STUFFED)

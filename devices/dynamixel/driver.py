@@ -100,6 +100,14 @@ class DynamixelDriver(GimbalActuator, Driver, revision=2):
         )
 
     @classmethod
+    def bus_ids(cls, params: DynamixelParams) -> tuple[int, ...]:
+        return params.ids
+
+    @staticmethod
+    def reply_length(data: bytes) -> int:
+        return sum(item.reply_length for item in codec.Parser().feed(data) if isinstance(item, codec.Packet))
+
+    @classmethod
     def cautions(cls, params: DynamixelParams) -> list[str]:
         return []
 

@@ -21,7 +21,7 @@ class JsonParams(DriverParams):
     def __post_init__(self) -> None:
         if self.port is not None and self.topic is not None:
             raise ParamError("topic", "it takes a port or an MQTT topic, not both", "Set one to null.")
-        if self.port is not None and parse_address(self.port).transport != "udp":
+        if self.port is not None and not parse_address(self.port).datagrams:
             raise ParamError(
                 "port", "each reading must be one datagram", "For example: udp://127.0.0.1:5005."
             )

@@ -25,7 +25,7 @@ class NatNetParams(DriverParams, codec.Installation):
 
     def __post_init__(self) -> None:
         address = parse_address(self.port)
-        if address.transport != "udp":
+        if not (self.port or "").lower().startswith("udp"):
             raise ParamError("port", "NatNet goes over UDP", "For example: udp://192.168.1.10:1510.")
         if self.given_version() is None and address.is_multicast:
             raise ParamError(

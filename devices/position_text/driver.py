@@ -23,7 +23,7 @@ class PositionTextDriver(Driver):
     reading = Output(PositionFix, "~")
 
     def setup(self) -> None:
-        self._datagrams = parse_address(self.params.port).transport == "udp"
+        self._datagrams = parse_address(self.params.port).datagrams
         self._parser = codec.Parser(self.params, joined_midway=not self._datagrams)
 
     def receive(self, data: bytes) -> None:

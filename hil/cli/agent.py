@@ -15,8 +15,8 @@ from hil import keys
 from hil.cli.shared.options import key_option
 from hil.config.hosts import AGENT_PORT
 from hil.errors import InputError, Where, printable
-from hil.hardware.address import split_host
 from hil.network.agent import Agent
+from hil.transports.address import split_host
 
 
 @click.command("agent")

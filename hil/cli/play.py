@@ -13,13 +13,13 @@ from hil.cli import ABORTED, INTERRUPTED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, dashboard_option
 from hil.cli.shared.output import console, say, warn_if_cut
 from hil.errors import InputError
-from hil.hardware.address import split_host
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.requests import taking_requests
 from hil.runtime.signals import catch_signals, heeded_endings, is_interruption
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
+from hil.transports.address import split_host
 
 
 @click.command("play")

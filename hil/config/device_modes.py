@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from hil.config.buses import share_buses
 from hil.config.devices import DeviceSetup
 from hil.errors import InputError, Where, suggest
-from hil.hardware.address import parse_address
 from hil.plan import Clock, LinkSpec, Mode
 from hil.suspicions import suspect
 
@@ -38,16 +38,8 @@ def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
 
 def links_of(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock) -> list[LinkSpec]:
     linked = [name for name, mode in modes.items() if mode != "sim" and not devices[name].mqtt_topic]
+    buses = share_buses(devices[name] for name in linked if modes[name] == "real")
     links = [devices[name].link(modes[name]) for name in linked if clock == "realtime"]
-    users: dict[tuple[object, str], str] = {}
     for link in links:
-        device = link.driver_end.device
-        is_exclusive = link.emulator_end is None and not parse_address(link.address).is_peer
-        if (
-            is_exclusive
-            and (other := users.setdefault((devices[device].resolved["host"], link.address), device))
-            != device
-        ):
-            hint = "Give each device a port of its own."
-            raise InputError(f"{link.origin}: {other} uses {link.address} too", hint)
+        link.bus = buses.get(link.driver_end.device)
     return links

@@ -19,6 +19,7 @@ from hil.node import Node
 from hil.params import ParamError, Params
 from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec
 from hil.runtime.mqtt import check_topic
+from hil.transports.address import parse_address
 
 _SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process", "host")
 
@@ -48,6 +49,7 @@ class DeviceSetup:
         if self.entry.child("driver").value is not None:
             driver = plain(self._read_section("driver", "drivers", None))
             self._read_mqtt_topic(self.sections["driver"])
+            self._check_can_port(self.sections["driver"])
             name = self.resolved["driver"]["type"]
             if name in registry.registered("emulators") or emulator.value is not None:
                 typed = {key: getattr(self.sections["driver"].params, key) for key in driver}
@@ -175,6 +177,17 @@ class DeviceSetup:
         except ParamError as error:
             raise placed(error, self.entry, self.key) from None
         self.mqtt_topic, self.process = topic, MQTT
+
+    def _check_can_port(self, driver: Part) -> None:
+        assert issubclass(driver.node, Driver) and isinstance(driver.params, DriverParams)
+        if (
+            parse_address(driver.params.port).carries_can
+            and driver.node.can_identifiers(driver.params) is None
+        ):
+            hint = "A driver that does has the class method can_identifiers(params)."
+            raise placed(
+                ParamError("driver.port", "this driver does not speak CAN", hint), self.entry, self.key
+            )
 
     def _read_kind(self) -> str:
         self.entry.mapping(self.key)

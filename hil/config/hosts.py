@@ -9,9 +9,9 @@ from hil.config.devices import DeviceSetup
 from hil.config.parts import Part, named_entries, plain
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
-from hil.hardware.address import split_host
 from hil.params import Params, param
 from hil.plan import WORLD, Clock, HostSpec, Mode
+from hil.transports.address import split_host
 
 AGENT_PORT = 7400
 

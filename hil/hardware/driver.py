@@ -1,14 +1,14 @@
 """The base of every driver: bytes in, messages out, and the reverse. The runtime owns the port."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from hil.hardware.address import parse_address
 from hil.hardware.kinds import KINDS, Device
 from hil.messages import Bytes, DeviceStatus, LinkState, Message
 from hil.node import SECOND, Output, every, on
 from hil.params import Params, param
+from hil.transports.address import parse_address
+from hil.transports.base import Rejected as Rejected
 
 NO_WATCHDOG = (
     "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
@@ -16,15 +16,8 @@ NO_WATCHDOG = (
 WARNING_PERIOD = 5 * SECOND  # for trouble that goes on
 
 
-@dataclass(frozen=True)
-class Rejected:
-    """Bytes that a parser threw away, and why."""
-
-    cause: str
-
-
 class DriverParams(Params):
-    port: str | None = param(None, "", "a serial device, udp://HOST:PORT or tcp://HOST:PORT")
+    port: str | None = param(None, "", "a serial device, or a URL such as udp://HOST:PORT or tcp://HOST:PORT")
     baud: int = param(38400, "", "speed of a serial port, which is 8N1", at_least=300, at_most=12_000_000)
 
     def __post_init__(self) -> None:
@@ -61,6 +54,21 @@ class Driver(Device):
     def address(cls, params: Any) -> str:
         """What the runtime is to open."""
         return str(params.port or "")
+
+    @classmethod
+    def can_identifiers(cls, params: Any) -> Collection[int] | None:
+        """Those of the CAN frames that it and its device send. None if it does not speak CAN."""
+        return None
+
+    @classmethod
+    def bus_ids(cls, params: Any) -> Collection[int] | None:
+        """Its device's ids on a serial bus, where it ignores all others. None if it cannot share a port."""
+        return None
+
+    @staticmethod
+    def reply_length(data: bytes) -> int:
+        """How many bytes answer this write. On a shared serial bus, the next write waits for them."""
+        return 0
 
     @classmethod
     def mqtt_topic(cls, params: Any) -> str | None:
@@ -143,7 +151,7 @@ class Driver(Device):
         if self.now >= self.__next_warning:
             self.__next_warning = self.now + WARNING_PERIOD
             self.warn(cause)
-        if parse_address(self.params.port).transport != "udp":  # a datagram is lost whole
+        if not parse_address(self.params.port).datagrams:  # a datagram is lost whole
             self.reconnected()
         self.reject(cause)
 

@@ -2,13 +2,12 @@
 
 from collections import deque
 
-from hil.hardware.address import parse_address
 from hil.hardware.kinds import Device
 from hil.messages import Bytes, Fault
 from hil.node import SECOND, Output, nanoseconds, on
 from hil.params import Params, param
-
-BITS_PER_BYTE = 10  # 8N1
+from hil.transports.address import parse_address
+from hil.transports.serial import Serial
 
 
 class EmulatorParams(Params):
@@ -53,10 +52,10 @@ class Emulator(Device):
         """Handle bytes from the host."""
 
     def setup(self) -> None:
-        serial = parse_address(self.params.port).transport == "serial"
-        byte_time = BITS_PER_BYTE * SECOND / self.params.baud if serial else 0.0
+        transport = parse_address(self.params.port)
+        byte_time = transport.byte_time(self.params.baud)
         self.__to_host, self.__from_host = Wire(byte_time), Wire(byte_time)
-        self.__garbled = serial and self.params.baud != self.params.host_baud
+        self.__garbled = isinstance(transport, Serial) and self.params.baud != self.params.host_baud
         self.power_on()
 
     def power_on(self) -> None:

@@ -22,6 +22,8 @@ class OpenPort(msgspec.Struct):
     descriptor: int
     address: str
     settings: bytes = b""  # of a serial line, as it was opened
+    safe_writes: list[bytes] = []  # an actuator's safe bytes, as its transport puts them on the descriptor
+    peer: tuple[str | int, ...] | None = None  # where they go, if it is a socket that is not connected
 
 
 class Assignment(Note):

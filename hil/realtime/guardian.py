@@ -5,34 +5,61 @@ It never reopens a port, since that can leave a board deaf for seconds.
 
 import asyncio
 import contextlib
+import errno
 import os
 import select
 import shutil
 import signal
 import sys
+import time
 
 from hil.plan import Plan
-from hil.realtime import serial_line
 from hil.realtime.child import Child
 from hil.realtime.control import Assignment, Finish, Line, OpenPort
 from hil.realtime.heartbeat import BEATS_PER_REPEAT
 from hil.realtime.interlock import Interlock
+from hil.transports import terminal
+from hil.transports.sockets import borrowed
 
 # Seconds that the others have to end by themselves, once the launcher is lost.
 EXIT_LIMIT = 5.0
+# A port refuses a write while another process is writing to it, or while its queue is full.
+TRIES, RETRY_PERIOD = 10, 0.0005  # s
 
 
 def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort], interlock: Interlock) -> dict[str, bytes]:
-    """Make these devices safe, and give the bytes that each one's port took."""
+    """Make these devices safe, and give the safe bytes of each one whose port took them all."""
+    safe_bytes = {link.driver_end.device: link.safe_bytes for link in plan.links if link.is_actuator}
+    unsent = {device: list(ports[device].safe_writes) for device in safe_bytes if device in ports}
     written = {}
-    for link in plan.links:
-        device = link.driver_end.device
-        if link.is_actuator and device in ports:
+    for _ in range(TRIES):  # Each port is tried once before any is waited for.
+        for device, writes in list(unsent.items()):
             interlock.trip(device)
-            serial_line.restore(ports[device].descriptor, ports[device].settings)
-            with contextlib.suppress(OSError):  # its port has gone, and nothing can be done for it
-                written[device] = link.safe_bytes[: os.write(ports[device].descriptor, link.safe_bytes)]
+            try:
+                if not _write_all(ports[device], writes):
+                    continue
+                written[device] = safe_bytes[device]
+            except OSError as error:
+                if error.errno in (errno.EAGAIN, errno.ENOBUFS):
+                    continue
+            del unsent[device]  # After any other error its port has gone, and nothing can be done for it.
+        if not unsent:
+            break
+        time.sleep(RETRY_PERIOD)
     return written
+
+
+def _write_all(port: OpenPort, writes: list[bytes]) -> bool:
+    """Remove each write that the port takes whole. One that was cut is later repeated from its start."""
+    terminal.restore(port.descriptor, port.settings)
+    while writes:
+        if port.peer is not None:
+            with borrowed(port.descriptor) as connection:
+                connection.sendto(writes[0], port.peer)
+        elif os.write(port.descriptor, writes[0]) < len(writes[0]):
+            return False
+        del writes[0]
+    return True
 
 
 class Guardian(Child):
@@ -75,7 +102,7 @@ class Guardian(Child):
                     os.killpg(pid, signal.SIGKILL)
         self.make_safe()
         for port in self.assignment.ports.values():
-            serial_line.unlock(port.descriptor)
+            terminal.unlock(port.descriptor)
         shutil.rmtree(self.assignment.folder, ignore_errors=True)
         with contextlib.suppress(OSError):
             print(f"hil: aborted: {self.orphaned_by}", file=sys.stderr, flush=True)

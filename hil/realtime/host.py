@@ -11,9 +11,10 @@ import msgspec
 
 from hil.bus.factory import open_publisher, open_subscriber
 from hil.bus.frames import Received
+from hil.hardware.driver import Driver
 from hil.messages import Bytes, Health, Message
 from hil.node import SECOND, is_bundled
-from hil.plan import FAULTS, Plan, health_topic, journal_topic
+from hil.plan import FAULTS, LinkSpec, Plan, health_topic, journal_topic
 from hil.realtime.alarm import Alarm
 from hil.realtime.control import OpenPort, Report
 from hil.realtime.interlock import Interlock
@@ -23,6 +24,7 @@ from hil.realtime.stalls import usage_of
 from hil.runtime.conversion import published_type
 from hil.runtime.engine import Engine
 from hil.runtime.outlets import Tap
+from hil.transports.turns import Turns
 
 # After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
 STALL = 5_000_000
@@ -177,23 +179,26 @@ class Host:
 
     def _join_ports(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
         ends: list[PortEnd] = []
+        by_port: dict[str, list[LinkSpec]] = {}
         for link in self._plan.links:
             if link.driver_end.process == self._process:
-                ends.append(DriverEnd(link, ports[link.driver_end.device], self.inject))
-            elif link.emulator_end is not None and link.emulator_end.process == self._process:
-                ends.append(
-                    end := EmulatorEnd(link.emulator_end, ports[link.emulator_end.device], self.inject)
-                )
+                by_port.setdefault(link.bus or link.driver_end.device, []).append(link)
+            elif (spec := link.emulator_end) is not None and spec.process == self._process:
+                ends.append(end := EmulatorEnd(spec, ports[spec.device], self.inject))
                 self.engine.outlet(FAULTS).tap(end.follow_fault)
-        for port in ends:
-            take = self._interlocked(port) if isinstance(port, DriverEnd) else port.take
-            self.engine.outlet(port.spec.tx).tap(take)
+                self.engine.outlet(spec.tx).tap(end.take)
+        for first, links in by_port.items():
+            ends.append(port := DriverEnd(links, ports[first], self.inject))
+            for spec in (link.driver_end for link in links):
+                take = self._interlocked(port, spec.device)
+                if port.turns is not None:
+                    take = self._in_turn(port.turns, spec.device, take)
+                self.engine.outlet(spec.tx).tap(take)
         return ends
 
-    def _interlocked(self, port: DriverEnd) -> Tap:
+    def _interlocked(self, port: DriverEnd, device: str) -> Tap:
         """Once another process has made a device safe, only a driver that has stopped may write to it."""
-        interlock, device = self._interlock, port.spec.device
-        if interlock is None:
+        if (interlock := self._interlock) is None:
             return port.take
         driver = self.engine.nodes[device]
 
@@ -205,6 +210,22 @@ class Host:
             interlock.end_write(device)
 
         return take
+
+    def _in_turn(self, turns: Turns, device: str, take: Tap) -> Tap:
+        """On a shared serial bus a write waits for its turn. It is dropped if its driver stops meanwhile."""
+        driver = self.engine.nodes[device]
+        assert isinstance(driver, Driver)
+
+        def ask(topic: str, sequence: int, sent: int, message: Bytes) -> None:
+            was_stopped = driver.stopped
+
+            def write() -> None:
+                if was_stopped or not driver.stopped:
+                    take(topic, sequence, sent, message)
+
+            turns.ask(message.data, driver.reply_length(message.data), write)
+
+        return ask
 
     def _update_clock(self) -> bool:
         if self._epoch is None:

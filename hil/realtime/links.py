@@ -4,21 +4,20 @@ import asyncio
 import contextlib
 import os
 import select
-import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from time import monotonic
-from typing import Any
 
 from hil.bus.loop import control_loop
 from hil.errors import InputError
-from hil.hardware.address import parse_address
 from hil.messages import Bytes, Fault, LinkState, Message
 from hil.plan import LEAST_PATIENCE, LinkSpec, PortSpec
-from hil.realtime import serial_line
 from hil.realtime.control import OpenPort
-from hil.realtime.ports import open_port, replug_emulated, unplug_emulated
+from hil.transports import terminal
+from hil.transports.address import parse_address
+from hil.transports.base import LARGEST_READ, Transport, open_port
+from hil.transports.emulated import far_end, replug_emulated, unplug_emulated
+from hil.transports.turns import Turns
 
-LARGEST_READ = 65536
 RETRY_PERIOD = 0.05  # s
 LOOK_PERIOD = 0.02  # s
 LONGEST_WAIT = 0.1  # s, of a sensor's data in a socket
@@ -31,26 +30,20 @@ Inject = Callable[[str, Message], None]
 class PortEnd:
     """Never blocks, and never queues: a command that cannot go now would be stale later."""
 
-    def __init__(self, spec: PortSpec, port: OpenPort, inject: Inject) -> None:
-        self.spec, self.address, self._inject = spec, port.address, inject
-        self.descriptor: int | None = port.descriptor
-        address = parse_address(port.address)
-        self._datagrams, self._is_addressed = address.transport == "udp", address.is_peer
-        self.peer: Any = None  # where datagrams go, if their socket is not connected
+    def __init__(self, transport: Transport, descriptor: int, inject: Inject) -> None:
+        self._transport, self._datagrams, self._inject = transport, transport.datagrams, inject
+        self.descriptor: int | None = descriptor
 
     def start(self) -> None:
         if self.descriptor is not None:
+            self._transport.attach(self.descriptor)
             control_loop().watch(self.descriptor, self.read)
 
     def read(self) -> None:
         if self.descriptor is None:
             return
         try:
-            data = (
-                self._read_from(self.descriptor)
-                if self._is_addressed
-                else os.read(self.descriptor, LARGEST_READ)
-            )
+            data = self._transport.read(self.descriptor)
         except (BlockingIOError, ConnectionRefusedError):
             return
         except OSError as error:
@@ -62,7 +55,7 @@ class PortEnd:
             self.lost("the other end has gone")
 
     def received(self, data: bytes) -> None:
-        self._inject(self.spec.rx, Bytes(data))
+        raise NotImplementedError
 
     def take(self, _topic: str, _sequence: int, _time: int, message: Bytes) -> None:
         """Write a message of the `tx` topic."""
@@ -70,30 +63,13 @@ class PortEnd:
             return
         data = message.data
         try:
-            if self._is_addressed:
-                self._write_to(self.descriptor, data)
-            elif os.write(self.descriptor, data) < len(data):
+            if self._transport.write(self.descriptor, data) < len(data):
                 self.overflowed()
         except BlockingIOError:
             self.overflowed()
         except OSError as error:
-            if not self._datagrams:
+            if self._transport.carries_can or not self._datagrams:  # UDP's errors pass
                 self.lost(f"{error.strerror} in writing")
-
-    def _read_from(self, descriptor: int) -> bytes:
-        with _borrowed(descriptor) as connection:
-            data, sender = connection.recvfrom(LARGEST_READ)
-        return data if self.heard_from(sender) else b""
-
-    def _write_to(self, descriptor: int, data: bytes) -> None:
-        if self.peer is not None:
-            with _borrowed(descriptor) as connection:
-                connection.sendto(data, self.peer)
-
-    def heard_from(self, sender: Any) -> bool:
-        """Whether to take a datagram. A server answers whoever wrote last."""
-        self.peer = sender
-        return True
 
     def overflowed(self) -> None:
         """The other end is not reading. A device's UART would drop the bytes."""
@@ -109,25 +85,23 @@ class PortEnd:
             self.descriptor = None
 
 
-@contextlib.contextmanager
-def _borrowed(descriptor: int) -> Iterator[socket.socket]:
-    connection = socket.socket(fileno=descriptor)
-    try:
-        yield connection
-    finally:
-        connection.detach()
-
-
 class EmulatorEnd(PortEnd):
     """The `unplug` fault really closes it, so that the driver meets the system's own errors."""
 
     _replugging: "asyncio.Task[None] | None" = None
 
+    def __init__(self, spec: PortSpec, port: OpenPort, inject: Inject) -> None:
+        super().__init__(far_end(port.address), port.descriptor, inject)
+        self.spec = spec
+
+    def received(self, data: bytes) -> None:
+        self._inject(self.spec.rx, Bytes(data))
+
     def follow_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
         if fault.type == "unplug" and fault.target == self.spec.device:
             self.close()
             if fault.active:
-                unplug_emulated(self.address)
+                unplug_emulated(self._transport)
             else:
                 self._replugging = asyncio.create_task(self._replug())
 
@@ -137,7 +111,7 @@ class EmulatorEnd(PortEnd):
         super().close()
 
     async def _replug(self) -> None:
-        self.descriptor = await replug_emulated(self.address)
+        self.descriptor = await replug_emulated(self._transport)
         self.start()
 
 
@@ -145,28 +119,25 @@ class DriverEnd(PortEnd):
     """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board.
 
     No data in a port is older than the time when it was last seen empty. If that is long ago, all of it is
-    skipped, since it would pass for new.
+    skipped, since it would pass for new. Where several devices share the port, each gets all its bytes.
     """
 
-    def __init__(self, link: LinkSpec, port: OpenPort, inject: Inject) -> None:
-        super().__init__(link.driver_end, port, inject)
-        self._link, self._settings = link, port.settings
-        is_serial = parse_address(port.address).transport == "serial"
+    def __init__(self, links: Sequence[LinkSpec], port: OpenPort, inject: Inject) -> None:
+        super().__init__(parse_address(port.address), port.descriptor, inject)
+        self._ends, self._baud = [link.driver_end for link in links], links[0].baud
+        self._settings, self._has_actuator = port.settings, any(link.is_actuator for link in links)
+        # CAN settles by itself who may send.
+        is_half_duplex = len(links) > 1 and not self._transport.carries_can
+        self.turns = Turns(self._transport.byte_time(self._baud)) if is_half_duplex else None
+        is_serial = os.isatty(port.descriptor)
         # Skipping costs a serial sensor its handshake, and an actuator the run, so these wait longer.
-        self._longest_wait = LEAST_PATIENCE if is_serial or link.is_actuator else LONGEST_WAIT
+        self._longest_wait = LEAST_PATIENCE if is_serial or self._has_actuator else LONGEST_WAIT
         # A serial actuator's few late bytes may be a stop button's report, and its hang limit bounds their
         # age. That does not hold once they are more than one read can take.
-        self._least_skipped = FULL_SERIAL_READ if is_serial and link.is_actuator else 0
+        self._least_skipped = FULL_SERIAL_READ if is_serial and self._has_actuator else 0
         self._next_look: asyncio.TimerHandle | None = None
         self._skipped = 0  # datagrams or bytes
         self._reopening: asyncio.Task[None] | None = None
-        if (address := parse_address(port.address)).is_peer:
-            with _borrowed(port.descriptor) as connection:
-                self.peer = socket.getaddrinfo(address.host, address.number, connection.family)[0][4]
-
-    def heard_from(self, sender: Any) -> bool:
-        """A server may stream from another port than the one that it listens on."""
-        return bool(sender[0] == self.peer[0])
 
     def start(self) -> None:
         assert self.descriptor is not None
@@ -182,7 +153,10 @@ class DriverEnd(PortEnd):
         age = monotonic() - self._empty_at
         if age <= self._longest_wait or len(data) < self._least_skipped:
             self._note_if_empty()
-            super().received(data)
+            if self.turns is not None:
+                self.turns.hear(data)
+            for end in self._ends:
+                self._inject(end.rx, Bytes(data))
         else:
             count = self._size_of(data) + self._skip_waiting(self.descriptor)
             self._skipped += count
@@ -191,7 +165,7 @@ class DriverEnd(PortEnd):
                 f"{'datagrams' if self._datagrams else 'bytes'} were skipped ({self._skipped} so far); "
                 "it is slower than its feed, or was stalled"
             )
-            self._inject(f"{self.spec.device}/link", LinkState(True, cause))
+            self._announce(LinkState(True, cause))
 
     def _size_of(self, data: bytes) -> int:
         return 1 if self._datagrams else len(data)
@@ -214,37 +188,43 @@ class DriverEnd(PortEnd):
     def _look(self, descriptor: int) -> None:
         self._next_look = asyncio.get_running_loop().call_later(LOOK_PERIOD, self._look, descriptor)
         self._note_if_empty()
-        if change := serial_line.restore(descriptor, self._settings):
+        if change := terminal.restore(descriptor, self._settings):
             self._tell(LinkState(True, change))
 
     def overflowed(self) -> None:
-        if self._link.is_actuator:
+        if self._has_actuator:
             self._tell(LinkState(False, "it takes no more bytes"))
 
     def lost(self, cause: str) -> None:
         super().lost(cause)
         self._tell(LinkState(False, cause))
-        if not self._link.is_actuator:
+        if not self._has_actuator:
             self._reopening = asyncio.create_task(self._reopen())
 
     def close(self) -> None:
+        if self.turns is not None:
+            self.turns.flush()
         if self._reopening is not None:
             self._reopening.cancel()
         if self._next_look is not None:
             self._next_look.cancel()
         if self.descriptor is not None:
-            serial_line.unlock(self.descriptor)
+            terminal.unlock(self.descriptor)
         super().close()
 
     async def _reopen(self) -> None:
         while self.descriptor is None:
             await asyncio.sleep(RETRY_PERIOD)
             with contextlib.suppress(InputError):
-                self.descriptor = await asyncio.to_thread(open_port, self.address, self._link.baud)
-        self._settings = serial_line.settings_of(self.descriptor)
+                self.descriptor = await asyncio.to_thread(open_port, self._transport, self._baud)
+        self._settings = terminal.settings_of(self.descriptor)
         self.start()
-        self._inject(f"{self.spec.device}/link", LinkState(True))
+        self._announce(LinkState(True))
 
     def _tell(self, state: LinkState) -> None:
         # A write fails inside a delivery, which must end before another begins.
-        asyncio.get_running_loop().call_soon(self._inject, f"{self.spec.device}/link", state)
+        asyncio.get_running_loop().call_soon(self._announce, state)
+
+    def _announce(self, state: LinkState) -> None:
+        for end in self._ends:
+            self._inject(f"{end.device}/link", state)

@@ -5,10 +5,12 @@ import os
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.plan import GUARDIAN, LAUNCHER, Plan
-from hil.realtime import serial_line
+from hil.plan import GUARDIAN, LAUNCHER, LinkSpec, Plan
 from hil.realtime.control import OpenPort
-from hil.realtime.ports import open_emulated, open_port
+from hil.transports import terminal
+from hil.transports.address import parse_address
+from hil.transports.base import open_port
+from hil.transports.emulated import open_emulated
 
 
 class Ports:
@@ -20,25 +22,22 @@ class Ports:
         }
         self._descriptors: set[int] = set()
         links = [link for link in plan.links if plan.placement.get(link.driver_end.process) == host]
+        self._buses: dict[str, int] = {}  # the descriptor of each real port, by the first device on it
         # Sensors first, so that a run that cannot start resets no actuator's board.
-        for index, link in enumerate(sorted(links, key=lambda link: link.is_actuator)):
-            device, address = link.driver_end.device, link.address
+        with_actuators = {link.bus or link.driver_end.device for link in links if link.is_actuator}
+        links.sort(key=lambda link: (link.bus or link.driver_end.device) in with_actuators)
+        for index, link in enumerate(links):
             try:
-                if link.emulator_end is None:
-                    descriptor = open_port(address, link.baud)
-                else:
-                    descriptor, far_end, address = open_emulated(address, link.baud, folder / f"tty{index}")
-                    self._give(link.emulator_end.process, device, OpenPort(far_end, address))
+                port = self._open(link, folder / f"tty{index}")
             except InputError as error:
                 self.close()
                 raise InputError(f"{link.origin}: {error.problem}", error.hint) from None
             # A pseudo-terminal stays locked when its driver is killed, so others must be able to unlock it.
-            is_shared = link.is_actuator or (
-                link.emulator_end is None and serial_line.is_pseudo_terminal(descriptor)
+            is_guarded = link.is_actuator or (
+                link.emulator_end is None and terminal.is_pseudo_terminal(port.descriptor)
             )
-            port = OpenPort(descriptor, address, serial_line.settings_of(descriptor))
-            for process in (link.driver_end.process, *((GUARDIAN, LAUNCHER) if is_shared else ())):
-                self._give(process, device, port)
+            for process in (link.driver_end.process, *((GUARDIAN, LAUNCHER) if is_guarded else ())):
+                self._give(process, link.driver_end.device, port)
 
     def close_all_but_launchers(self) -> None:
         """Once the children have theirs. A sensor's port cannot be reopened while a copy holds its lock."""
@@ -51,8 +50,25 @@ class Ports:
 
     def close(self) -> None:
         for descriptor in self._descriptors:
-            serial_line.unlock(descriptor)
+            terminal.unlock(descriptor)
         self._close(set(self._descriptors))
+
+    def _open(self, link: LinkSpec, terminal_name: Path) -> OpenPort:
+        device, transport = link.driver_end.device, parse_address(link.address)
+        if link.emulator_end is not None:
+            descriptor, far_end, address = open_emulated(transport, link.baud, terminal_name)
+            self._give(link.emulator_end.process, device, OpenPort(far_end, address))
+            transport = parse_address(address)
+        elif (bus := link.bus or device) in self._buses:
+            descriptor = self._buses[bus]
+        else:
+            descriptor = self._buses[bus] = open_port(transport, link.baud)
+        self._descriptors.add(descriptor)
+        transport.attach(descriptor)
+        safe_writes = transport.safe_writes(link.safe_bytes) if link.is_actuator else []
+        return OpenPort(
+            descriptor, transport.address, terminal.settings_of(descriptor), safe_writes, transport.peer
+        )
 
     def _give(self, process: str, device: str, port: OpenPort) -> None:
         self.held_by[process][device] = port

@@ -7,7 +7,7 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
 
-from hil.hardware.address import LOOPBACK
+from hil.transports.address import LOOPBACK
 
 MOST_CLIENTS = 64
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import zmq
 
 from hil.bus.frames import Received, pack
-from hil.hardware.address import LOOPBACK
 from hil.messages import Bytes
 from hil.realtime.control import Assignment, Line
 from hil.realtime.crew import until
 from hil.realtime.worker import Worker
+from hil.transports.address import LOOPBACK
 
 LARGEST_FRAME = 4096  # bytes
 BACKLOG = 1000  # frames that wait for a slow program; later ones are dropped

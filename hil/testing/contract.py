@@ -11,13 +11,13 @@ from hil import messages, registry
 from hil.config.planner import Request, make_plan
 from hil.errors import describe_exception
 from hil.geometry import Vector3, add, compose, from_rotation_vector, length, scale
-from hil.hardware.address import parse_address
 from hil.hardware.driver import Driver, Rejected
 from hil.hardware.kinds import KINDS
 from hil.messages import Bytes, Message
 from hil.plan import PLANT
 from hil.safety.finite import is_finite
 from hil.testing.stepper import Stepper
+from hil.transports.address import parse_address
 
 TICK = 0.02  # s between commands
 READY_LIMIT = 10.0  # s
@@ -85,7 +85,7 @@ class Contract:
 
     def _takes_reads_of_any_size(self) -> None:
         """A serial port or a stream may cut its bytes anywhere."""
-        if parse_address(self._params.port).transport != "udp":
+        if not parse_address(self._params.port).datagrams:
             whole, cut = (
                 self._working(),
                 self._working(lambda data: [data[i : i + 1] for i in range(len(data))]),

@@ -16,7 +16,7 @@ from hil.devices.natnet.driver import NatNetDriver, NatNetParams
 from hil.geometry import IDENTITY
 from hil.messages import PositionFix
 from hil.outcome import failed_expectations
-from hil.realtime import ports
+from hil.transports.address import parse_address
 from support import recordings
 from support.graphs import behind_emulator, decode, device_bench, fly, mistake, write
 from support.processes import EMULATED_REALTIME, hil, hil_json, sets
@@ -147,8 +147,8 @@ def test_multicast_joins_its_group_on_the_given_interface(monkeypatch):
         def setsockopt(self, *option):
             calls.append(option)
 
-    monkeypatch.setattr(ports.socket, "socket", Unopened)
-    socket.close(ports.open_port("udp://239.255.42.99:1511@192.0.2.20", 0))
+    monkeypatch.setattr(socket, "socket", Unopened)
+    socket.close(parse_address("udp://239.255.42.99:1511@192.0.2.20").open(0))
     assert calls[1:] == [
         ("239.255.42.99", 1511),
         (socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, bytes([239, 255, 42, 99, 192, 0, 2, 20])),

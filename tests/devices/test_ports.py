@@ -68,7 +68,7 @@ def carry(plan, ports, script):
 
     async def main():
         port = ports.hand_over(link.driver_end.process)[link.driver_end.device]
-        end = DriverEnd(link, port, lambda _topic, message: messages.append(message))
+        end = DriverEnd([link], port, lambda _topic, message: messages.append(message))
         end.start()
         try:
             await script(messages, until)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from hil.errors import InputError, Where
-from hil.hardware.address import LOOPBACK, split_host
+from hil.transports.address import LOOPBACK, split_host
 
 START_LIMIT, EXIT_LIMIT = 5.0, 3.0  # s
 

@@ -1,0 +1,1 @@
+"""The ways to reach a device: one class for each URL scheme of a driver's `port`."""
