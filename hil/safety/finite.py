@@ -1,55 +1,39 @@
 """Whether all the numbers in a message are finite."""
 
-import functools
-import math
-from collections.abc import Callable, Iterable
+from math import isfinite
 from typing import Any
 
-from msgspec import inspect
+from msgspec import Struct
 from msgspec.structs import astuple
 
-from hil.messages import Message
 
+def is_finite(message: Struct) -> bool:
+    """A sum is finite only if all its terms are, and adding is much quicker than testing each number.
 
-def is_finite(message: Message) -> bool:
-    return _are_finite(astuple(message))
-
-
-@functools.cache
-def quick_finite_test(kind: type[Message]) -> Callable[[Any], bool]:
-    """If it passes a message, `is_finite` holds. It may refuse a finite one, or raise for a malformed one.
-
-    It is written out field by field, as a dataclass's methods are.
+    Each number is tested only if the sum is not finite, or if the fields cannot be added up.
     """
-    described, terms = inspect.type_info(kind), ["0.0"]
-    assert isinstance(described, inspect.StructType)
-    for field in described.fields:
-        options = field.type.types if isinstance(field.type, inspect.UnionType) else (field.type,)
-        given = [option for option in options if not isinstance(option, inspect.NoneType)]
-        own, value = given[0] if given else field.type, f"message.{field.name}"
-        if len(given) > 1 or isinstance(own, inspect.AnyType | inspect.StructType):
-            return lambda _: False
-        if isinstance(own, inspect.FloatType):
-            term = value
-        elif isinstance(own, inspect.TupleType | inspect.CollectionType | inspect.DictType):
-            term = f"sum({value}{'.values()' * isinstance(own, inspect.DictType)}, 0.0)"
-        else:
-            continue
-        terms.append(f"(0.0 if {value} is None else {term})" if len(options) > 1 else term)
-    source = f"lambda message: type(message) is kind and isfinite({' + '.join(terms)})"
-    test: Callable[[Any], bool] = eval(source, {"kind": kind, "isfinite": math.isfinite})
-    return test
+    total, fields = 0.0, astuple(message)
+    try:
+        for value in fields:
+            kind = type(value)
+            if kind is tuple:
+                total = sum(value, total)
+            elif kind is float:
+                total += value
+            elif kind is dict:
+                total = sum(value.values(), total)
+            elif value is not None and not _is_each_finite(value):
+                return False
+        return isfinite(total) or _is_each_finite(fields)
+    except (TypeError, ValueError, OverflowError):
+        return _is_each_finite(fields)
 
 
-def _are_finite(values: Iterable[Any]) -> bool:
-    return all(map(_is_finite, values))
-
-
-def _is_finite(value: Any) -> bool:
+def _is_each_finite(value: Any) -> bool:
     if isinstance(value, float):
-        return math.isfinite(value)
+        return isfinite(value)
     if isinstance(value, tuple | list | dict):
-        return _are_finite(value.values() if isinstance(value, dict) else value)
-    if hasattr(value, "__struct_fields__"):
+        return all(map(_is_each_finite, value.values() if isinstance(value, dict) else value))
+    if isinstance(value, Struct):
         return is_finite(value)
-    return not hasattr(value, "tolist") or _is_finite(value.tolist())
+    return not hasattr(value, "tolist") or _is_each_finite(value.tolist())

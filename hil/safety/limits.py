@@ -6,7 +6,6 @@ from typing import Any
 
 from msgspec.structs import astuple
 
-from hil import registry
 from hil.messages import (
     AngularRate,
     AttitudeFix,
@@ -21,7 +20,7 @@ from hil.messages import (
 )
 from hil.node import SECOND, Input, every, inputs, nanoseconds
 from hil.safety.conditions import Condition, Watcher, WatcherParams
-from hil.safety.finite import is_finite, quick_finite_test
+from hil.safety.finite import is_finite
 from hil.safety.motion import FixDifferences, MotionLimits, excess
 
 LOOKS_PER_LIMIT = 10
@@ -49,10 +48,10 @@ class LimitsParams(WatcherParams):
 class _Watch:
     """What is known of one topic."""
 
-    __slots__ = ("checks", "heard_at", "is_plainly_finite", "oldest", "patience")
+    __slots__ = ("checks", "heard_at", "oldest", "patience")
 
-    def __init__(self, kind: type[Message], stale: float, period: float) -> None:
-        self.is_plainly_finite, self.oldest = quick_finite_test(kind), nanoseconds(stale)
+    def __init__(self, stale: float, period: float) -> None:
+        self.oldest = nanoseconds(stale)
         self.patience = math.ceil(stale / period - 1e-8) + 1  # in looks
         self.heard_at: int | None = None  # the number of looks before its last fresh message
         self.checks: list[Callable[[str, Any], str | None]] = []
@@ -72,8 +71,7 @@ class Limits(Watcher):
         super().setup()
         params = self.params
         self._watches = {
-            topic: _Watch(registry.load_message(reference), params.stale.get(topic, 0.0), params.period)
-            for topic, reference in params.watched.items()
+            topic: _Watch(params.stale.get(topic, 0.0), params.period) for topic in params.watched
         }
         self._awaited = {topic: self._watches[topic] for topic in params.stale}
         groups: list[tuple[Iterable[str], Callable[[str, Any], str | None]]] = [
@@ -112,12 +110,7 @@ class Limits(Watcher):
         watch = self._watches[runtime.topic]
         if runtime.now == runtime.sent or runtime.now - runtime.sent <= watch.oldest:
             watch.heard_at = self._looks
-        try:
-            quick_test = watch.is_plainly_finite
-            is_plain = quick_test(message)
-        except (TypeError, ValueError, AttributeError, OverflowError):
-            is_plain = False
-        if not (is_plain or is_finite(message)):
+        if not is_finite(message):
             self._trip(f"invalid input: {self._source(runtime.topic)} is not finite")
         elif watch.checks:
             self.latest[runtime.topic] = (message, runtime.sent)
