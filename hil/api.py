@@ -27,7 +27,7 @@ from hil.outcome import Outcome
 from hil.plan import Clock, Mode
 from hil.recording.arrays import Recording
 from hil.runtime.roster import STOP_SIGNAL
-from hil.runtime.signals import ENDINGS, REASONS, catch_signals
+from hil.runtime.signals import ENDINGS, StopRequest, catch_signals
 
 Settings = Mapping[str, Any] | Iterable[str]
 PathText = str | os.PathLike[str]
@@ -145,7 +145,7 @@ def _reference_to(node: type[Node], is_apart: bool) -> str:
 
 
 def _run_here(request: Request, options: RunOptions) -> Outcome:
-    stop_requests, said = list[str](), list[str]()
+    stop_requests, said = list[StopRequest](), list[str]()
 
     def announce(source: str, event: Event) -> None:
         if event.level != "info" and len(said) < MOST_WARNINGS:
@@ -164,7 +164,7 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
 
 
 @contextlib.contextmanager
-def _deferring_interrupts(stop_requests: list[str]) -> Iterator[None]:
+def _deferring_interrupts(stop_requests: list[StopRequest]) -> Iterator[None]:
     # One that is ignored, as under nohup, stays so.
     heeded = [
         n for n in ENDINGS if n in (signal.SIGINT, STOP_SIGNAL) or signal.getsignal(n) != signal.SIG_IGN
@@ -175,10 +175,11 @@ def _deferring_interrupts(stop_requests: list[str]) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-    if REASONS[signal.SIGINT] in stop_requests:
+    caught = {request.signal_number for request in stop_requests}
+    if signal.SIGINT in caught:
         raise KeyboardInterrupt
     for number in before:
-        if number != STOP_SIGNAL and REASONS[number] in stop_requests:
+        if number != STOP_SIGNAL and number in caught:
             signal.raise_signal(number)
 
 

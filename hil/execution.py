@@ -17,6 +17,7 @@ from hil.runtime.live import LiveRun
 from hil.runtime.lockstep import run_lockstep
 from hil.runtime.requests import taking_requests
 from hil.runtime.session import Session
+from hil.runtime.signals import StopRequest
 
 if TYPE_CHECKING:
     from hil.station.dashboard import Dashboard
@@ -44,15 +45,17 @@ class Prepared:
 
     def run(self) -> Outcome:
         outcome = self.executor()
-        self.live.leave_reason(outcome.reason or "")
+        if (supervisor := self.session.supervisor) is not None and supervisor.unconfirmed:
+            self.live.report_unconfirmed(str(outcome.reason))
         if self.dashboard is not None:
-            self.dashboard.tell(outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else ""))
+            verdict = outcome.status.upper() + (f": {outcome.reason}" if outcome.reason else "")
+            self.dashboard.show_ending(verdict, is_good=outcome.status == "passed")
         return outcome
 
 
 @contextlib.contextmanager
 def prepared(
-    plan: Plan, options: RunOptions, announce: Callable[[str, Event], None], stop_requests: list[str]
+    plan: Plan, options: RunOptions, announce: Callable[[str, Event], None], stop_requests: list[StopRequest]
 ) -> Iterator[Prepared]:
     """Raises `InputError` if it cannot, before any process of the run has started."""
     _require_arming(plan, options.arm)

@@ -16,7 +16,7 @@ from hil.errors import InputError
 from hil.recording.reader import RecordingReader
 from hil.runtime.live import LiveRun
 from hil.runtime.requests import taking_requests
-from hil.runtime.signals import catch_signals, heeded_endings, is_interruption
+from hil.runtime.signals import StopRequest, catch_signals, heeded_endings
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
 from hil.transports.address import split_host
@@ -33,7 +33,7 @@ def command(
     path: Path, speed: float, bind: str | None, wait: bool, name: str | None, dashboard: str | None
 ) -> int:
     """Publish a recording on a live bus. It reaches no device."""
-    recording, out, stops = RecordingReader(path), console(stderr=True), list[str]()
+    recording, out, stops = RecordingReader(path), console(stderr=True), list[StopRequest]()
     catch_signals(stops, heeded_endings())
     with contextlib.ExitStack() as stack:
         live = stack.enter_context(
@@ -64,13 +64,13 @@ def command(
         ending, style = ("ENDED: playing was stopped", "") if stops else _ending(recording)
         say(out, ending, style)
         if page is not None:
-            page.tell(ending)
+            page.show_ending(ending, is_good=not style)
     warn_if_cut(recording)
-    return SUCCESS if not stops else INTERRUPTED if is_interruption(stops[0]) else ABORTED
+    return SUCCESS if not stops else INTERRUPTED if stops[0].is_interruption else ABORTED
 
 
 def _ending(recording: RecordingReader) -> tuple[str, str]:
-    """The last line and its style. The dashboard shows a line that begins with ENDED in green."""
+    """The last line and its style. Only bad news has a style."""
     outcome = recording.outcome
     if outcome is not None and outcome.status != "passed":
         reason = f": {outcome.reason}" if outcome.reason else ""

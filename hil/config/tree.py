@@ -159,7 +159,7 @@ def _syntax_error(error: Exception, text: str, builder: "_Builder") -> InputErro
     hint = "Check the indentation, brackets and quotes here and on the line above."
     if "\t" in "".join(text.splitlines()[line : line + 1]):
         hint = "This line has a tab. YAML needs spaces."
-    elif (context := getattr(error, "context_mark", None)) and "flow" in getattr(error, "context", ""):
+    elif (context := getattr(error, "context_mark", None)) and text.startswith(("[", "{"), context.index):
         hint = f"Check the brackets opened on line {context.line + 1}."
     return InputError(f"not valid YAML: {problem}", hint, builder.place(line))
 

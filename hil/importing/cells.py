@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import enum
 import math
 import re
 from decimal import Decimal
@@ -63,13 +64,20 @@ class Numbers:
             raise InputError(f"{self._doubtful!r} could be a fraction or a thousand times as much", hint)
 
 
+class _Form(enum.StrEnum):
+    NUMBER = "a number"
+    TIME_OF_DAY = "a time of day"
+    DATE = "a date without a time zone"
+    ZONED_DATE = "a date with a time zone"
+
+
 class Times:
     """Nanoseconds from the first row, exactly, whatever unit the log uses."""
 
     def __init__(self, unit: str | None, numbers: Numbers) -> None:
         self._unit, self._numbers = unit, numbers
         self._first: int | None = None
-        self._form = ""
+        self._form = _Form.NUMBER
         self._latest = self._rows = 0
 
     def read(self, cell: str) -> int:
@@ -89,22 +97,22 @@ class Times:
 
     def check_certain(self) -> None:
         """Numbers with no unit pass for seconds only if they make a likely log."""
-        if self._unit is None and self._form == "a number":
+        if self._unit is None and self._form is _Form.NUMBER:
             is_slow = self._rows > 1 and self._latest >= (self._rows - 1) * SECOND / 2
             if is_slow or (self._first or 0) // SECOND in _SPREADSHEET_DAYS:
                 hint = "Give it, as in --time 'COLUMN [ms]'. A spreadsheet's dates are in [day]."
                 raise InputError("the times have no unit, and may not be seconds", hint)
 
-    def _parse(self, cell: str) -> tuple[str, int]:
+    def _parse(self, cell: str) -> tuple[_Form, int]:
         if ":" not in cell and not re.match(r"\d+[-/.]\d+[-/.]\d", cell):
             per_unit = Decimal(f"{to_si(f'1 {self._unit}', 's') * SECOND:.12g}") if self._unit else SECOND
-            return "a number", round(Decimal(self._numbers.plain(cell)) * per_unit)
+            return _Form.NUMBER, round(Decimal(self._numbers.plain(cell)) * per_unit)
         text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", re.sub(r"(?i) ?(utc|z)$", "+00:00", cell))
         if of_day := re.fullmatch(r"(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)", text):
             text = f"1970-01-01 {of_day[1]:0>2}{of_day[2]}"
         with contextlib.suppress(ValueError):
             moment = datetime.datetime.fromisoformat(text)
-            form = "a time of day" if of_day else f"a date with{'' if moment.tzinfo else 'out'} a time zone"
+            form = _Form.TIME_OF_DAY if of_day else _Form.ZONED_DATE if moment.tzinfo else _Form.DATE
             since = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
             return form, since // datetime.timedelta(microseconds=1) * 1000
         hint = "Write dates as 2026-03-01T14:05:09.250, which leaves no doubt about the day and the month."

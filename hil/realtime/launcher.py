@@ -232,7 +232,7 @@ class Launcher:
         asyncio.get_running_loop().call_later(BEAT, self._beat, count + 1)
         session = self._session
         if session.stop_requests and not self.is_troubled and self._supervisor.state.state != "finished":
-            self.trouble(session.stop_requests[0])
+            self.trouble(session.stop_requests[0].reason)
         for crew in self._crews:
             crew.beat(self._flying)
         if not self._flying:

@@ -17,7 +17,7 @@ from hil.errors import InputError, suggest
 from hil.plan import Plan
 from hil.runtime.roster import (
     DESCRIPTION,
-    REASON,
+    UNCONFIRMED,
     description_in,
     in_this_session,
     is_private,
@@ -72,10 +72,11 @@ class LiveRun:
     def share(self, plan: Plan) -> None:
         (self.folder / PLAN).write_bytes(msgspec.msgpack.encode(plan))
 
-    def leave_reason(self, reason: str) -> None:
+    def report_unconfirmed(self, reason: str) -> None:
+        """Tell `hil stop` that the run has ended with a safe state that is not confirmed."""
         for folder in self._locks:
             with contextlib.suppress(OSError):
-                (folder / REASON).write_text(reason, "utf-8", "replace")
+                (folder / UNCONFIRMED).write_text(reason, "utf-8", "replace")
 
     def close(self) -> None:
         self._writer.shutdown()
@@ -89,7 +90,7 @@ class LiveRun:
         self._locks[folder] = os.open(folder, os.O_RDONLY)
         fcntl.flock(self._locks[folder], fcntl.LOCK_EX)
         self.info.folder = self.info.folder or str(folder)
-        self.leave_reason("")
+        (folder / UNCONFIRMED).touch()
         _describe(folder, self.info)
         return folder
 

@@ -21,6 +21,7 @@ from hil.plan import ABORT_TOPIC, FAULTS, TUNING
 from hil.recording.writer import RecordingWriter
 from hil.runtime.engine import Engine
 from hil.runtime.session import Session
+from hil.runtime.signals import StopRequest
 from hil.runtime.virtual import VirtualEngine
 
 SLICE = 0.005  # s of wall time between looks at what has been asked of the run
@@ -32,7 +33,7 @@ class Audience(Protocol):
 
     def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None: ...
 
-    def wait_until(self, due: int, stop_requests: list[str]) -> None:
+    def wait_until(self, due: int, stop_requests: list[StopRequest]) -> None:
         """Until that time on the run's clock is due on the wall's, or a stop is asked for."""
 
 
@@ -60,7 +61,7 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
         span = SHORTEST_SPAN
         while not engine.is_halted:
             if session.stop_requests and supervisor.abort_reason is None:
-                abort.send(Event("fault", session.stop_requests[0]))
+                abort.send(Event("fault", session.stop_requests[0].reason))
             while session.tunings:
                 engine.outlet(TUNING).send(session.take_tuning())
             engine.drain()
@@ -73,7 +74,7 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
             if writer is not None:
                 writer.flush_if_due()
                 if writer.failure and not session.stop_requests:
-                    session.stop_requests.append(writer.failure)
+                    session.stop_requests.append(StopRequest(writer.failure))
     engine.publish_journal()
 
     engine.publish_held()
@@ -124,7 +125,7 @@ def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
 
 
 @contextlib.contextmanager
-def _breaking_hangs(engine: Engine, stop_requests: list[str]) -> Iterator[None]:
+def _breaking_hangs(engine: Engine, stop_requests: list[StopRequest]) -> Iterator[None]:
     """Once a stop is asked for, raise inside a node that has not returned for a second."""
     if threading.current_thread() is not threading.main_thread():  # which alone gets signals
         yield

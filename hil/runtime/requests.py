@@ -11,6 +11,7 @@ import msgspec
 
 from hil.errors import InputError
 from hil.messages import Tuning
+from hil.runtime.signals import StopRequest
 
 SOCKET = "requests"
 LARGEST = 65536  # bytes
@@ -35,13 +36,13 @@ def ask(folder: Path, request: Request) -> None:
 
 
 @contextlib.contextmanager
-def taking_requests(folder: Path, stops: list[str], tunings: deque[Tuning]) -> Iterator[None]:
+def taking_requests(folder: Path, stops: list[StopRequest], tunings: deque[Tuning]) -> Iterator[None]:
     def serve() -> None:
         while data := listener.recv(LARGEST):
             with contextlib.suppress(msgspec.DecodeError):
                 request = msgspec.msgpack.decode(data, type=Request)
-                if request.stop is not None and request.stop not in stops:
-                    stops.append(request.stop)
+                if request.stop is not None and (stop := StopRequest(request.stop)) not in stops:
+                    stops.append(stop)
                 if request.tuning is not None and len(tunings) < MOST_WAITING:
                     tunings.append(request.tuning)
 

@@ -17,8 +17,9 @@ from typing import Any
 
 STOP_SIGNAL = signal.SIGUSR1
 DESCRIPTION = "run.json"
-REASON = "reason"  # why the run ended, for whoever has the file open before the folder goes
-UNCONFIRMED = "is NOT confirmed"  # of a safe state, in such a reason
+# This file stays empty unless the run ends with a safe state that is not confirmed. Then it has the reason.
+# `hil stop` opens it before the folder is removed.
+UNCONFIRMED = "reason"
 LONGEST_FOLDER = 70  # a Unix socket's whole path must fit in about 100 bytes
 
 

@@ -12,6 +12,7 @@ from hil.plan import SUPERVISOR, Plan
 from hil.recording.files import RecordingFile
 from hil.runtime.engine import Engine
 from hil.runtime.live import LiveRun
+from hil.runtime.signals import StopRequest
 from hil.runtime.supervisor import Supervisor
 
 
@@ -23,7 +24,7 @@ class Session:
     live: LiveRun | None  # none for one run of a campaign
     recording: RecordingFile | None
     announce: Callable[[str, Event], None]
-    stop_requests: list[str] = field(default_factory=list)  # the reasons given
+    stop_requests: list[StopRequest] = field(default_factory=list)
     tunings: deque[Tuning] = field(default_factory=deque)  # asked for, and not yet published
     supervisor: Supervisor | None = None
 

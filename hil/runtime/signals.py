@@ -2,11 +2,18 @@
 
 import signal
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from hil.runtime.roster import STOP_SIGNAL
 
-ORPHANED = "interrupted: the program that started the run has ended"
+
+class StopRequest(NamedTuple):
+    reason: str
+    is_interruption: bool = False  # as by Ctrl-C, and unlike `hil stop`; it gives the exit code 130
+    signal_number: int | None = None
+
+
+ORPHANED = StopRequest("interrupted: the program that started the run has ended", is_interruption=True)
 REASONS = {
     signal.SIGINT: "interrupted by Ctrl-C",
     signal.SIGTERM: "interrupted by SIGTERM",
@@ -23,14 +30,12 @@ def heeded_endings() -> list[signal.Signals]:
     return [n for n in ENDINGS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
 
 
-def catch_signals(stop_requests: list[str], numbers: Iterable[signal.Signals]) -> dict[signal.Signals, Any]:
+def catch_signals(
+    stop_requests: list[StopRequest], numbers: Iterable[signal.Signals]
+) -> dict[signal.Signals, Any]:
     """Gives the handlers that they had."""
 
     def request_stop(number: int, _frame: object) -> None:
-        stop_requests.append(REASONS[signal.Signals(number)])
+        stop_requests.append(StopRequest(REASONS[signal.Signals(number)], number != STOP_SIGNAL, number))
 
     return {number: signal.signal(number, request_stop) for number in numbers}
-
-
-def is_interruption(reason: str) -> bool:
-    return reason == ORPHANED or (reason in REASONS.values() and reason != REASONS[STOP_SIGNAL])

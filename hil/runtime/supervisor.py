@@ -7,7 +7,6 @@ from typing import Any, Literal
 from hil.messages import DeviceStatus, Event, GimbalMove, RunState, WheelSpin
 from hil.node import SECOND, Input, Metric, Output, inputs, nanoseconds, on, outputs
 from hil.plan import ABORT_TOPIC
-from hil.runtime.roster import UNCONFIRMED
 from hil.safety.conditions import Condition, Watcher, WatcherParams, show
 from hil.safety.steps import Move, Step
 
@@ -78,6 +77,7 @@ class Supervisor(Watcher):
         self.state = RunState("preparing")
         self.statuses = dict.fromkeys(self.params.drivers, DeviceStatus(False, 0, 0, "it has not reported"))
         self._reasons: list[str] = []
+        self.unconfirmed: list[str] = []  # the devices that had not confirmed their safe state by the end
         self._start: int | None = None
         self._release_time: int | None = None
         self._end: int | None = None
@@ -286,7 +286,8 @@ class Supervisor(Watcher):
             self.call_at(self.now + POLL, self._finish)
             return
         if doubtful:
-            self._reasons.append(f"the safe state of {', '.join(doubtful)} {UNCONFIRMED}: check the rig")
+            self.unconfirmed = doubtful
+            self._reasons.append(f"the safe state of {', '.join(doubtful)} is NOT confirmed: check the rig")
         self._publish("finished")
 
     def _publish(self, ending: Literal["stopping", "finished"] | None = None) -> None:

@@ -4,6 +4,7 @@ import time
 
 from hil.bus.pyzmq import PyzmqPublisher
 from hil.node import SECOND
+from hil.runtime.signals import StopRequest
 
 LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
 SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics
@@ -21,13 +22,13 @@ class Paced:
     def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
         self._publisher.send(topic, sequence, sent, payload)
 
-    def wait_for_subscriber(self, stop_requests: list[str], limit: float) -> None:
+    def wait_for_subscriber(self, stop_requests: list[StopRequest], limit: float) -> None:
         give_up = time.monotonic() + limit
         while not (stop_requests or self._publisher.subscriptions() or time.monotonic() > give_up):
             time.sleep(LONGEST_SLEEP)
         time.sleep(SUBSCRIPTION_SETTLING)
 
-    def wait_until(self, due: int, stop_requests: list[str]) -> None:
+    def wait_until(self, due: int, stop_requests: list[StopRequest]) -> None:
         now = time.monotonic()
         began = self._began = self._began or now
         while not stop_requests:

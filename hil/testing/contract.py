@@ -111,9 +111,10 @@ class Contract:
         stepper.advance(3)
         is_noisy, count = False, len(stepper[self._device])
         stepper.advance(3)
-        for fault in stepper.events("fault"):
-            if KINDS[self._kind].command is None or fault.startswith("failed"):  # an actuator may give up
-                raise BreachError(f"it aborted: {fault}")
+        has_raised = any(map(stepper.engine.has_failed, stepper.engine.nodes.values()))
+        may_give_up = KINDS[self._kind].command is not None  # An actuator may abort, but not raise.
+        if (faults := stepper.events("fault")) and (has_raised or not may_give_up):
+            raise BreachError(f"it aborted: {'; '.join(faults)}")
         if not all(map(is_finite, stepper[self._device])):
             raise BreachError("a reading is not finite")
         if len(stepper[self._device]) == count and not stepper.events("fault"):

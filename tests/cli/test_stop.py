@@ -1,7 +1,12 @@
 """`hil stop`, with `hil status` and `hil echo`, which also have to find a live run."""
 
 import signal
+from pathlib import Path
 
+import pytest
+
+from hil.runtime import roster
+from hil.runtime.requests import Request, ask
 from support import recordings
 from support.processes import hil, hil_json, sets
 
@@ -24,3 +29,13 @@ def test_lockstep_runs_can_be_listed_stopped_and_interrupted(runs):
     second.process.send_signal(signal.SIGINT)
     assert second.finish(130)["status"] == "aborted"
     assert not any(recordings.fields(second.recording, "valves/actual")[-1]["open"].values())
+
+
+@pytest.mark.parametrize("reason", ["interrupted by Ctrl-C", "the safe state of valves is NOT confirmed"])
+def test_no_exit_code_depends_on_the_wording_of_a_reason(runs, reason):
+    run = runs.start("table-hop", "--no-record", *sets("duration=1e6"))
+    folder = Path(run.wait_until().folder)
+    with (folder / roster.UNCONFIRMED).open() as unconfirmed:
+        ask(folder, Request(stop=reason))
+        assert run.finish(3)["reason"] == reason
+        assert unconfirmed.read() == ""

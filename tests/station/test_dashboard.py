@@ -175,6 +175,7 @@ def test_a_recording_plays_on_it(page):
         expect(page.locator("#tuning")).to_be_hidden()
         page.keyboard.press("Escape")
         expect(page.locator("#banner")).to_have_text("ENDED: playing was stopped")
+        expect(page.locator("#banner")).to_have_class("calm")
         assert play.wait(30) == 3
 
 

@@ -12,25 +12,25 @@ from hil.cli.shared.progress import Events, showing_progress
 from hil.execution import RunOptions, prepared
 from hil.outcome import Outcome
 from hil.plan import Plan
-from hil.runtime.signals import ORPHANED, REASONS, catch_signals, heeded_endings, is_interruption
+from hil.runtime.signals import ORPHANED, REASONS, StopRequest, catch_signals, heeded_endings
 from hil.wording import devices_text
 
 
 def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
     """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
-    stop_requests: list[str] = []
+    stop_requests: list[StopRequest] = []
     catch_signals(stop_requests, REASONS if plan.clock == "realtime" else heeded_endings())
     if options.is_tethered:
         threading.Thread(target=_stop_at_end_of_input, args=(stop_requests,), daemon=True).start()
     outcome = _fly(plan, options, stop_requests, verbose)
     for number in REASONS:  # Python drops its handlers as it exits, and a signal would then kill it
         signal.signal(number, signal.SIG_IGN)
-    if outcome.status == "aborted" and stop_requests and is_interruption(stop_requests[0]):
+    if outcome.status == "aborted" and stop_requests and stop_requests[0].is_interruption:
         return outcome, INTERRUPTED
     return outcome, {"passed": SUCCESS, "failed": FAILED, "aborted": ABORTED}[outcome.status]
 
 
-def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: bool) -> Outcome:
+def _fly(plan: Plan, options: RunOptions, stop_requests: list[StopRequest], verbose: bool) -> Outcome:
     events: Events = queue.SimpleQueue()
     # The display ends last: it waits for the terminal, and the ports and the roster must not.
     with (
@@ -45,7 +45,7 @@ def _fly(plan: Plan, options: RunOptions, stop_requests: list[str], verbose: boo
         return ready.run()
 
 
-def _stop_at_end_of_input(stop_requests: list[str]) -> None:
+def _stop_at_end_of_input(stop_requests: list[StopRequest]) -> None:
     with contextlib.suppress(OSError):
         while os.read(0, 4096):
             pass

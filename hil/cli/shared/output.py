@@ -102,9 +102,10 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
     rows = []
     for name, unit in plan.metric_units.items():
         value, bound = outcome.metrics.get(name), plan.expect.get(name)
-        absent = "did not settle" if is_unsettled(name, outcome.metrics) else "not measured"
-        if value is None and bound is None and absent == "not measured":
+        unsettled = is_unsettled(name, outcome.metrics)
+        if value is None and bound is None and not unsettled:
             continue
+        absent = "did not settle" if unsettled else "not measured"
         judged = bound is not None and outcome.status != "aborted"
         verdict = (
             Text()

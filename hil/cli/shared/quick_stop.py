@@ -34,7 +34,7 @@ def stop_runs(runs: list[tuple[str, int, str]], as_json: bool) -> int:
     reasons = {}
     for name, pid, folder in runs:
         try:
-            reasons[name] = os.open(os.path.join(folder, roster.REASON), os.O_RDONLY)
+            reasons[name] = os.open(os.path.join(folder, roster.UNCONFIRMED), os.O_RDONLY)
             os.kill(pid, roster.STOP_SIGNAL)
         except (FileNotFoundError, ProcessLookupError):
             pass
@@ -45,13 +45,13 @@ def stop_runs(runs: list[tuple[str, int, str]], as_json: bool) -> int:
 
     all_ended = all_safe = True
     for name, _, folder in runs:
-        reason = os.read(reasons[name], 65536).decode(errors="replace") if name in reasons else ""
+        unconfirmed = os.read(reasons[name], 65536).decode(errors="replace") if name in reasons else ""
         news = "has stopped"
         if roster.is_live(folder):
             news = f"has not ended after {STOP_LIMIT:g} s. If it has real actuators, use the hardware cut-off"
             all_ended = False
-        elif roster.UNCONFIRMED in reason:
-            news, all_safe = f"has ended: {reason}", False
+        elif unconfirmed:
+            news, all_safe = f"has ended: {unconfirmed}", False
         print(printable(f"{name} {news}."), file=sys.stderr)
     if as_json:
         print(json.dumps({"name": ", ".join(name for name, *_ in runs), "stopped": all_ended and all_safe}))

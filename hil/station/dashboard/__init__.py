@@ -1,6 +1,7 @@
 """Starts the dashboard, in a process of its own whose fate cannot touch the run."""
 
 import contextlib
+import json
 import secrets
 import socket
 import subprocess
@@ -51,13 +52,17 @@ class Dashboard:
             bufsize=0,
         )
         self._listener.close()
-        self.tell(self._token)
+        self._tell(self._token)
 
-    def tell(self, line: str) -> None:
-        """After the token, the one line that it takes is how the run ended."""
+    def show_ending(self, text: str, *, is_good: bool) -> None:
+        """Put how the run ended on the banner, which is green if the news is good."""
+        shown = " ".join(text.split())[:1000].encode(errors="replace").decode()
+        self._tell(json.dumps({"text": shown, "is_good": is_good}))
+
+    def _tell(self, line: str) -> None:
         if self._process is not None and self._process.stdin is not None:
             with contextlib.suppress(OSError):
-                self._process.stdin.write(" ".join(line.split())[:1000].encode(errors="replace") + b"\n")
+                self._process.stdin.write(line.encode() + b"\n")
 
     def close(self) -> None:
         self._listener.close()

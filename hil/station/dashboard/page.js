@@ -29,7 +29,7 @@ function showBanner() {
   const isLost = !frame?.ending && !isWinding && (silence > LOST_AFTER || frame?.ending === "");
   const lost = "LOST THE RUN. Nothing here is live, and STOP may not reach it.";
   const text = frame?.ending || stopProblem || (isLost ? lost : frame?.reason && `ABORTING: ${frame.reason}`) || "";
-  Object.assign(byId("banner"), { hidden: !text, className: /^(PASSED|ENDED)/.test(text) ? "calm" : "" });
+  Object.assign(byId("banner"), { hidden: !text, className: frame?.has_ended_well ? "calm" : "" });
   if (byId("banner").textContent !== text) byId("banner").textContent = text;
   document.body.classList.toggle("lost", isLost);
   byId("stop").disabled = Boolean(frame?.ending);

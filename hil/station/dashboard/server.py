@@ -35,6 +35,7 @@ class Server:
         self._viewers: dict[web.WebSocketResponse, list[str]] = {}  # each with its topics
         self._one_change = asyncio.Lock()
         self.ending: str | None = None  # how the run ended; empty if it never said
+        self.has_ended_well = False
         self.app = web.Application(middlewares=[self._guard], client_max_size=LARGEST_REQUEST)
         self.app.router.add_get("/", self._page)
         self.app.router.add_get("/stream", self._stream)
@@ -139,6 +140,7 @@ class Server:
                 frame: Json = {
                     **feed.status(),
                     "ending": self.ending,
+                    "has_ended_well": self.has_ended_well,
                     "events": list(feed.events)[-events:] if events else [],
                     "samples": {topic: feed.samples(topic, count) for topic, count in fresh.items() if count},
                 }
@@ -168,5 +170,9 @@ async def serve(folder: Path, listener: socket.socket) -> None:
     await runner.setup()
     await web.SockSite(runner, listener).start()
     following = asyncio.create_task(server.follow())
-    server.ending = (await asyncio.to_thread(sys.stdin.readline)).strip()
+    try:
+        ending = msgspec.json.decode(await asyncio.to_thread(sys.stdin.readline))
+        server.ending, server.has_ended_well = ending["text"], ending["is_good"]
+    except msgspec.DecodeError:  # The launcher has died, and the pipe has closed.
+        server.ending = ""
     await following
