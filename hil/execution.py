@@ -62,7 +62,7 @@ def prepared(
     if options.speed and (options.dashboard is None or plan.clock == "realtime"):
         hint = "Leave it out: a realtime run, as any with a real device, cannot be slowed."
         raise InputError(
-            "--speed paces a lockstep run that has --dashboard", hint * (plan.clock == "realtime")
+            "--speed paces a lockstep run that has --dashboard", hint if plan.clock == "realtime" else ""
         )
     reserve(needed_by(plan))
     if options.out is not None:

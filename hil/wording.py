@@ -42,8 +42,12 @@ def scoring_text(plan: Plan) -> str | None:
     """What part of the run the metrics cover, unless it is all."""
     scoring = plan.launch.get("metrics") or {}
     after, mode = scoring.get("after"), (scoring.get("pointing") or {}).get("mode")
-    parts = [f"Means and maxima count from t = {after} s.".replace(".0 s", " s")] * bool(after)
-    return " ".join(parts + [f"Pointing counts only in the mode '{mode}'."] * bool(mode)) or None
+    parts = []
+    if after:
+        parts.append(f"Means and maxima count from t = {after} s.".replace(".0 s", " s"))
+    if mode:
+        parts.append(f"Pointing counts only in the mode '{mode}'.")
+    return " ".join(parts) or None
 
 
 def holding_text(plan: Plan) -> str:

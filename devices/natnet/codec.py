@@ -208,16 +208,19 @@ def write_frame(frame: Frame, version: Version) -> bytes:
     """With rigid bodies and nothing else."""
 
     def section(count: int = 0, data: bytes = b"") -> bytes:
-        return struct.pack("<i", count) + struct.pack("<i", len(data)) * (version >= (4, 1)) + data
+        size = struct.pack("<i", len(data)) if version >= (4, 1) else b""
+        return struct.pack("<i", count) + size + data
 
     bodies = b"".join(
         struct.pack("<i7f", body.id, *body.position, *body.attitude)
         + bytes(4 if version >= (3, 0) else 8)
-        + struct.pack("<H", body.tracked) * (version >= (2, 6))
+        + (struct.pack("<H", body.tracked) if version >= (2, 6) else b"")
         for body in frame.bodies
     )
     later = sum(version >= since for since in ((2, 1), (4, 1), (2, 3), (2, 9), (2, 11)))
-    tail = bytes(8 if version >= (3, 0) else 12) + struct.pack("<d", frame.time or 0.0) * (version >= (2, 7))
+    tail = bytes(8 if version >= (3, 0) else 12)
+    if version >= (2, 7):
+        tail += struct.pack("<d", frame.time or 0.0)
     tail += bytes(24 * (version >= (3, 0)) + 8 * (version >= (4, 1)) + 6)
     body = section() * 2 + section(len(frame.bodies), bodies) + section() * later + tail
     return message(FRAME, struct.pack("<i", frame.number) + body)

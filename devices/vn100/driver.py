@@ -53,13 +53,11 @@ class Vn100Driver(ImuDriver):
         self._requests: list[tuple[object, ...]] = [
             ("VNWRG", f"{codec.ASCII_TYPE:02}", codec.OFF),
             ("VNWRG", codec.BINARY_OUTPUT, *output),
-            *[
-                ("VNWRG", f"{codec.ASCII_RATE:02}", round(p.rate)),
-                ("VNWRG", f"{codec.ASCII_TYPE:02}", codec.QMR),
-            ]
-            * (not is_binary),
-            ("VNASY", 1),
         ]
+        if not is_binary:
+            self._requests.append(("VNWRG", f"{codec.ASCII_RATE:02}", round(p.rate)))
+            self._requests.append(("VNWRG", f"{codec.ASCII_TYPE:02}", codec.QMR))
+        self._requests.append(("VNASY", 1))
         self._ask()
 
     def _ask(self) -> None:

@@ -53,9 +53,9 @@ def calibrate_imbalance(source: Source) -> Calibration:
     caption = f"The table's angular momentum, less its mean in each stretch of {STRETCH:g} s, and the fit."
     plot = Plot("Momentum", caption, ("t (s)", "momentum (N m s)"), curves)
     moves = ", ".join(f"{-part / 9.80665 * 1e6:+.3g}" for part in solution[:3])
-    notes = [
-        f"to balance it, move counterweights by [{moves}] g mm along the body's axes"
-    ] * finding.is_determined
+    notes = []
+    if finding.is_determined:
+        notes.append(f"to balance it, move counterweights by [{moves}] g mm along the body's axes")
     notes += ["it is in proportion to plant.inertia, which is taken as right"]
     return Calibration([finding], {"plant.sphere.imbalance": solution[:3]}, [plot], notes)
 

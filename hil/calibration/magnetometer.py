@@ -38,7 +38,8 @@ def calibrate_magnetometer(source: Source) -> Calibration:
         f"{model}.soft_iron": soft,
     }
     notes = [f"the field's strength is {strength * 1e6:.4g} uT; an error of overall scale cannot be seen"]
-    notes += ["it turned about z alone, so z is not determined, and is left as it reads"] * (axes == 2)
+    if axes == 2:
+        notes.append("it turned about z alone, so z is not determined, and is left as it reads")
     corrected = np.linalg.solve(soft, (readings - hard).T).T
     plots = [
         Plot(

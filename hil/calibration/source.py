@@ -77,4 +77,4 @@ class Source:
 
     def model_key(self, device: str, part: str) -> str:
         """Where the simulated twin of a sensor keeps its errors."""
-        return f"devices.{device}.model{f'.{part}' * (self.kinds[device] == 'imu')}"
+        return f"devices.{device}.model.{part}" if self.kinds[device] == "imu" else f"devices.{device}.model"

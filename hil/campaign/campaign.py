@@ -90,7 +90,9 @@ class Campaign:
     def _command(self, case: Case) -> str:
         request = self._request
         words = ["hil", "run", f"./{request.launch}" if request.launch.startswith("-") else request.launch]
-        words += ["--seed", str(case.seed), *["--devices", request.devices] * (request.devices != "sim")]
+        words += ["--seed", str(case.seed)]
+        if request.devices != "sim":
+            words += ["--devices", request.devices]
         words += [
             word for name, mode in request.device_modes.items() for word in ("--device", f"{name}={mode}")
         ]

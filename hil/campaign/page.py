@@ -49,7 +49,8 @@ def report(campaign: Campaign, rows: Sequence[Row], figures: dict[str, Any]) -> 
             tag("h2", "Runs that did not pass"),
             table("failures", ("run", "status", "why", "to repeat it"), listed),
         ]
-        body += [tag("p", "The rest are in runs.csv.")] * (len(failures) > MOST_FAILURES)
+        if len(failures) > MOST_FAILURES:
+            body.append(tag("p", "The rest are in runs.csv."))
     return document(campaign.name, body, charts)
 
 

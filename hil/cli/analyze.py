@@ -49,7 +49,7 @@ def controllability(failed: Sequence[str], as_json: bool, **request: Any) -> Non
         raise InputError(f"there is no actuator '{unknown}'", suggest(unknown, rig.actuators), where)
     analysis = analyse(rig)
     result = analysis.result
-    notes = [*rig.notes, *[ONE_SIDED] * (not analysis.reversible)]
+    notes = list(rig.notes) if analysis.reversible else [*rig.notes, ONE_SIDED]
     if as_json:
         print_json(
             {
@@ -68,7 +68,8 @@ def controllability(failed: Sequence[str], as_json: bool, **request: Any) -> Non
         return
     out = console()
     frame = ", in its target's Hill frame" if rig.mean_motion else ""
-    say(out, f"{name}: {rig.motion} motion{frame}{'; failed: ' * bool(failed)}{', '.join(failed)}\n", "bold")
+    failures = f"; failed: {', '.join(failed)}" if failed else ""
+    say(out, f"{name}: {rig.motion} motion{frame}{failures}\n", "bold")
     if analysis.inputs:
         print_table(
             out, ("input", "force and torque"), ((f"g{i}", text) for i, text in enumerate(analysis.inputs, 1))

@@ -71,8 +71,9 @@ def command(
         result, reason = Calibration([], {}, []), str(error)
     if not result.is_complete:
         reason = next(f"{f.name}: {f.advice}" for f in result.findings if f.is_needed and not f.is_determined)
-    is_simulated = any(node.name == "plant" for node in recording.plan.nodes)
-    description = f"The {what} calibration from {path.name}{', of simulated data' * is_simulated}"
+    description = f"The {what} calibration from {path.name}"
+    if any(node.name == "plant" for node in recording.plan.nodes):
+        description += ", of simulated data"
     written = {plot: output.page(result, f"Calibration: {what}", f"{description}.")} if result.plots else {}
     written |= {} if reason else {out: output.launch_text(result, description)}
     for target, text in written.items():

@@ -84,7 +84,8 @@ def command(graph: str | None, as_json: bool, **request: Any) -> None:
         for caution in cautions:
             say(out, f"caution: {device}: {caution}", "yellow")
     if count := len(plan.warnings):
-        say(out, f"The launch file is valid, but see the {count} warning{'s' * (count > 1)} above.", "yellow")
+        noun = "warnings" if count > 1 else "warning"
+        say(out, f"The launch file is valid, but see the {count} {noun} above.", "yellow")
     else:
         say(out, "The launch file is valid.", "green")
 

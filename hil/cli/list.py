@@ -128,5 +128,5 @@ def _parameters(params: type[Params], prefix: str) -> Iterator[tuple[str, str, s
             prefix + name,
             info.unit,
             shown,
-            ": ".join(filter(None, (info.doc, choices))) + " (tunable)" * info.tunable,
+            ": ".join(filter(None, (info.doc, choices))) + (" (tunable)" if info.tunable else ""),
         )

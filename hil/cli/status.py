@@ -28,5 +28,5 @@ def command(name: str | None, as_json: bool) -> None:
         return
     out, rows = console(), ((node, str(pid), run.hosts.get(node, "")) for node, pid in run.nodes.items())
     say(out, f"{run.name}: {run.state}{f' ({run.step})' if run.step else ''}, {run.clock}", "bold")
-    print_table(out, ("node", "pid", "host" * bool(run.hosts)), rows)
+    print_table(out, ("node", "pid", "host" if run.hosts else ""), rows)
     say(out, f"Recording: {run.recording or 'none'}")

@@ -129,7 +129,8 @@ def _interrupt_on_signals() -> None:
 
 def _follow(campaign: Campaign, ledger: Ledger, results: pools.Results, done: int) -> None:
     out, total = console(stderr=True), len(campaign.cases)
-    say(out, f"{campaign.name}: {total} runs{f', of which {done} are done already' * bool(done)}", "bold")
+    resumed = f", of which {done} are done already" if done else ""
+    say(out, f"{campaign.name}: {total} runs{resumed}", "bold")
     columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
     troubled = sum(row.result.status != "passed" for row in campaign.rows(ledger.results))
     with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:

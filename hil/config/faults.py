@@ -74,7 +74,9 @@ class FaultSetup:
             )
         kind = FAULT_TYPES[name]
         values = plain(
-            Converter().params(kind.params, entry, key, beside=("type", *["size"] * kind.has_size))
+            Converter().params(
+                kind.params, entry, key, beside=("type", "size") if kind.has_size else ("type",)
+            )
         )
         try:
             self._check_target(kind.site, values["target"], values.get("direction"))
@@ -154,7 +156,7 @@ class FaultSetup:
         if (own := indices("gimbal")) and isinstance(settings, GimbalSettings):
             jam = JamParams(indices=own, max_rate=settings.max_rate)
             injectors.append(self._insert(device, "~/drive", JammedGimbals, jam))
-        if own := indices("bytes", *["cable"] * in_memory):
+        if own := (indices("bytes", "cable") if in_memory else indices("bytes")):
             wire = WireParams(indices=own, reports_link=in_memory, reconnects=not device.is_actuator)
             injectors.append(self._insert(device, "~/tx", WireFaults, wire))
             next(part for part in self.parts if part.name == device.name).rename("~/rx", "~/rx/faulty")

@@ -73,7 +73,9 @@ class Gateways:
             )
         watched = {**message_references(mqtt.publish, sources), "run": "RunState"}
         params = BridgeParams(watched=watched, mqtt=mqtt, readings=self._readings)
-        return [runtime_part(MQTT, Bridge, params, self._section.where, MQTT)] * (MQTT in self.processes)
+        if MQTT not in self.processes:
+            return []
+        return [runtime_part(MQTT, Bridge, params, self._section.where, MQTT)]
 
     def _read_mqtt(self, clock: Clock) -> Mqtt:
         section = self._section

@@ -172,7 +172,9 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     parts = [supervisor, *parts, *watchers]
 
     units, unavailable = metric_units([*parts[1:], supervisor])
-    in_force = [*["emulated"] * bool(drivers), *["realtime"] * (clock == "realtime")]
+    in_force = ["emulated"] if drivers else []
+    if clock == "realtime":
+        in_force.append("realtime")
     expect, resolved_expect = read_expectations(tree.child("expect"), units, unavailable, in_force)
     schedules, resolved_scheduling = read_scheduling(
         tree.child("scheduling"),

@@ -133,11 +133,10 @@ def _of(params: type[Params], beside: Mapping[str, Schema] | None = None) -> Sch
     for name, field in fields_of(params).items():
         info, default = info_of(field), default_of(field)
         words = [info.doc, info.unit and f"in {info.unit}"]
-        words += (
-            ["required"]
-            if default is dataclasses.MISSING
-            else [f"{default} by default"] * isinstance(default, int | float | str)
-        )
+        if default is dataclasses.MISSING:
+            words.append("required")
+        elif isinstance(default, int | float | str):
+            words.append(f"{default} by default")
         properties[name] = _value(annotations[name]) | {"description": "; ".join(filter(None, words))}
     return _mapping({**properties, **(beside or {})})
 
@@ -147,7 +146,8 @@ def _value(annotation: Any) -> Schema:
     if origin in (Union, types.UnionType):
         return _value(next(argument for argument in arguments if argument is not types.NoneType))
     if origin is Annotated:
-        return {"type": ["array", "null", *["object", "string", "number"] * (arguments[1] == "rotation")]}
+        other_forms = ["object", "string", "number"] if arguments[1] == "rotation" else []
+        return {"type": ["array", "null", *other_forms]}
     if origin in (tuple, list):
         return {
             "type": ["array", "null"],

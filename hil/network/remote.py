@@ -142,7 +142,8 @@ class RemoteCrew:
         )
         give_up, answer = time.monotonic() + OPEN_LIMIT, words.Answer(is_busy=True)
         while answer.is_busy and time.monotonic() < give_up - OPEN_LIMIT + CONNECT_LIMIT:
-            time.sleep(0.1 * bool(answer.problem))
+            if answer.problem:
+                time.sleep(0.1)
             self._control.send(msgspec.msgpack.encode(request))
             if not self._control.poll(round((give_up - time.monotonic()) * 1000)):
                 raise InputError("its agent did not answer", "See what it printed.")

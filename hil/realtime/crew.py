@@ -91,7 +91,9 @@ class Crew:
         assignments, recording = {}, self._recording
         # The plant is the slowest to load, so it goes early.
         workers = sorted(set(self._plan.processes_on(self._host)) - {LAUNCHER}, key=lambda n: (n != WORLD, n))
-        for name in (GUARDIAN, *workers, *[RECORDER] * (recording is not None)):
+        if recording is not None:
+            workers.append(RECORDER)
+        for name in (GUARDIAN, *workers):
             ports = self._ports.held_by.get(name, {})
             pipe = company_ends if name == GUARDIAN else company
             descriptors = [

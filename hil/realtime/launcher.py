@@ -152,7 +152,7 @@ class Launcher:
             # One that is still loading also holds up those that publish to it, which are not to blame.
             late = self._without(Built) or self._without(Ready) or [LAUNCHER]
             outside = [name for name in late if self._plan.gateways.get(name) == "outside"]
-            hint = " (has its outside program connected, and sent an empty frame?)" * bool(outside)
+            hint = " (has its outside program connected, and sent an empty frame?)" if outside else ""
             self.trouble(f"not started after {limit:g} s: {', '.join(late)}{hint}")
         return not self.is_troubled
 

@@ -148,7 +148,7 @@ class Charts(Canvas):
         for run, digest in enumerate(self.digests):
             for level, colour in LEVEL_COLOURS.items():
                 if remarks := [remark for remark in digest.remarks if remark.level == level]:
-                    prefix = f"{self.labels[run]}: " * (len(self.digests) > 1)
+                    prefix = f"{self.labels[run]}: " if len(self.digests) > 1 else ""
                     symbol = {"step": "line-ns-open", "fault": "x"}.get(level, "circle")
                     data.append(
                         {

@@ -77,7 +77,7 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
             judged = bound and outcome and outcome.status != "aborted"
             verdict = tag("span", {"failed": " ✗", "passed": " ✓"}[mark], class_=mark) if judged else ""
             cells += [
-                quantity(value, unit) if value is not None else "did not settle" * unsettled,
+                quantity(value, unit) if value is not None else "did not settle" if unsettled else "",
                 tag("span", expected, verdict) if expected else "",
             ]
         rows += [[name, *cells]] if any(cells) else []
@@ -102,14 +102,21 @@ def _modes(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
                 continue
             entered = digest.entered.get(name)
             ends = [
-                tag("span", word, f" {count:g} times" * (count > 1), " ", class_=style)
+                tag("span", word, f" {count:g} times" if count > 1 else "", " ", class_=style)
                 for word, style, count in (("completed", "passed", completed), ("failed", "failed", failed))
                 if count
             ]
             ending = tag("span", *ends) if ends else "not entered" if entered is None else "lasted to the end"
             times = ("" if value is None else f"{value:.1f}" for value in (entered, time, timeout))
-            rows.append([name, *[label] * overlaid, *times, ending])
-    headings = ("mode", *["run"] * overlaid, "first entered (s)", "time in it (s)", "time-out (s)", "outcome")
+            rows.append([name, *([label] if overlaid else []), *times, ending])
+    headings = (
+        "mode",
+        *(["run"] if overlaid else []),
+        "first entered (s)",
+        "time in it (s)",
+        "time-out (s)",
+        "outcome",
+    )
     return [tag("h2", "Modes"), table("modes", headings, rows)] if rows else []
 
 
@@ -144,7 +151,7 @@ def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
         by_topic = table(
             f"topics-{run}", ("topic", "messages", "rate (Hz)", "longest gap (ms)", "lost"), rows
         )
-        parts += [tag("p", f"{label}: " * (len(labels) > 1), "; ".join(counts), ".", class_="counts")]
+        parts += [tag("p", f"{label}: " if len(labels) > 1 else "", "; ".join(counts), ".", class_="counts")]
         parts += [tag("details", tag("summary", "By topic"), by_topic)]
     return parts
 
@@ -156,12 +163,11 @@ def _remarks(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
     )
     overlaid = len(digests) > 1
     rows = (
-        (f"{r.t:.3f}", *[label] * overlaid, r.source, tag("span", r.level, class_=r.level), r.text)
+        (f"{r.t:.3f}", *([label] if overlaid else []), r.source, tag("span", r.level, class_=r.level), r.text)
         for r, label in remarks
     )
-    listed = table("remarks", ("t (s)", *["run"] * overlaid, "source", "kind", "event"), rows)
+    listed = table("remarks", ("t (s)", *(["run"] if overlaid else []), "source", "kind", "event"), rows)
     left_out = sum(digest.remarks_left_out for digest in digests)
-    return [
-        listed,
-        *[tag("p", f"{left_out:,} more from the middle of the run are left out.")] * bool(left_out),
-    ]
+    if not left_out:
+        return [listed]
+    return [listed, tag("p", f"{left_out:,} more from the middle of the run are left out.")]

@@ -116,7 +116,7 @@ class MqttWorker(Worker):
             }
             if status != sent:
                 await client.publish(self._own("status"), msgspec.json.encode(sent := status), 1, retain=True)
-            await asyncio.sleep(STATUS_PERIOD * (not is_last))
+            await asyncio.sleep(0 if is_last else STATUS_PERIOD)
 
     async def _forward(self, client: aiomqtt.Client, topic: str, rate: float) -> None:
         """The latest message, if it is new."""

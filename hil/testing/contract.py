@@ -145,7 +145,7 @@ class Contract:
                 given = getattr(stepper[topic][-1], field, None)
                 if not isinstance(wanted, tuple) or given is None:
                     continue
-                alike = [wanted, *[[-part for part in wanted]] * (field == "attitude")]
+                alike = [wanted, tuple(-part for part in wanted)] if field == "attitude" else [wanted]
                 if min(math.dist(given, own) for own in alike) > self._tolerance * math.hypot(*wanted):
                     raise BreachError(f"it gave the {field} {given} where the model gave {wanted}")
 

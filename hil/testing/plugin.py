@@ -38,7 +38,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Re
             options.setdefault("out", tmp_path / f"run-{next(numbers)}.mcap")
         result = api.run(_beside(request, launch), settings, **options)
         if status not in (None, result.status):
-            why = f": {result.reason}" * bool(result.reason)
+            why = f": {result.reason}" if result.reason else ""
             pytest.fail(f"the run was to be {status}, but {result.status}{why}\nRecording: {result.path}")
         return result
 
@@ -61,11 +61,9 @@ def hil_replay(request: pytest.FixtureRequest) -> Callable[..., dict[str, Any]]:
         from hil.api import setting_texts
 
         __tracebackhide__ = True
-        words = [
-            f"--tolerance={tolerance}",
-            *["--allow-code"] * allow_code,
-            *(f"--node={name}" for name in nodes),
-        ]
+        words = [f"--tolerance={tolerance}", *(f"--node={name}" for name in nodes)]
+        if allow_code:
+            words.append("--allow-code")
         words += [f"--set={text}" for text in setting_texts(settings, True)]
         command = [
             sys.executable,

@@ -37,8 +37,8 @@ class Dashboard:
         self._is_public = host not in (LOOPBACK, "::1")
 
     def __str__(self) -> str:
-        caution = "\nIt is not encrypted: whoever can read this network can take the token." * self._is_public
-        return f"Dashboard: {self.url}{caution}"
+        caution = "\nIt is not encrypted: whoever can read this network can take the token."
+        return f"Dashboard: {self.url}{caution}" if self._is_public else f"Dashboard: {self.url}"
 
     def start(self, folder: Path) -> None:
         """The token goes by a pipe, since anybody can read a command line."""

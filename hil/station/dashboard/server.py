@@ -48,7 +48,7 @@ class Server:
             await asyncio.sleep(FRAME_PERIOD)
         self._feed.read()
         for _ in range(10):  # for each viewer's last frame
-            await asyncio.sleep(FRAME_PERIOD * bool(self._viewers))
+            await asyncio.sleep(FRAME_PERIOD if self._viewers else 0)
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
