@@ -5,9 +5,11 @@ import math
 import re
 import struct
 from collections.abc import Mapping
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
-from hil.drivers import Framer
+from hil.devices.vesc import can
+from hil.drivers import Framer, parse_address
 from hil.params import ParamError, Params, param
 
 FIRMWARE, VALUES, SET_CURRENT, APP_CONFIGURATION, ALIVE, FORWARD, SELECTED = 0, 4, 6, 17, 30, 34, 50
@@ -49,8 +51,21 @@ FAULTS = {
 
 
 class Installation(Params):
+    if TYPE_CHECKING:
+        port: str | None = None  # The driver's and the emulator's own bases declare it.
     can_ids: tuple[int, ...] = param(
-        (), "", "of the wheels after the first, which is on the port itself", at_least=0, at_most=254
+        (),
+        "",
+        "on a CAN port, of all the wheels; on a serial one, of those after the first",
+        at_least=0,
+        at_most=254,
+    )
+    host_id: int | None = param(
+        None,
+        "",
+        "on a CAN port, the unused id to which replies go; by default 128 more than the first wheel's",
+        at_least=0,
+        at_most=254,
     )
     pole_pairs: int = param(7, "", "of each motor", at_least=1, at_most=100)
     torque_constant: float | None = param(None, "N*m/A", "of each motor; a run needs it", above=0)
@@ -58,9 +73,23 @@ class Installation(Params):
         None, "", "-1 for a motor that turns its wheel backward"
     )
 
+    @cached_property
+    def is_on_can(self) -> bool:
+        return parse_address(self.port).carries_can
+
+    @cached_property
+    def ids(self) -> tuple[int | None, ...]:
+        """Of each wheel. The launch file does not give that of a controller on a serial port."""
+        return self.can_ids if self.is_on_can else (None, *self.can_ids)
+
+    @property
+    def own_id(self) -> int:
+        """Controllers leave the factory with ids below 128."""
+        return (self.can_ids[0] + 128) % can.EVERYONE if self.host_id is None else self.host_id
+
     @property
     def signs(self) -> tuple[int, ...]:
-        return self.directions or (1,) * (1 + len(self.can_ids))
+        return self.directions or (1,) * len(self.ids)
 
     @property
     def speed_unit(self) -> float:
@@ -68,10 +97,13 @@ class Installation(Params):
         return math.tau / 60 / self.pole_pairs
 
     def check_wheels(self, count: int) -> None:
-        if len(set(self.can_ids)) != count - 1 or len(self.can_ids) != count - 1:
-            raise ParamError(
-                "can_ids", f"the device has {count} wheels", "Give a different id for each but the first."
-            )
+        if len(set(self.ids)) != count or len(self.ids) != count:
+            hint = f"Give a different id for each{'' if self.is_on_can else ' but the first'}."
+            raise ParamError("can_ids", f"the device has {count} wheels", hint)
+        if self.is_on_can and self.own_id in self.can_ids:
+            raise ParamError("host_id", f"a wheel has the id {self.own_id}", "Give one that is not in use.")
+        if not self.is_on_can and self.host_id is not None:
+            raise ParamError("host_id", "only a CAN port has a use for it", "Remove it.")
         if len(self.signs) != count:
             raise ParamError("directions", f"the device has {count} wheels", "Give 1 or -1 for each.")
         if self.torque_constant is None:
@@ -79,12 +111,20 @@ class Installation(Params):
                 "torque_constant", "a value is required", "It is 8.27 over the motor's Kv in rpm per volt."
             )
 
-    def wheel_with(self, controller_id: int | None) -> int:
-        """The controller on the port has an id of its own, which the launch file does not give."""
-        return 1 + self.can_ids.index(controller_id) if controller_id in self.can_ids else 0
+    def wheel_with(self, controller_id: int | None) -> int | None:
+        """An id that is not listed is that of the controller on a serial port. On CAN it is a stranger's."""
+        if controller_id in self.can_ids:
+            return self.ids.index(controller_id)
+        return None if self.is_on_can and controller_id is not None else 0
 
     def frame_for(self, wheel: int, payload: bytes) -> bytes:
-        return frame(bytes([FORWARD, self.can_ids[wheel - 1]]) + payload if wheel else payload)
+        if (controller := self.ids[wheel]) is None:
+            return frame(payload)
+        if not self.is_on_can:
+            return frame(bytes([FORWARD, controller]) + payload)
+        if payload[0] == SET_CURRENT:
+            return can.frame(can.SET_CURRENT, controller, payload[1:])
+        return can.buffer(controller, self.own_id, payload, can.REQUEST)
 
 
 def frame(payload: bytes) -> bytes:

@@ -2,11 +2,13 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
-from hil.devices.vesc import codec, timeout
-from hil.drivers import Driver, DriverParams, Rejected, WheelActuator, WheelSettings
-from hil.messages import Message, WheelState
-from hil.node import every, nanoseconds
+from hil.devices.vesc import can, codec, timeout
+from hil.devices.vesc.capture import VescValues, read_capture
+from hil.drivers import Driver, DriverParams, Rejected, WheelActuator, WheelSettings, parse_address
+from hil.messages import WheelState
+from hil.node import SECOND, every, nanoseconds
 from hil.params import ParamError, param
 
 STARTUP_REPLY_TIME = nanoseconds(0.1)
@@ -15,6 +17,8 @@ FIRST_WITH_SELECTION = 5  # of the firmware's major versions that are known to h
 NEEDED = ("motor_current", "q_current", "duty", "erpm", "fault")
 POLLED = codec.mask_of(*NEEDED, "id", "status")
 CYCLE_BYTES = 26  # for each wheel, in the busier direction
+CAN_CYCLE_BITS = 900  # for each wheel: a set-point, a request, and a reply in five frames
+FASTEST_CAN = 1_000_000  # bit/s
 LONGEST_GAP = 2.5  # periods between two set-points
 
 # A time-out comes only with the whole app configuration, which holds up the readings while it is sent.
@@ -23,27 +27,27 @@ SLOWEST_REREADING = 57600  # baud, at which that takes under 0.1 s
 REREADING_PERIOD = nanoseconds(0.5)  # one wheel each time
 MOST_TRIES = 10  # in a row, to read one wheel's time-out
 
+# A broadcast has no fault code, so polls go on this often. If they fail, broadcasts soon count no longer.
+HEALTH_PERIOD, LONGEST_WITHOUT_HEALTH = nanoseconds(0.1), nanoseconds(0.3)
+
 
 class VescParams(DriverParams, codec.Installation):
-    baud: int = param(115200, "", "as set on the controller", at_least=9600, at_most=12_000_000)
+    baud: int = param(
+        115200, "", "as set on the controller; CAN has no use for it", at_least=9600, at_most=12_000_000
+    )
     period: float = param(0.01, "s", "time between polls", above=0, at_most=0.4)
     reply_time: float = param(0.05, "s", "a poll is given up after this long", above=0, at_most=0.4)
 
-
-class VescValues(Message, frozen=True):
-    """A captured reply. `speed` is the shaft's, by `pole_pairs`; `current` is the part that gives torque."""
-
-    speed: float | None
-    current: float | None
-    torque: float | None
-    voltage: float | None
-    fault: int | None
-    id: int | None
-    timed_out: bool | None
+    @cached_property
+    def payload_baud(self) -> float:
+        """The speed of a serial line that is as quick. A CAN frame has 27 characters for 7 bytes."""
+        if not self.is_on_can:
+            return self.baud
+        return 10 * SECOND / (parse_address(self.port).byte_time(self.baud) * 27 / 7)
 
 
 class VescDriver(WheelActuator, Driver, revision=2):
-    """VESC motor controllers in current mode: one on the port, and any others behind it on CAN."""
+    """VESC motor controllers in current mode: all on a CAN port, or behind the one on a serial port."""
 
     Params = VescParams
     params: VescParams
@@ -52,7 +56,12 @@ class VescDriver(WheelActuator, Driver, revision=2):
     @classmethod
     def check(cls, params: VescParams, settings: WheelSettings) -> None:
         params.check_wheels(settings.count)
-        if (needed := 10 * CYCLE_BYTES * settings.count / params.period) > 0.9 * params.baud:
+        if params.is_on_can:
+            needed = CAN_CYCLE_BITS * settings.count / params.period
+            if needed > 0.9 * (parse_address(params.port).bitrate or FASTEST_CAN):
+                hint = "Lengthen `period`, or use a faster bus."
+                raise ParamError("period", f"these polls need more than {needed:.0f} bit/s of CAN", hint)
+        elif (needed := 10 * CYCLE_BYTES * settings.count / params.period) > 0.9 * params.baud:
             raise ParamError(
                 "baud", f"these polls need more than {needed:.0f} baud", "Raise it, or lengthen `period`."
             )
@@ -64,10 +73,15 @@ class VescDriver(WheelActuator, Driver, revision=2):
         return b"".join(params.frame_for(wheel, codec.set_current(0)) for wheel in range(settings.count))
 
     @classmethod
+    def can_identifiers(cls, params: VescParams) -> list[int]:
+        return can.identifiers((*params.can_ids, params.own_id)) if params.can_ids else []
+
+    @classmethod
     def cautions(cls, params: VescParams) -> list[str]:
-        if params.baud >= SLOWEST_REREADING:
+        if params.payload_baud >= SLOWEST_REREADING:
             return []
-        return [f"below {SLOWEST_REREADING} baud its time-out is read at start-up, but not during the run"]
+        line = "125000 bit/s" if params.is_on_can else f"{SLOWEST_REREADING} baud"
+        return [f"below {line} its time-out is read at start-up, but not during the run"]
 
     @classmethod
     def probing_hazard(cls, params: VescParams, settings: WheelSettings) -> None:
@@ -75,7 +89,7 @@ class VescDriver(WheelActuator, Driver, revision=2):
 
     def setup(self) -> None:
         super().setup()
-        self._parser = codec.Parser()
+        self._parser = can.Parser(self.params.own_id) if self.params.is_on_can else codec.Parser()
         self._versions: list[timeout.Version] = []
         self._refused = False
         self._currents = self.safe_bytes(self.params, self.settings)
@@ -87,7 +101,10 @@ class VescDriver(WheelActuator, Driver, revision=2):
         self._unread = deque(range(self.settings.count))  # the wheels whose time-out is due to be read
         self._tries: Counter[int] = Counter()
         self._reread_at = 0
-        self._driven_at = 0
+        self._driven_at = self._polled_at = 0
+        self._broadcasts: dict[int, dict[str, float]] = {}  # by wheel, since the last reading or period
+        self._has_broadcast = False  # whether broadcasts have given a reading in this period
+        self._pinged: set[int] = set()  # the ids that have answered a ping
         self._identify()
 
     def drive(self, levels: tuple[float, ...]) -> None:
@@ -114,10 +131,16 @@ class VescDriver(WheelActuator, Driver, revision=2):
 
     def _identify(self) -> None:
         if not (self._is_identified or self._refused or self.stopped):
-            self.detail = (
-                f"the controller of wheel {len(self._versions)} does not answer; check its id, baud and power"
-            )
-            self.write(self.params.frame_for(len(self._versions), bytes([codec.FIRMWARE])))
+            p, wheel = self.params, len(self._versions)
+            speed = "bit rate, termination" if p.is_on_can else "baud"
+            self.detail = f"the controller of wheel {wheel} does not answer; check its id, {speed} and power"
+            if p.ids[wheel] in self._pinged:
+                self.detail = (
+                    f"the controller of wheel {wheel} answers a ping, but does not name its firmware"
+                )
+            if p.is_on_can:
+                self.write(can.frame(can.PING, p.can_ids[wheel], bytes([p.own_id])))
+            self.write(p.frame_for(wheel, bytes([codec.FIRMWARE])))
             self.call_at(self.now + STARTUP_REPLY_TIME, self._identify)
 
     @every("period")
@@ -127,6 +150,9 @@ class VescDriver(WheelActuator, Driver, revision=2):
         # A set-point is never acknowledged, so it is repeated. Its own expiry still ends it.
         if self.now - self._driven_at > nanoseconds(self.params.period) * 1.5:
             self._send_currents()
+        has_broadcast, self._has_broadcast, self._broadcasts = self._has_broadcast, False, {}
+        if has_broadcast and not self.stopped and self.now < self._polled_at + HEALTH_PERIOD:
+            return
         if self._awaited is not None:
             if self.now < self._give_up_at:
                 return
@@ -140,7 +166,7 @@ class VescDriver(WheelActuator, Driver, revision=2):
     def _ask(self, wheel: int, command: int) -> None:
         payload, patience = bytes([command]), self.params.reply_time
         if command == codec.APP_CONFIGURATION:
-            patience += CONFIGURATION_BITS / self.params.baud
+            patience += CONFIGURATION_BITS / self.params.payload_baud
         elif self._versions[wheel][0] >= FIRST_WITH_SELECTION:
             payload = bytes([codec.SELECTED]) + POLLED.to_bytes(4)
         self._awaited, self._give_up_at = (wheel, command), self.now + nanoseconds(patience)
@@ -165,7 +191,7 @@ class VescDriver(WheelActuator, Driver, revision=2):
     def _reread_a_timeout(self) -> None:
         if self.stopped or self.now < self._reread_at:
             return
-        if not self._unread and self.params.baud >= SLOWEST_REREADING:
+        if not self._unread and self.params.payload_baud >= SLOWEST_REREADING:
             self._unread.extend(self._timeouts)
         if self._unread:
             self._reread_at = self.now + REREADING_PERIOD
@@ -199,12 +225,31 @@ class VescDriver(WheelActuator, Driver, revision=2):
                 self._give_up_at = self.now  # it was probably the reply, so the next poll need not wait
             elif self._refused:
                 return
+            elif isinstance(payload, can.Broadcast):
+                self._take_broadcast(payload)
+            elif isinstance(payload, can.Pong):
+                self._take_pong(payload)
             elif payload[0] == codec.FIRMWARE and not self._is_identified:
                 self._take_firmware(payload)
             elif payload[0] in (codec.VALUES, codec.SELECTED) and self._is_identified:
                 self._take_values(payload)
             elif payload[0] == codec.APP_CONFIGURATION:
                 self._take_configuration(payload)
+
+    def _take_pong(self, pong: can.Pong) -> None:
+        self._pinged.add(pong.id)
+        if pong.id in self.params.can_ids and pong.hardware != can.MOTOR_CONTROLLER:
+            self._refuse(f"the id {pong.id} is no motor controller's: its hardware type is {pong.hardware}")
+
+    def _take_broadcast(self, broadcast: can.Broadcast) -> None:
+        """One from each wheel, within one period, stands for a poll."""
+        wheel = self.params.wheel_with(broadcast.id)
+        if wheel is None or not self.ready or self.now > self._polled_at + LONGEST_WITHOUT_HEALTH:
+            return
+        self._broadcasts[wheel] = broadcast.values
+        if len(self._broadcasts) == self.settings.count:
+            self._publish([values for _, values in sorted(self._broadcasts.items())])
+            self._has_broadcast, self._broadcasts = True, {}
 
     def _take_firmware(self, payload: bytes) -> None:
         if unknown := codec.unknown_firmware(payload):
@@ -219,12 +264,14 @@ class VescDriver(WheelActuator, Driver, revision=2):
 
     def _take_values(self, payload: bytes) -> None:
         p, values = self.params, codec.read_values(payload)
-        if not values.keys() >= {*NEEDED, *(["id"] if p.can_ids else [])}:
+        if not values.keys() >= {*NEEDED, *(["id"] if len(p.ids) > 1 else [])}:
             self._refuse(
                 f"a reply of {len(payload)} bytes lacks the values that are needed; update the firmware"
             )
             return
-        wheel = p.wheel_with(int(values["id"]) if "id" in values else None)
+        if (wheel := p.wheel_with(int(values["id"]) if "id" in values else None)) is None:
+            self.reject(f"a reply from the id {values['id']:.0f}, which is no wheel's")
+            return
         self._check_health(wheel, int(values["fault"]), int(values.get("status", 0)))
         if self._awaited != (wheel, codec.VALUES):
             return
@@ -236,14 +283,18 @@ class VescDriver(WheelActuator, Driver, revision=2):
             self._finish_poll()
             self._reread_a_timeout()
 
-    def _finish_poll(self) -> None:
+    def _publish(self, wheels: list[dict[str, float]]) -> None:
         p = self.params
         self.heard()
         speeds, torques = [], []
-        for sign, reply in zip(p.signs, self._replies, strict=True):
-            speeds.append(sign * p.speed_unit * reply["erpm"])
-            torques.append(sign * (p.torque_constant or 0.0) * (codec.torque_current(reply) or 0.0))
+        for sign, values in zip(p.signs, wheels, strict=True):
+            speeds.append(sign * p.speed_unit * values["erpm"])
+            torques.append(sign * (p.torque_constant or 0.0) * (codec.torque_current(values) or 0.0))
         self.report(WheelState(tuple(speeds), tuple(torques)))
+
+    def _finish_poll(self) -> None:
+        self._polled_at = self.now
+        self._publish(self._replies)
         currents = (reply[name] for reply in self._replies for name in ("q_current", "motor_current"))
         if self.stopped and max(map(abs, currents)) < NO_CURRENT:
             self.confirm_safe()
@@ -268,33 +319,4 @@ class VescDriver(WheelActuator, Driver, revision=2):
 
     @classmethod
     def decode(cls, params: VescParams, capture: Iterable[bytes]) -> Iterator[VescValues | Rejected]:
-        parser, unknown = codec.Parser(), None
-        for payload in (payload for data in capture for payload in parser.feed(data)):
-            if isinstance(payload, Rejected):
-                yield payload
-            elif len(payload) > 2 and payload[0] == codec.FIRMWARE:
-                unknown = codec.unknown_firmware(payload)
-            elif len(payload) > 5 and payload[0] in (codec.VALUES, codec.SELECTED):
-                is_short = payload[0] == codec.VALUES and len(payload) < codec.LEAST_VALUES
-                if unknown or is_short:
-                    yield Rejected(
-                        f"the layout of {unknown or f'a reply of {len(payload)} bytes'} is not known"
-                    )
-                else:
-                    yield _captured(params, codec.read_values(payload))
-
-
-def _captured(params: VescParams, values: dict[str, float]) -> VescValues:
-    erpm, current, constant = values.get("erpm"), codec.torque_current(values), params.torque_constant
-    fault, number, status = (
-        int(values[name]) if name in values else None for name in ("fault", "id", "status")
-    )
-    return VescValues(
-        None if erpm is None else erpm * params.speed_unit,
-        current,
-        None if current is None or constant is None else current * constant,
-        values.get("voltage"),
-        fault,
-        number,
-        None if status is None else bool(status & codec.TIMED_OUT),
-    )
+        return read_capture(params, capture)

@@ -1,10 +1,10 @@
-"""Emulator of VESC motor controllers: one on the port, and any others behind it on CAN."""
+"""Emulator of VESC motor controllers, on a CAN port or behind the one on a serial port."""
 
 import math
 from typing import Literal
 
-from hil.devices.vesc import codec, timeout
-from hil.drivers import Emulator, EmulatorParams, WheelSettings
+from hil.devices.vesc import can, codec, timeout
+from hil.drivers import CanFrame, CanParser, Emulator, EmulatorParams, WheelSettings
 from hil.geometry import clamp
 from hil.messages import WheelCommand, WheelState
 from hil.node import Output, every, nanoseconds, on
@@ -29,6 +29,9 @@ class VescEmulatorParams(EmulatorParams, codec.Installation):
     timeout_brake_current: float = param(0.0, "A", "with this, it brakes instead", at_least=0, at_most=1000)
     motor_type: Literal["foc", "bldc", "dc"] = param("foc", "", "only in FOC mode is there a q current")
     fault: int = param(0, "", "a fault code that it reports", at_least=0, at_most=255)
+    status_rate: float = param(
+        0.0, "Hz", "of STATUS broadcasts on a CAN port; 0 for none", at_least=0, at_most=1000
+    )
 
 
 class VescEmulator(Emulator, revision=2):
@@ -47,9 +50,12 @@ class VescEmulator(Emulator, revision=2):
     def setup(self) -> None:
         self._speeds = (0.0,) * self.settings.count
         super().setup()
+        if self.params.is_on_can and self.params.status_rate:
+            self.call_at(self.now, self._broadcast)
 
     def power_on(self) -> None:
         self._parser, self._awake_at = codec.Parser(), self.now + BOOT_TIME * bool(self.now)
+        self._frames, self._asker = CanParser(), 0
         self._currents = [0.0] * self.settings.count
         self._fed_at: list[int | None] = [None] * self.settings.count
         self._can_reply, self._can_busy_until = b"", 0
@@ -61,15 +67,43 @@ class VescEmulator(Emulator, revision=2):
 
     def receive(self, data: bytes) -> None:
         before = list(self._currents)
-        for payload in self._parser.feed(data) if self.now >= self._awake_at else ():
+        if self.now >= self._awake_at:
+            (self._receive_can if self.params.is_on_can else self._receive_serial)(data)
+        if self._currents != before:
+            self._drive_motors()
+
+    def _receive_serial(self, data: bytes) -> None:
+        for payload in self._parser.feed(data):
             if not isinstance(payload, bytes):
                 continue
             if payload[0] != codec.FORWARD:
                 self._obey(0, payload)
             elif len(payload) > 2 and payload[1] in self.params.can_ids:
                 self._obey(1 + self.params.can_ids.index(payload[1]), payload[2:])
-        if self._currents != before:
-            self._drive_motors()
+
+    def _receive_can(self, data: bytes) -> None:
+        for frame in self._frames.feed(data):
+            if isinstance(frame, CanFrame) and frame.extended and not frame.remote:
+                packet, receiver = divmod(frame.id, 256)
+                for wheel, own in enumerate(self.params.can_ids):
+                    if receiver in (own, can.EVERYONE):
+                        self._obey_frame(wheel, packet, frame.data)
+
+    def _obey_frame(self, wheel: int, packet: int, data: bytes) -> None:
+        if packet == can.SET_CURRENT:
+            self._obey(wheel, bytes([codec.SET_CURRENT]) + data[-4:])
+        elif packet == can.PING and data:
+            pong = bytes([self._id_of(wheel), can.MOTOR_CONTROLLER])
+            self.transmit(can.frame(can.PONG, data[0], pong), REPLY_DELAY)
+        elif packet == can.PROCESS_SHORT and len(data) > 2 and data[1] == can.REQUEST:
+            self._asker = data[0]
+            self._obey(wheel, data[2:])
+
+    def _broadcast(self) -> None:
+        self.call_at(self.now + nanoseconds(1 / self.params.status_rate), self._broadcast)
+        for wheel, own in enumerate(self.params.can_ids) if self.now >= self._awake_at else ():
+            values = self._values(wheel)
+            self.transmit(can.status(own, values["erpm"], values["motor_current"], values["duty"]))
 
     def _obey(self, wheel: int, payload: bytes) -> None:
         p, command, reply = self.params, payload[0], b""
@@ -88,7 +122,9 @@ class VescEmulator(Emulator, revision=2):
         elif command == codec.APP_CONFIGURATION:
             setting = timeout.Timeout(p.timeout, p.timeout_brake_current)
             reply = timeout.write(self._id_of(wheel), setting, p.firmware).ljust(CONFIGURATION_BYTES, b"\0")
-        if reply and wheel:
+        if reply and p.is_on_can:
+            self.transmit(can.buffer(self._asker, self._id_of(wheel), reply, can.REPLY), REPLY_DELAY)
+        elif reply and wheel:
             self._send_over_can(reply)
         elif reply:
             self.transmit(codec.frame(reply), REPLY_DELAY)
@@ -104,8 +140,8 @@ class VescEmulator(Emulator, revision=2):
             self.transmit(codec.frame(self._can_reply), REPLY_DELAY)
 
     def _id_of(self, wheel: int) -> int:
-        ids = self.params.can_ids
-        return ids[wheel - 1] if wheel else min(set(range(255)) - set(ids))
+        listed = self.params.ids[wheel]
+        return min(set(range(255)) - set(self.params.can_ids)) if listed is None else listed
 
     def _values(self, wheel: int) -> dict[str, float]:
         p, current = self.params, self._currents[wheel]

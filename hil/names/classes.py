@@ -45,5 +45,5 @@ MESSAGES = {
     "PointingErrors": "hil.scoring.pointing:PointingErrors",
     "ServoReply": "hil.devices.dynamixel.driver:ServoReply",
     "Spectrum": "hil.scoring.pointing:Spectrum",
-    "VescValues": "hil.devices.vesc.driver:VescValues",
+    "VescValues": "hil.devices.vesc.capture:VescValues",
 }

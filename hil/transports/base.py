@@ -46,6 +46,7 @@ class Transport:
     carries_can: ClassVar[bool] = False  # whether its bytes are encoded CAN frames
 
     is_multicast = False
+    bitrate: int | None = None  # of a CAN bus, if the address gives it
     peer: Any = None  # for a socket that is not connected: the socket address to which it writes
     # Why the guardian could not make an actuator safe through this port. None promises that it can.
     actuator_hazard: str | None = None

@@ -24,7 +24,8 @@ class CanFrame:
     remote: bool = False
 
     def __post_init__(self) -> None:
-        if not 0 <= self.id < 1 << (bits := 29 if self.extended else 11):
+        bits = 29 if self.extended else 11
+        if not 0 <= self.id < 1 << bits:
             raise ValueError(f"the CAN identifier {self.id:#x} does not fit in {bits} bits")
         if len(self.data) > 8:
             raise ValueError(f"a CAN frame holds up to 8 bytes, not {len(self.data)}")
