@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import types
 import typing
 from collections.abc import Mapping
@@ -194,7 +195,8 @@ def _boolean(text: str) -> bool:
 
 
 def _number(text: str, whole: bool, info: ParamInfo) -> float:
-    value = to_si(text, info.unit)
+    is_hex = whole and re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text)  # as manuals give CAN identifiers
+    value = float(int(text, 16)) if is_hex else to_si(text, info.unit)
     if whole and (not value.is_integer() or abs(value) > 2**53):
         raise InputError(f"{text!r} is not a whole number of up to 15 digits", "Round it.")
     for words, limit, holds in (

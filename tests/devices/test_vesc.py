@@ -89,9 +89,16 @@ def test_an_old_layout_is_not_decoded():
     ],
 )
 def test_a_fault_aborts_the_run_and_the_motors_let_go(setting, words):
-    bench = fly("wheels-adaptive", *BRIEF, setting, "procedure.checks.timeout=1", **EMULATED)
+    bench = fly(
+        "wheels-adaptive",
+        *BRIEF,
+        setting,
+        "procedure.checks.timeout=1",
+        "devices.wheels.emulator.timeout=0.5",
+        **EMULATED,
+    )
     assert words in bench.reason
-    assert bench.advance(0.1)["wheels/motor"][-1].torque == (0, 0, 0)
+    assert bench["wheels/motor"][-1].torque == (0, 0, 0)
 
 
 @pytest.mark.parametrize(
