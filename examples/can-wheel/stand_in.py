@@ -91,6 +91,6 @@ def frame(kind: int, number: int, data: bytes) -> str:
 
 
 if __name__ == "__main__":
-    if os.path.islink(sys.argv[1]):  # from an earlier start
+    if os.path.islink(sys.argv[1]) and os.readlink(sys.argv[1]).startswith("/dev/pts/"):  # from before
         os.unlink(sys.argv[1])
     StandIn(sys.argv[1]).run()

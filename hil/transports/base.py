@@ -2,7 +2,6 @@
 
 import errno
 import os
-import termios
 import time
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -103,7 +102,7 @@ def _open_once(transport: Transport, baud: int) -> int:
         os.set_blocking(descriptor := transport.open(baud), False)
     except InputError:
         raise
-    except (OSError, termios.error, ValueError) as error:
+    except Exception as error:  # A transport's library may have errors of its own.
         if (number := getattr(error, "errno", 0)) in _BUSY:
             hint = "Another program, or another run, is using it. Close that first."
             raise PortBusyError(f"{transport.address} is busy", hint) from None
