@@ -13,9 +13,10 @@ from hil.plan import NodeSpec, UserFile
 MOST_IMPORTS = 500  # files that are followed from one of the user's
 
 
-def user_sources(nodes: Iterable[NodeSpec]) -> list[str]:
+def user_sources(nodes: Iterable[NodeSpec], *, with_adapters: bool = False) -> list[str]:
     """The files and modules that these nodes come from, apart from hil's own."""
-    sources = dict.fromkeys(node.type.rpartition(":")[0] for node in nodes if ":" in node.type)
+    names = [name for node in nodes for name in (*node.code, node.adapter if with_adapters else None)]
+    sources = dict.fromkeys(name.rpartition(":")[0] for name in names if name and ":" in name)
     return [source for source in sources if source.endswith(".py") or not source.startswith("hil.")]
 
 
@@ -28,7 +29,7 @@ def file_of(source: str) -> Path | None:
 def fingerprints(nodes: Iterable[NodeSpec], recording: Path) -> dict[str, UserFile]:
     """Of each file or module that these nodes come from, for a recording at that path."""
     found = {}
-    for source in user_sources(nodes):
+    for source in user_sources(nodes, with_adapters=True):
         if (file := file_of(source)) is not None and (hashes := _hashes(source, file)):
             own = hashes.pop(file)
             imports = {os.path.relpath(path, file.parent): digest for path, digest in sorted(hashes.items())}

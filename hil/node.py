@@ -299,9 +299,9 @@ class Node:
         return {}
 
 
-def is_bundled(node: type[Node]) -> bool:
-    """Whether the class is hil's own. These send plain values and change no message, so none is copied."""
-    return node.__module__.startswith("hil.")
+def is_bundled(kind: type) -> bool:
+    """Whether the class is hil's own. Its nodes send plain values and change none, so none is copied."""
+    return kind.__module__.startswith("hil.")
 
 
 def _as_text(value: object) -> str:
@@ -310,6 +310,21 @@ def _as_text(value: object) -> str:
         value = f"{{{', '.join(sorted(map(repr, value)))}}}"
     text = str(value) if isinstance(value, str) else re.sub(r" at 0x[0-9a-f]+(?=>)", "", str(value))
     return text.encode(errors="backslashreplace").decode()
+
+
+def ports_of(node: type[Node]) -> tuple[list[tuple[Input, str | None]], dict[str, Output[Any]], bool]:
+    """What the class declares, whatever its parameters.
+
+    That is its inputs, each with its `when`; its outputs; and whether its parameters can add more.
+    """
+    members = {name: member for name, member in _members(node).items() if name not in vars(Node)}
+    handled = [
+        (Input(topic, _handled_type(member), name, optional), when)
+        for name, member in members.items()
+        for topic, optional, when in getattr(member, "hil_inputs", ())
+    ]
+    has_more = any(isinstance(own, _InputsFromParams | _OutputsFromParams) for own in members.values())
+    return handled, {name: own for name, own in members.items() if isinstance(own, Output)}, has_more
 
 
 def periods_of(node: type[Node], params: object) -> dict[str, float]:

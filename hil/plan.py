@@ -45,6 +45,18 @@ class NodeSpec(Struct):
     oldest: dict[str, float] = {}  # by input topic: the age in seconds at which a message aborts the run
     takes_latest: bool = False  # it skips to each topic's newest message
     delay: float = 0.0  # its computing time in seconds, which only lockstep has to imitate
+    kind: str | None = None  # if its class serves any device kind: the one that it serves here
+    metric_names: dict[str, str] = {}  # by attribute, for each metric that another node declares too
+
+    @property
+    def code(self) -> list[str]:
+        """The names or references of all that it loads."""
+        return [self.type] if self.kind is None else [self.type, self.kind]
+
+    @property
+    def adapter(self) -> str | None:
+        """The reference of the adapter for which it stands. Another process loads that."""
+        return self.params.get("adapter") if self.kind is not None else None
 
 
 class TopicSpec(Struct):
@@ -137,9 +149,28 @@ class Plan(Struct, kw_only=True):
     def processes(self) -> list[str]:
         return list(dict.fromkeys(node.process for node in self.nodes))
 
+    @property
+    def adapters(self) -> dict[str, NodeSpec]:
+        """By process: the device whose adapter is called there, or is on standby there."""
+        found: dict[str, NodeSpec] = {}
+        for link in self.links:
+            node = next(node for node in self.nodes if node.name == link.driver_end.device)
+            if node.adapter is not None:
+                found |= dict.fromkeys(adapter_processes(node.name, link.is_actuator), node)
+        return found
+
+    def children_on(self, host: str | None) -> list[str]:
+        """The processes of nodes and of adapters that are to be started on a computer."""
+        processes = (*self.processes, *self.adapters)
+        return [name for name in processes if name != LAUNCHER and self.placement.get(name) == host]
+
     def processes_on(self, host: str | None) -> list[str]:
         """None stands for the launcher's computer."""
         return [process for process in self.processes if self.placement.get(process) == host]
+
+
+def adapter_processes(device: str, is_actuator: bool) -> list[str]:
+    return [f"{device}.adapter", f"{device}.standby"] if is_actuator else [f"{device}.adapter"]
 
 
 def journal_topic(process: str) -> str:

@@ -8,12 +8,12 @@ import importlib.util
 import os
 import pkgutil
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 from hil import messages
 from hil.errors import InputError, Where, describe_exception, suggest
@@ -22,6 +22,7 @@ from hil.names import classes, format1
 from hil.node import Node
 
 Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
+Member = TypeVar("Member")
 
 _LENT = "hil_lent"
 _user_folders: dict[str, set[str]] = {}  # each with the modules that there were before its first file
@@ -29,7 +30,7 @@ _paths_added: set[str] = set()
 
 
 @functools.cache
-def registered(group: Group) -> dict[str, str]:
+def registered(group: Group | Literal["kinds"]) -> dict[str, str]:
     """Names in the entry-point group `hil.<group>`, with the reference of each."""
     return {entry.name: entry.value for entry in _entry_points().select(group=f"hil.{group}")}
 
@@ -55,7 +56,7 @@ def resolve(name: str) -> str:
 
 def find(group: Group, name: str, folder: Path) -> str:
     """The reference for a `type:` that was written in `folder`. It is valid in any process."""
-    source, colon, class_name = name.rpartition(":")
+    source, colon, _ = name.rpartition(":")
     if not colon and name.endswith(".py"):
         raise InputError(f"'{name}' names no class", f"Write {name}:ClassName.")
     if source.startswith("hil.") and name in (released := format1.table("nodes")):
@@ -66,7 +67,13 @@ def find(group: Group, name: str, folder: Path) -> str:
         if name not in registered(group):
             raise InputError(f"unknown type '{name}'", suggest(name, registered(group)))
         return registered(group)[name]
-    return f"{(folder / source).resolve()}:{class_name}" if source.endswith(".py") else name
+    return anchored(name, folder)
+
+
+def anchored(reference: str, folder: Path) -> str:
+    """The same reference with its file's absolute path, if it names a file."""
+    source, _, name = reference.rpartition(":")
+    return f"{(folder / source).resolve()}:{name}" if source.endswith(".py") else reference
 
 
 def reference_to(kind: type) -> str:
@@ -102,11 +109,29 @@ def message_name(kind: type[Message]) -> str | None:
     return next((name for name, known in classes.MESSAGES.items() if known == reference_to(kind)), None)
 
 
+def is_subtype(kind: type, base: type) -> bool:
+    """As `issubclass`. A file that a neighbour imports is loaded twice, and its classes still match."""
+    return issubclass(kind, base) or _origin(base) in map(_origin, kind.__mro__)
+
+
+def _origin(kind: type) -> tuple[str, str]:
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    return os.path.realpath(file) if file else kind.__module__, kind.__qualname__
+
+
+def type_reference(kind: type) -> str:
+    """A reference to a class at the top level of a module or of a user's file. It is valid in any process."""
+    file = getattr(sys.modules[kind.__module__], "__file__", None) or ""
+    return f"{file if os.path.dirname(file) in _user_folders else kind.__module__}:{kind.__qualname__}"
+
+
 def load_message(reference: str) -> type[Message]:
-    """A bundled message class by its stable name, or with `NODE#OUTPUT` the type of a node's output."""
+    """A message class by its stable name or its reference, or with `NODE#OUTPUT` the type of an output."""
     node, _, name = reference.rpartition("#")
     if node:
         found: type[Message] = getattr(load(node), name).message_type
+    elif ":" in name:
+        found = load_class(name, Message)
     elif name in classes.MESSAGES:
         found = pkgutil.resolve_name(classes.MESSAGES[name])
     else:
@@ -129,11 +154,26 @@ def restricted(allowed: Collection[str] | None) -> Iterator[None]:
 
 def _is_trusted(reference: str) -> bool:
     allowed = _allowed.get()
-    return allowed is None or reference in allowed or reference in stable_references().values()
+    if allowed is None or reference in allowed:
+        return True
+    return reference in (*stable_references().values(), *registered("kinds").values())
 
 
 def load(name: str) -> type[Node]:
     """Import a node class, by its reference or its stable name."""
+    return load_class(name, Node)
+
+
+def load_class(name: str, *bases: type[Member]) -> type[Member]:
+    def fits(member: object) -> bool:
+        return isinstance(member, type) and issubclass(member, bases)
+
+    found: type[Member] = load_member(name, fits, "node class", "A node's class derives from hil.Node.")
+    return found
+
+
+def load_member(name: str, fits: Callable[[object], bool], what: str, how: str) -> Any:
+    """Import one name from a module or a file. `what` and `how` describe it, for an error."""
     if ":" not in (reference := resolve(name)):
         hint = "Install the package that the run used, or leave the node out with --node."
         raise InputError(f"no installed package registers '{name}'", hint)
@@ -152,11 +192,12 @@ def load(name: str) -> type[Node]:
         raise InputError(error.msg, "Correct the Python there.", where) from None
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {source}", describe_exception(error, source)) from None
-    nodes = {name: v for name, v in vars(module).items() if isinstance(v, type) and issubclass(v, Node)}
-    if class_name not in nodes:
-        hint = suggest(class_name, nodes) if nodes else "A node's class derives from hil.Node."
-        raise InputError(f"{source} has no node class '{class_name}'", hint)
-    return nodes[class_name]
+    members = {name: member for name, member in vars(module).items() if fits(member)}
+    if class_name not in members:
+        raise InputError(
+            f"{source} has no {what} '{class_name}'", suggest(class_name, members) if members else how
+        )
+    return members[class_name]
 
 
 @functools.cache

@@ -7,18 +7,19 @@ from typing import Any
 import msgspec
 
 from hil.errors import InputError
+from hil.fingerprints import user_sources
 from hil.plan import Plan
 
 MOST_FILES, MOST_BYTES = 200, 4 * 2**20
 
 
 def named_files(plan: Plan) -> set[Path]:
-    return {Path(file) for node in plan.nodes if (file := node.type.rpartition(":")[0]).endswith(".py")}
+    return {Path(source) for source in user_sources(plan.nodes, with_adapters=True) if source.endswith(".py")}
 
 
 def packaged_files(plan: Plan) -> dict[str, bytes]:
     """The Python of each other package, or lone module, that a node comes from."""
-    sources = (node.type.rpartition(":")[0] for node in plan.nodes)
+    sources = user_sources(plan.nodes)
     paths: list[Path] = []
     for name in {source.partition(".")[0] for source in sources if not source.endswith(".py")} - {"hil"}:
         module = sys.modules[name]
@@ -82,6 +83,9 @@ def with_moved_files(plan: Plan, copies: dict[str, Path]) -> Plan:
             return list(map(moved, value))
         return moved_reference(value, copies) if isinstance(value, str) else value
 
-    nodes = [msgspec.structs.replace(n, type=moved(n.type), params=moved(n.params)) for n in plan.nodes]
+    nodes = [
+        msgspec.structs.replace(n, type=moved(n.type), kind=moved(n.kind), params=moved(n.params))
+        for n in plan.nodes
+    ]
     files = {str(copies.get(source, source)): file for source, file in plan.files.items()}
     return msgspec.structs.replace(plan, nodes=nodes, launch=moved(plan.launch), files=files)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hil.drivers import KINDS, Model, ProportionalActuator
+from hil.drivers import Kind, Model, ProportionalActuator
 from hil.messages import Message
 from hil.node import Input, Output, every, inputs, outputs
 from hil.params import param
@@ -27,16 +27,16 @@ class ProportionalElectronics(ProportionalActuator):
 
     @inputs
     def __inputs(cls, params: Any) -> list[Input]:
-        return [Input("~/actual", KINDS[cls.kind].reading, "_note_actual")]
+        return [Input("~/actual", Kind.of(cls.kind).reading, "_note_actual")]
 
     @outputs
     def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {"_drive": Output(KINDS[cls.kind].reading, "~/drive")}
+        return {"_drive": Output(Kind.of(cls.kind).reading, "~/drive")}
 
     def setup(self) -> None:
         super().setup()
-        self._message_type: Any = KINDS[self.kind].reading
-        self._in_one_field = KINDS[self.kind].measured is not None
+        self._message_type: Any = Kind.of(self.kind).reading
+        self._in_one_field = Kind.of(self.kind).measured is not None
         self._actual: Message | None = None
         self.halt()
 
@@ -63,11 +63,11 @@ class ProportionalModel(Model):
 
     @inputs
     def __inputs(cls, params: Any) -> list[Input]:
-        return [Input("~/drive", KINDS[cls.kind].reading, "_driven")]
+        return [Input("~/drive", Kind.of(cls.kind).reading, "_driven")]
 
     @outputs
     def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {"actual": Output(KINDS[cls.kind].reading, "~/actual")}
+        return {"actual": Output(Kind.of(cls.kind).reading, "~/actual")}
 
     def _driven(self, drive: Message) -> None:
         self.after(self.params.latency, self.actual.send, drive)

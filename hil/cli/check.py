@@ -95,7 +95,7 @@ def _describe(node: NodeSpec) -> dict[str, Any]:
     watches = node.name in (SUPERVISOR, LIMITS)
     return {
         "name": node.name,
-        "type": next(names, node.type.rpartition(":")[2]),
+        "type": next(names, (node.adapter or node.type).rpartition(":")[2]),
         "process": node.process,
         "inputs": [topic for topic in node.inputs.values() if topic not in ("run", TUNING) and not watches],
         "outputs": [topic for topic in node.outputs.values() if not topic.endswith("/events")],

@@ -15,7 +15,9 @@ from hil.config.convert import Converter
 from hil.config.sources import apply_settings
 from hil.config.tree import Entry
 from hil.errors import InputError, Where, printable
+from hil.hardware.adapter import Adapter
 from hil.hardware.driver import Driver, Rejected
+from hil.node import Node
 from hil.recording.export import json_line
 
 READ_SIZE = 65536
@@ -27,7 +29,7 @@ READ_SIZE = 65536
 @set_option
 def command(name: str, capture: BinaryIO, settings: Sequence[str]) -> None:
     """Turn bytes captured from a device into JSON lines, in SI units."""
-    driver = registry.load(registry.find("drivers", name, Path()))
+    driver = registry.load_class(registry.find("drivers", name, Path()), Node, Adapter)
     if not issubclass(driver, Driver):
         raise InputError(f"{name} is not a driver", "See hil list.")
     params = Converter().params(

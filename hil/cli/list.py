@@ -6,6 +6,7 @@ import sys
 import typing
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 import msgspec
@@ -16,7 +17,9 @@ from hil.cli.shared.output import console, print_json, print_table, say
 from hil.config import sources
 from hil.config.tree import read_file
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import KINDS
+from hil.hardware.adapter import Adapter
+from hil.hardware.kinds import Kind, kind_names
+from hil.node import Node, ports_of
 from hil.params import Params, default_of, fields_of, info_of
 
 _GROUPS: dict[registry.Group, str] = {
@@ -25,6 +28,7 @@ _GROUPS: dict[registry.Group, str] = {
     "models": "device kind, or model",
     "plants": "plant",
 }
+_TOPIC_HEADINGS = ("topic", "message", "note")
 
 
 @click.command("list")
@@ -47,6 +51,8 @@ def _list_all(as_json: bool) -> None:
         group: {name: _summary(reference) for name, reference in registry.registered(group).items()}
         for group in _GROUPS
     }
+    for name in registry.registered("kinds"):
+        groups["models"].setdefault(name, "A kind with no registered model.")
     if as_json:
         print_json({"launch": files} | {str(group): entries for group, entries in groups.items()})
         return
@@ -69,12 +75,22 @@ def _describe(name: str, as_json: bool) -> None:
         else:
             sys.stdout.write(text)
         return
-    if name not in references and ":" not in name:
-        raise InputError(f"nothing is named '{name}'", suggest(name, [*references, *sources.bundled_files()]))
-    reference = references.get(name) or registry.find("nodes", name, Path())
-    rows = list(_parameters(registry.load(reference).Params, "model." if name in KINDS else ""))
-    if name in KINDS:
-        rows = [*_parameters(KINDS[name].settings, ""), *rows]
+    if name not in (*references, *kind_names()) and ":" not in name:
+        choices = [*references, *kind_names(), *sources.bundled_files()]
+        raise InputError(f"nothing is named '{name}'", suggest(name, choices))
+    found = (
+        Kind.of(name)
+        if name in kind_names()
+        else _load(references.get(name) or registry.find("nodes", name, Path()))
+    )
+    if isinstance(found, Kind):
+        rows = list(_parameters(found.settings, ""))
+        if name in references:
+            rows += _parameters(_load(references[name]).Params, "model.")
+    else:
+        rows = list(_parameters(found.Params, ""))
+    summary = _summary(references[name]) if name in references else _first_line(found)
+    topics = list(_topics(found))
     if name in registry.registered("emulators"):
         own = {row[0] for row in rows} | {"host_baud"}
         emulator = _parameters(registry.load(registry.registered("emulators")[name]).Params, "")
@@ -84,21 +100,59 @@ def _describe(name: str, as_json: bool) -> None:
         print_json(
             {
                 "name": name,
-                "summary": _summary(reference),
+                "summary": summary,
                 "parameters": [dict(zip(headings, row, strict=True)) for row in rows],
+                **{
+                    f"{side}s": [
+                        dict(zip(_TOPIC_HEADINGS, row[1:], strict=True)) for row in topics if row[0] == side
+                    ]
+                    for side in ("input", "output")
+                },
             }
         )
         return
     out = console()
-    say(out, f"{name}: {_summary(reference)}\n", "bold")
+    say(out, f"{name}: {summary}\n", "bold")
     print_table(out, headings, rows)
+    if topics:
+        print_table(out, ("", *_TOPIC_HEADINGS), topics)
     if file is not None:
         say(out, f"It is also the name of a launch file, which hil list {name}.yaml prints.")
 
 
+def _load(reference: str) -> Any:
+    def fits(member: object) -> bool:
+        return isinstance(member, Kind) or (isinstance(member, type) and issubclass(member, Node | Adapter))
+
+    return registry.load_member(reference, fits, "node class", "A node's class derives from hil.Node.")
+
+
+def _topics(found: Any) -> Iterator[tuple[str, str, str, str]]:
+    """Each input and output. In a topic, `~` stands for the name of the node or the device."""
+    if isinstance(found, Kind) or issubclass(found, Adapter):
+        kind = Kind.of(found if isinstance(found, Kind) else found.kind)
+        if kind.command is not None:
+            yield "input", "~/command", kind.command.__name__, ""
+        yield "output", "~", kind.reading.__name__, ""
+        return
+    inputs, outputs, has_more = ports_of(found)
+    for wanted, when in inputs:
+        notes = ("optional" if wanted.optional else "", f"if {when}" if when else "")
+        yield "input", wanted.topic, wanted.message_type.__name__, ", ".join(filter(None, notes))
+    for attribute, output in outputs.items():
+        note = f"if {output.when}" if output.when else ""
+        yield "output", output.topic or attribute, output.message_type.__name__, note
+    if has_more:
+        yield "", "...", "", "others depend on its parameters; hil check shows them"
+
+
+def _first_line(found: Any) -> str:
+    return (inspect.getdoc(found.reading if isinstance(found, Kind) else found) or "").partition("\n")[0]
+
+
 def _summary(reference: str) -> str:
     try:
-        return (inspect.getdoc(registry.load(reference)) or "").partition("\n")[0]
+        return _first_line(_load(reference))
     except InputError as error:  # one broken plug-in must not hide the rest
         return f"(broken: {error.problem})"
 

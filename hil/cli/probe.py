@@ -23,6 +23,7 @@ from hil.hardware.driver import Driver
 from hil.messages import Message
 from hil.node import SECOND
 from hil.plan import LAUNCHER, Plan
+from hil.realtime.adapter_calls import AdapterCalls
 from hil.realtime.host import Host
 from hil.realtime.rig import Ports
 from hil.tools.probe import STABLE_NAMES, Tally, stable_names
@@ -102,6 +103,9 @@ async def _watch(
 
     for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
         host.engine.outlet(topic).tap(note)
+    for process, spec in plan.adapters.items():  # Only a sensor's adapter gets here, so it needs no standby.
+        link = ports.held_by[process][name].descriptor
+        AdapterCalls(spec, link, lambda _, account: setattr(tally, "fault", account)).start(reads=True)
     out, began = console(stderr=as_json), time.monotonic_ns()
     host.go(began)
     try:

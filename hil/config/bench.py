@@ -15,8 +15,8 @@ from hil.config.sources import apply_settings
 from hil.config.tree import Entry
 from hil.errors import InputError, Where, suggest
 from hil.hardware.driver import Driver
-from hil.hardware.kinds import ActuatorSettings, GimbalSettings, ValveSettings, WheelSettings
 from hil.hardware.pulse import LEAD, Pulse, Push
+from hil.hardware.settings import ActuatorSettings, GimbalSettings, ValveSettings, WheelSettings
 from hil.params import ParamInfo
 from hil.plan import LAUNCHER, LIMITS, SCORER, SUPERVISOR, Plan
 
@@ -124,7 +124,18 @@ def _plan_alone(
     request: Request, tree: Entry, device: DeviceSetup, name: str, changes: dict[str, object]
 ) -> Plan:
     """Beside a device that is not real, the others stay, simulated and idle, because the plant needs them."""
-    removed = ["nodes", "procedure", "limits", "faults", "metrics", "expect", "mqtt", "scheduling"]
+    removed = [
+        "nodes",
+        "observers",
+        "timing",
+        "procedure",
+        "limits",
+        "faults",
+        "metrics",
+        "expect",
+        "mqtt",
+        "scheduling",
+    ]
     if request.devices == "real":
         others = tree.child("devices").mapping("devices").keys() - {device.name}
         removed += ["plant", *(f"devices.{other}" for other in others)]

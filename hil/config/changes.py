@@ -13,6 +13,7 @@ from hil.config.parts import Part, check_defined, check_name, plain
 from hil.config.tree import Entry, from_plain
 from hil.config.wiring import Source, Wiring, describe_topic, inputs_of, is_simulation_only
 from hil.errors import InputError, Where, suggest
+from hil.hardware.adapter import AdapterDriverParams
 from hil.node import Input
 from hil.plan import LAUNCHER, NodeSpec, Plan
 from hil.suspicions import gathering
@@ -84,6 +85,9 @@ class Changes:
         if (driver := setup.sections.get("driver")) is None:
             raise InputError("a replay cannot remove a driver", "Use --node.", where, key)
         old = next(node for node in self.plan.nodes if node.name == name)
+        if old.adapter is not None or isinstance(driver.params, AdapterDriverParams):
+            hint = "A replay gives what the adapter returned in the run, and does not call it."
+            raise InputError("this has no effect on a replay", hint, where, key)
         self.plan.launch["devices"][name]["driver"] = setup.resolved["driver"]
         self._put(
             NodeSpec(
@@ -94,6 +98,7 @@ class Changes:
                 old.inputs,
                 old.outputs,
                 old.settings,
+                kind=driver.kind,
             )
         )
 
@@ -131,6 +136,9 @@ class Changes:
         if topic == "truth" or (found and found.node and is_simulation_only(topic, found.node)):
             hint = "Hardware has no such topic. Read `estimate` or a device instead."
             raise InputError(f"a control node cannot read '{topic}'", hint, part.where, part.key)
+        if found is not None and found.node in (self.plan.launch.get("observers") or ()):
+            problem = f"'{topic}' comes from the observer {found.node}"
+            raise InputError(problem, "A control node cannot read it.", part.where, part.key)
         if found is None:
             if not wanted.optional:
                 self.notes.append(f"the recording has no '{topic}', so {part.name} runs without that input")

@@ -9,7 +9,7 @@ from hil.config.expectations import read_bound
 from hil.config.tree import Entry
 from hil.config.wiring import Source
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import CountedSettings, ValveSettings
+from hil.hardware.settings import CountedSettings, ValveSettings
 from hil.params import ANY_UNIT
 from hil.safety.conditions import ERROR, ERROR_TOPICS, ERROR_UNITS, Condition
 

@@ -5,23 +5,28 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil import registry
+from hil.config import adapters
 from hil.config.convert import Converter, placed
 from hil.config.parts import Part, load_type, plain, process_of, runtime_part, type_name
 from hil.config.timing import Timing
 from hil.config.tree import Entry
+from hil.config.wiring import inputs_of
 from hil.errors import InputError, suggest
 from hil.hardware.actuators import ValveActuator
+from hil.hardware.adapter import Adapter, AdapterDriver, AdapterDriverParams
+from hil.hardware.any_kind import Electronics
 from hil.hardware.correction import CORRECTED, Correction, CorrectionParams
 from hil.hardware.driver import Driver, DriverParams
-from hil.hardware.kinds import KINDS, ActuatorSettings, Device
-from hil.hardware.model import Model
+from hil.hardware.kinds import KINDS, Device, Kind, kind_names
+from hil.hardware.settings import ActuatorSettings
 from hil.node import Node
-from hil.params import ParamError, Params
-from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec
+from hil.params import NoParams, ParamError, Params
+from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec, adapter_processes
 from hil.runtime.mqtt import check_topic
 from hil.transports.address import parse_address
 
 _SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process", "host")
+_NEEDED = {"sim": ("model",), "emulated": ("driver", "emulator", "model"), "real": ("driver",)}
 
 
 @dataclass
@@ -35,15 +40,17 @@ class DeviceSetup:
 
     def __post_init__(self) -> None:
         self.key = f"devices.{self.name}"
-        self.kind = self._read_kind()
+        self.kind, self.definition = self._read_kind()  # its name or reference, and the kind itself
         self.settings = self.converter.params(
-            KINDS[self.kind].settings, self.entry, self.key, beside=_SECTIONS
+            self.definition.settings, self.entry, self.key, beside=_SECTIONS
         )
         self.process = process_of(self.entry, self.key, self.name)
         self.resolved: dict[str, Any] = {"kind": self.kind, "process": self.process, **plain(self.settings)}
         self.resolved["host"] = self.entry.child("host").value
         self.mqtt_topic: str | None = None
-        self._read_section("model", "models", self.kind)
+        default_model = self.kind if self.kind in registry.registered("models") else None
+        if default_model or self.entry.child("model").value is not None:
+            self._read_section("model", "models", default_model)
         self._correction = self._read_calibration()
         emulator = self.entry.child("emulator")
         if self.entry.child("driver").value is not None:
@@ -51,6 +58,9 @@ class DeviceSetup:
             self._read_mqtt_topic(self.sections["driver"])
             self._check_can_port(self.sections["driver"])
             name = self.resolved["driver"]["type"]
+            if self._has_adapter and emulator.value is not None:
+                hint = "To simulate the device, give it a `model:`."
+                raise InputError("an adapter has no emulator", hint, emulator.where, f"{self.key}.emulator")
             if name in registry.registered("emulators") or emulator.value is not None:
                 typed = {key: getattr(self.sections["driver"].params, key) for key in driver}
                 self._read_section("emulator", "emulators", name, {**typed, "host_baud": driver["baud"]})
@@ -61,21 +71,32 @@ class DeviceSetup:
 
     @property
     def is_actuator(self) -> bool:
-        return KINDS[self.kind].command is not None
+        return self.definition.command is not None
+
+    @property
+    def needs_plant(self) -> bool:
+        """Whether it does when it is simulated. The model of a lab's own kind may do without."""
+        model = self.sections["model"]
+        return self.kind in KINDS or any(i.topic == "truth" and not i.optional for i in inputs_of(model))
+
+    @property
+    def _has_adapter(self) -> bool:
+        return "driver" in self.sections and isinstance(self.sections["driver"].params, AdapterDriverParams)
+
+    def adapter_processes(self, mode: Mode) -> list[str]:
+        return adapter_processes(self.name, self.is_actuator) if mode == "real" and self._has_adapter else []
 
     def choose_mode(self, asked: Mode, *, by_name: bool) -> Mode:
         """The mode to run in. Under `--devices emulated`, one that cannot be emulated stays simulated."""
-        missing = [
-            s
-            for s in {"sim": (), "emulated": ("driver", "emulator"), "real": ("driver",)}[asked]
-            if s not in self.sections
-        ]
-        if missing and (by_name or asked == "real"):
-            hint = f"Add `{missing[0]}:` with its type, or pass --device {self.name}=sim."
-            raise InputError(
-                f"it has no {missing[0]}, so it cannot be {asked}", hint, self.entry.where, self.key
-            )
-        return "sim" if missing else asked
+        missing = [section for section in _NEEDED[asked] if section not in self.sections]
+        if missing and asked == "emulated" and not by_name:
+            return self.choose_mode("sim", by_name=False)
+        if missing:
+            other = "sim" if "model" in self.sections else "real"
+            hint = f"Add `{missing[0]}:` with its type, or pass --device {self.name}={other}."
+            problem = f"it has no {missing[0]}, so it cannot be {'simulated' if asked == 'sim' else asked}"
+            raise InputError(problem, hint, self.entry.where, self.key)
+        return asked
 
     def parts(self, mode: Mode, clock: Clock) -> list[Part]:
         parts = self._uncorrected_parts(mode, clock)
@@ -86,28 +107,31 @@ class DeviceSetup:
         return [*parts, runtime_part(name, Correction, self._correction, self.entry.where, parts[-1].process)]
 
     def _uncorrected_parts(self, mode: Mode, clock: Clock) -> list[Part]:
-        model = self.sections["model"]
-        if mode == "sim":
-            return [model, self._electronics(model)] if self.is_actuator else [_renamed(model, self.name)]
-        driver = _renamed(self.sections["driver"], self.name)
-        driver.process = self.process
         if mode == "real":
-            return [driver]
+            return [self._driver()]
+        model = self.sections["model"]
+        if not self.is_actuator and mode == "sim":
+            return [_renamed(model, self.name)]
+        if getattr(model.node, "electronics", None) is None:
+            model.topics = {"~": "~/model", "~/command": "~/drive"}
+        if mode == "sim":
+            return [model, self._electronics(model)]
         emulator = self.sections["emulator"]
-        if not self.is_actuator:
-            model.topics = {"~": "~/model"}
         if clock == "lockstep":
             emulator.topics = {"~/emulator/rx": "~/tx", "~/emulator/tx": "~/rx"}
-        return [model, emulator, driver]
+        return [model, emulator, self._driver()]
 
-    def periods(self, mode: Mode) -> dict[str, float | None]:
+    def _driver(self) -> Part:
+        return dataclasses.replace(self.sections["driver"], name=self.name, process=self.process)
+
+    def periods(self, mode: Mode) -> dict[str, float]:
         """Of the topics with its readings. A driver that does not poll is taken to keep its model's rate."""
         if self.kind == "valves":
             return dict.fromkeys((self.name, f"{self.name}/gauges"), ValveActuator.REPORT_PERIOD)
-        period = getattr(self.sections["model"].params, "period", None)
-        return {
-            self.name: period if mode == "sim" else getattr(self.sections["driver"].params, "period", period)
-        }
+        sections = ("model",) if mode == "sim" else ("driver", "model")
+        periods = (getattr(self.sections[s].params, "period", None) for s in sections if s in self.sections)
+        period = next(filter(None, periods), None)
+        return {} if period is None else {self.name: period}  # Otherwise its handlers show it.
 
     def settle_expiry(self, timing: Timing, parts: list[Part]) -> None:
         """Check an actuator's `expiry` against its commander's period, or derive it from that."""
@@ -189,16 +213,19 @@ class DeviceSetup:
                 ParamError("driver.port", "this driver does not speak CAN", hint), self.entry, self.key
             )
 
-    def _read_kind(self) -> str:
+    def _read_kind(self) -> tuple[str, Kind]:
         self.entry.mapping(self.key)
         written, key = self.entry.child("kind"), f"{self.key}.kind"
-        if written.value is None:
-            raise InputError(
-                "a value is required", f"Add `kind:`, one of {', '.join(KINDS)}.", written.where, key
-            )
-        if (kind := written.text(key)) not in KINDS:
-            raise InputError(f"unknown kind '{kind}'", suggest(kind, KINDS), written.where, key)
-        return kind
+        try:
+            if written.value is None:
+                raise InputError("a value is required", f"Add `kind:`, one of {', '.join(kind_names())}.")
+            if ":" not in (name := written.text(key)) and name not in kind_names():
+                hint = f"{suggest(name, kind_names())} A kind of your own is written ./FILE.py:NAME."
+                raise InputError(f"unknown kind '{name}'", hint)
+            kind = Kind.of(name := registry.anchored(name, written.where.folder))
+        except InputError as error:
+            raise error.at(written.where, key) from None
+        return name, kind
 
     def _read_calibration(self) -> CorrectionParams | None:
         entry, key = self.entry.child("calibration"), f"{self.key}.calibration"
@@ -222,36 +249,23 @@ class DeviceSetup:
     ) -> Params:
         entry, key = self.entry.child(section), f"{self.key}.{section}"
         named, reference = load_type(group, entry, key, default)
-        node = named.for_kind(self.kind) if issubclass(named, Device) else named
-        if not issubclass(node, Driver if section == "driver" else Device) or node.kind != self.kind:
-            fitting = [
-                name
-                for name, other in registry.registered(group).items()
-                if self._serves(registry.load(other))
-            ]
-            hint = f"For that kind, choose from: {', '.join(fitting)}."
-            raise InputError(
-                f"this is no {section} for the kind {self.kind}",
-                hint,
-                entry.child("type").where,
-                f"{key}.type",
-            )
-        params: Params = self.converter.params(node.Params, entry, key, beside=("type",), inherited=inherited)
         try:
-            node.check(params, self.settings)
+            node = self._fitted(named, section, group)
+        except InputError as error:
+            raise error.at(entry.child("type").where, f"{key}.type") from None
+        params: Params = self.converter.params(
+            named.Params, entry, key, beside=("type",), inherited=inherited
+        )
+        part = Part(f"{self.name}.{section}", node, reference, params, WORLD, entry.where, key, self.settings)
+        part.device, part.kind = self.name, None if node is named else self.kind
+        if issubclass(named, Adapter):
+            part.reference = registry.reference_to(AdapterDriver)
+            part.params = adapters.driver_params(named, reference, params, self.definition)
+        try:
+            node.check(part.params, self.settings)
         except ParamError as error:
             raise placed(error, entry, key) from None
-        self.sections[section] = Part(
-            f"{self.name}.{section}",
-            node,
-            reference if node is named else registry.reference_to(node),
-            params,
-            WORLD,
-            entry.where,
-            key,
-            self.settings,
-            self.name,
-        )
+        self.sections[section] = part
         own = {
             name: value
             for name, value in plain(params).items()
@@ -260,13 +274,33 @@ class DeviceSetup:
         self.resolved[section] = {"type": type_name(group, reference), **own}
         return params
 
-    def _serves(self, node: type[Node]) -> bool:
-        return issubclass(node, Device) and node.for_kind(self.kind).kind == self.kind
+    def _fitted(self, named: type[Any], section: str, group: registry.Group) -> type[Device]:
+        """The class of the node, for the class that a section names."""
+        if self._serves(named) and (section != "driver" or issubclass(named, Driver | Adapter)):
+            if issubclass(named, Device):
+                return named.for_kind(self.definition)
+            adapters.check_methods(named, self.definition)
+            return AdapterDriver.for_kind(self.definition)
+        known = registry.registered(group).items()
+        fitting = [name for name, other in known if self._serves(registry.load_class(other, Node, Adapter))]
+        hint = "Its class must name this kind in `kind`."
+        if fitting:
+            hint = f"For that kind, choose from: {', '.join(fitting)}. Or name it in your class's `kind`."
+        raise InputError(f"this is no {section} for the kind {self.kind}", hint)
+
+    def _serves(self, named: type) -> bool:
+        if issubclass(named, Device):
+            named = named.for_kind(self.definition)
+        kind = getattr(named, "kind", None) if issubclass(named, Device | Adapter) else None
+        return isinstance(kind, str | Kind) and Kind.of(kind).matches(self.definition)
 
     def _electronics(self, model: Part) -> Part:
-        assert issubclass(model.node, Model) and model.node.electronics is not None
-        part = _renamed(model, self.name)
-        part.node, part.reference = model.node.electronics, registry.reference_to(model.node.electronics)
+        part = dataclasses.replace(model, name=self.name, topics={})
+        if (node := getattr(model.node, "electronics", None)) is None:
+            part.reference, part.kind = registry.reference_to(Electronics), self.kind
+            part.node, part.params = Electronics.for_kind(self.definition), NoParams()
+        else:
+            part.node, part.reference = node, registry.type_reference(node)
         return part
 
 

@@ -1,5 +1,6 @@
 """The `expect:` section: bounds on metrics."""
 
+from collections import Counter
 from typing import Any
 
 import msgspec
@@ -10,25 +11,42 @@ from hil.config.parts import Part
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
 from hil.params import ParamInfo
-from hil.plan import Bound
+from hil.plan import SCORER, SUPERVISOR, Bound
 
 CONDITIONS = ("emulated", "realtime")
 
 
-def metric_units(parts: list[Part]) -> tuple[dict[str, str], dict[str, str]]:
+def name_metrics(parts: list[Part]) -> dict[str, dict[str, str]]:
+    """By node and attribute, the name `NODE/METRIC` of each metric that another node declares too.
+
+    A metric of the runtime's own always keeps its plain name.
+    """
+    counts = Counter(name for part in parts for name in part.node._hil_metrics(part.params))
+    return {
+        part.name: {n: f"{part.name}/{n}" for n in part.node._hil_metrics(part.params) if counts[n] > 1}
+        for part in parts
+        if part.name.partition(".")[0] not in (SCORER, SUPERVISOR)
+    }
+
+
+def metric_units(parts: list[Part], left_out: list[Part]) -> tuple[dict[str, str], dict[str, str]]:
     """Each metric's unit, and a hint for each one that this run cannot measure."""
     units: dict[str, str] = {}
-    unavailable = {
-        k: hint for part in parts for k, hint in part.node._hil_unavailable_metrics(part.params).items()
-    }
-    for part in sorted(parts, key=lambda part: part.is_control):
-        for name, metric in part.node._hil_metrics(part.params).items():
-            if name in units:
-                raise InputError(
-                    f"another node already reports the metric '{name}'", "Rename it.", part.where, part.key
-                )
-            units[name] = metric.unit
-    return {name: unit for name, unit in units.items() if name not in unavailable}, unavailable
+    hints: dict[str, str] = {}
+    names = name_metrics([*parts, *left_out])
+    for part in (*sorted(parts, key=lambda part: part.is_listed), *left_out):
+        own, unavailable = names.get(part.name, {}), part.node._hil_unavailable_metrics(part.params)
+        hints |= unavailable
+        for attribute, metric in part.node._hil_metrics(part.params).items():
+            name = own.get(attribute, attribute)
+            if part in left_out:
+                hints[name] = f"The observer {part.name} needs a simulated plant. Set this bound to null."
+            elif attribute not in unavailable:
+                units[name] = metric.unit
+            if name != attribute:
+                shared = ", ".join(other[attribute] for other in names.values() if attribute in other)
+                hints.setdefault(attribute, f"Several nodes declare it. Choose from: {shared}.")
+    return units, hints
 
 
 def read_expectations(

@@ -14,7 +14,7 @@ from hil.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckVa
 from hil.faults.readings import ReadingFaults, ReadingParams
 from hil.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
 from hil.faults.wire import TO_DEVICE, WireFaults, WireParams
-from hil.hardware.kinds import KINDS, ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
+from hil.hardware.settings import ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
@@ -102,6 +102,8 @@ class FaultSetup:
         if site not in _MODES:
             return
         device, mode = self.devices[name], self.modes[name]
+        if device.adapter_processes(mode):
+            raise InputError("this fault cannot act on an adapter", "Use one of its readings or its process.")
         if mode not in _MODES[site] or (direction == TO_DEVICE and mode == "real" and device.is_actuator):
             word = "simulated" if mode == "sim" else mode
             raise InputError(f"this fault cannot act on a {word} device", f"Pass --device {name}=emulated.")
@@ -109,7 +111,8 @@ class FaultSetup:
     def _targets(self, site: Site) -> list[str]:
         if site == "node":
             own = (LAUNCHER, GUARDIAN, RECORDER) if self.clock == "realtime" else ()
-            return [*(part.name for part in self.parts), LIMITS, *own]
+            adapters = [n for d in self.devices.values() for n in d.adapter_processes(self.modes[d.name])]
+            return [*(part.name for part in self.parts), LIMITS, *own, *adapters]
         if site in _WEAKENED:
             mounted = (
                 use
@@ -128,7 +131,7 @@ class FaultSetup:
         return [
             name
             for name, device in self.devices.items()
-            if (site != "numbers" or KINDS[device.kind].measured)
+            if (site != "numbers" or device.definition.measured)
             and (site != "board" or getattr(device.settings, "stop_button", False))
         ]
 
@@ -173,13 +176,18 @@ class FaultSetup:
 
 def _read_size(entry: Entry, key: str, device: DeviceSetup) -> tuple[float, ...]:
     """One number is for every part of the reading."""
-    count = device.settings.count if isinstance(device.settings, CountedSettings) else 3
-    info = ParamInfo(KINDS[device.kind].unit)
+    count = 3 if device.kind == "attitude" else device.definition.size  # An attitude turns about three axes.
+    if isinstance(device.settings, CountedSettings):
+        count = device.settings.count
+    info = ParamInfo(device.definition.unit)
     if isinstance(entry.value, str):
-        return (Converter().value(float, entry, key, info),) * count
+        return (Converter().value(float, entry, key, info),) * (count or 1)
     size: tuple[float, ...] = Converter().value(tuple[float, ...], entry, key, info) if entry.value else ()
-    if len(size) != count:
+    if not size or count not in (None, len(size)):
         raise InputError(
-            f"expected one value or {count}", f"Give what to add, in {info.unit}.", entry.where, key
+            f"expected one value or {count or 'one for each part'}",
+            f"Give what to add, in {info.unit}.",
+            entry.where,
+            key,
         )
     return size

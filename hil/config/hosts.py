@@ -43,10 +43,11 @@ class Hosts:
         self.notes: list[str] = []
         self._tree, self._places = tree, dict[str, tuple[str | None, str]]()
         for part in controls:
-            self._place(part.process, "nodes", part.name)
+            self._place(part.process, "observers" if part.is_observer else "nodes", part.name)
         wanted = {name: self._host_of("devices", name) for name in devices}
         for name in (name for name in devices if modes[name] != "sim"):
-            self._place(devices[name].process, "devices", name)
+            for process in (devices[name].process, *devices[name].adapter_processes(modes[name])):
+                self._place(process, "devices", name)
         placement = {process: host for process, (host, _) in self._places.items()}
         # The plant goes with its actuators, and an emulator's wire cannot leave the plant's computer.
         modelled = sorted(

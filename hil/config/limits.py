@@ -13,7 +13,7 @@ from hil.config.timing import Timing
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import KINDS, GimbalSettings, ValveSettings
+from hil.hardware.settings import GimbalSettings, ValveSettings
 from hil.messages import (
     AngularRate,
     AttitudeFix,
@@ -30,9 +30,9 @@ from hil.safety.limits import LimitsParams
 from hil.safety.motion import MotionLimits
 
 BY_DEVICE = {
-    "gimbal_travel": (("gimbals",), "rad"),
-    "valve_open_time": (("valves",), "s"),
-    "frozen": (tuple(name for name, kind in KINDS.items() if kind.command is None), "s"),
+    "gimbal_travel": ("gimbals", "rad"),
+    "valve_open_time": ("valves", "s"),
+    "frozen": (None, "s"),  # It is for a sensor of any kind.
 }
 _MEASURED_BY: dict[str, tuple[type[Message], ...]] = {
     "edge": (PositionFix,),
@@ -98,6 +98,7 @@ def read_limits(
         publishers={topic: part.name for topic in watched if (part := sources[topic].part)},
         devices=tuple(devices),
         drivers=drivers,
+        measured={n: field for n in by_device["frozen"] if (field := devices[n].definition.measured)},
         **by_device,
     )
     return params, {
@@ -109,11 +110,11 @@ def read_limits(
 
 
 def _by_device(entry: Entry, name: str, devices: Mapping[str, DeviceSetup]) -> dict[str, float]:
-    (kinds, unit), key = BY_DEVICE[name], f"limits.{name}"
+    (kind, unit), key = BY_DEVICE[name], f"limits.{name}"
     limits: dict[str, float] = Converter().value(dict[str, float], entry, key, ParamInfo(unit, above=0))
-    fitting = [device.name for device in devices.values() if device.kind in kinds]
+    fitting = [name for name, own in devices.items() if (own.kind == kind if kind else not own.is_actuator)]
     for device in limits.keys() - fitting:
-        problem = f"there is no such device of the kind {' or '.join(kinds)}"
+        problem = f"there is no such device of the kind {kind}" if kind else "there is no such sensor"
         hint = f"{suggest(device, fitting)} To drop an included limit, set it to null."
         raise InputError(problem, hint, entry.child(device).where, f"{key}.{device}")
     return limits

@@ -1,4 +1,4 @@
-"""Reads the `plant:`, `devices:` and `nodes:` sections."""
+"""Reads the `plant:`, `devices:`, `nodes:` and `observers:` sections."""
 
 from typing import Any
 
@@ -17,21 +17,21 @@ _NODE_KEYS = ("type", "process", "host", "topics")
 
 
 def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
-    """The devices, the plant and the control nodes."""
+    """The devices, the plant, and the control nodes followed by the observers."""
     devices = {
         name: DeviceSetup(name, entry, converter)
         for name, entry in named_entries(tree.child("devices"), "devices", "kind").items()
     }
     plant = _plant(tree.child("plant"), converter)
-    controls = [
-        read_control(name, entry, converter)
-        for name, entry in named_entries(tree.child("nodes"), "nodes", "type").items()
-    ]
-    for part in controls:
-        if part.name in devices:
-            raise InputError("a device has this name too", "Rename one of them.", part.where, part.key)
+    listed: dict[str, Part] = {}
+    for section in ("nodes", "observers"):
+        for name, entry in named_entries(tree.child(section), section, "type").items():
+            if name in devices or name in listed:
+                problem = f"a {'device' if name in devices else 'node'} has this name too"
+                raise InputError(problem, "Rename one of them.", entry.where, f"{section}.{name}")
+            listed[name] = read_control(name, entry, converter, section)
     check_mounting(converter.channel_uses, devices, plant)
-    return devices, plant, controls
+    return devices, plant, list(listed.values())
 
 
 def _plant(entry: Entry, converter: Converter) -> Part | None:
@@ -42,8 +42,8 @@ def _plant(entry: Entry, converter: Converter) -> Part | None:
     return Part(PLANT, node, reference, params, WORLD, entry.where, "plant")
 
 
-def read_control(name: str, entry: Entry, converter: Converter) -> Part:
-    key, topics = f"nodes.{name}", entry.child("topics")
+def read_control(name: str, entry: Entry, converter: Converter, section: str = "nodes") -> Part:
+    key, topics = f"{section}.{name}", entry.child("topics")
     node, reference = load_type("nodes", entry, key)
     if issubclass(node, Device):
         raise InputError("this type is part of a device", "List it under `devices:`.", entry.where, key)
@@ -58,7 +58,8 @@ def read_control(name: str, entry: Entry, converter: Converter) -> Part:
         topics=converter.value(dict[str, str], topics, f"{key}.topics"),
         topics_entry=topics,
         host=converter.value(str | None, entry.child("host"), f"{key}.host"),
-        is_control=True,
+        is_control=section == "nodes",
+        is_observer=section == "observers",
     )
 
 

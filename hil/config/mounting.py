@@ -7,8 +7,8 @@ from hil.config.devices import DeviceSetup
 from hil.config.parts import Part
 from hil.config.wiring import inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import ActuatorSettings
 from hil.hardware.model import Model
+from hil.hardware.settings import ActuatorSettings
 from hil.params import ParamError
 
 # Kinds with a channel for each thing on the plant, and which do nothing else.
@@ -25,7 +25,8 @@ def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], p
         return
     followed = [wanted.topic for wanted in inputs_of(plant)]
     for device in devices.values():
-        model = device.sections["model"]
+        if (model := device.sections.get("model")) is None:
+            continue
         try:
             if issubclass(model.node, Model):
                 model.node.check_plant(model.params, plant.params)

@@ -11,7 +11,8 @@ from hil import registry
 from hil.config.inspection import check_assignments
 from hil.config.tree import Entry
 from hil.errors import InputError, Where, nearest
-from hil.node import Node
+from hil.hardware.adapter import Adapter
+from hil.node import Node, Output
 from hil.params import Params, fields_of
 from hil.plan import (
     FAULTS,
@@ -67,6 +68,12 @@ class Part:
     topics_entry: Entry | None = None
     host: str | None = None
     is_control: bool = False  # an entry of `nodes:`, which may know only what hardware could tell it
+    is_observer: bool = False  # an entry of `observers:`, which may know anything and control nothing
+    kind: str | None = None  # if its class serves any device kind: the one that it serves here
+
+    @property
+    def is_listed(self) -> bool:
+        return self.is_control or self.is_observer
 
     def topic(self, declared: str) -> str:
         topic = self.renamed.get(declared) or self.topics.get(declared, declared)
@@ -82,7 +89,11 @@ class Part:
         """Names an output's message type for `registry.load_message`."""
         attribute = self.publishes()[declared]
         message_type = self.node._hil_outputs(self.params)[attribute].message_type
-        return registry.message_name(message_type) or f"{registry.stable_name(self.reference)}#{attribute}"
+        if (name := registry.message_name(message_type)) is not None:
+            return name
+        if not isinstance(getattr(self.node, attribute, None), Output):  # It depends on the parameters.
+            return registry.type_reference(message_type)
+        return f"{registry.stable_name(self.reference)}#{attribute}"
 
     def rename(self, declared: str, topic: str) -> None:
         self.renamed = {**self.renamed, declared: topic}
@@ -101,10 +112,8 @@ def runtime_part(name: str, node: type[Node], params: Params, where: Where, proc
     return Part(name, node, registry.reference_to(node), params, process, where, name, device=device)
 
 
-def load_type(
-    group: registry.Group, entry: Entry, key: str, default: str | None = None
-) -> tuple[type[Node], str]:
-    """The class that a mapping's `type` names, and its reference."""
+def load_type(group: registry.Group, entry: Entry, key: str, default: str | None = None) -> tuple[Any, str]:
+    """The class that a mapping's `type` names, and its reference. A driver may be an adapter."""
     entry.mapping(key)
     written = entry.child("type")
     try:
@@ -114,12 +123,14 @@ def load_type(
             )
         name = default if written.value is None and default else written.text(f"{key}.type")
         reference = registry.find(group, name, written.where.folder)
-        node = registry.load(reference)
+        bases: tuple[type[Any], ...] = (Node, Adapter) if group == "drivers" else (Node,)
+        node = registry.load_class(reference, *bases)
         if not (isinstance(node.Params, type) and issubclass(node.Params, Params)):
             raise InputError(
                 f"{node.__name__}.Params is not a parameter class", "Write: class Params(hil.Params)."
             )
-        check_assignments(node)
+        if issubclass(node, Node):
+            check_assignments(node)
     except InputError as error:
         raise error.at(written.where, f"{key}.type") from None
     return node, reference

@@ -10,7 +10,7 @@ from hil.config.ages import Ages
 from hil.config.convert import Converter
 from hil.config.device_modes import choose_clock, choose_modes, links_of
 from hil.config.devices import DeviceSetup
-from hil.config.expectations import metric_units, read_expectations
+from hil.config.expectations import metric_units, name_metrics, read_expectations
 from hil.config.faults import FaultSetup
 from hil.config.gateways import Gateways
 from hil.config.hosts import Hosts
@@ -23,7 +23,7 @@ from hil.config.scoring import read_scoring
 from hil.config.slow_nodes import read_timing
 from hil.config.timing import Timing, start_grid
 from hil.config.tree import Entry
-from hil.config.wiring import Source, Wiring
+from hil.config.wiring import Source, Wiring, inputs_of
 from hil.errors import InputError
 from hil.messages import Bytes, Event, Gauges, Health, LinkState, Tuning
 from hil.params import Params, param
@@ -48,7 +48,7 @@ from hil.runtime.engine import Journal
 from hil.runtime.supervisor import START_GRID, Supervisor, SupervisorParams
 from hil.safety.limits import Limits
 from hil.safety.steps import Step
-from hil.suspicions import gathering
+from hil.suspicions import gathering, suspect
 
 SECTIONS = (
     "version",
@@ -56,6 +56,7 @@ SECTIONS = (
     "plant",
     "devices",
     "nodes",
+    "observers",
     "procedure",
     "timing",
     "limits",
@@ -112,14 +113,16 @@ def plan_from(name: str, tree: Entry, request: Request) -> Plan:
 def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     converter = Converter()
     scenario = converter.params(Scenario, tree, "", beside=SECTIONS)
-    devices, plant, controls = read_members(tree, converter)
+    devices, plant, listed = read_members(tree, converter)
     modes = choose_modes(devices, request.devices, request.device_modes)
     clock = choose_clock(request.clock, modes)
     links = links_of(devices, modes, clock)
+    world = _world(plant, devices, modes, tree)
+    left_out = [] if world else [part for part in listed if part.is_observer and _needs_truth(part)]
+    controls = [part for part in listed if part not in left_out]
     drivers = tuple(device for device, mode in modes.items() if mode != "sim")
     hosts = Hosts(tree, devices, modes, controls, clock)
     gateways = Gateways(tree.child("mqtt"), devices, modes, controls, clock)
-    world = _world(plant, modes, tree)
     parts = [
         *world,
         *(part for n, mode in modes.items() for part in devices[n].parts(mode, clock)),
@@ -171,20 +174,23 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     wiring.add([supervisor, *watchers])
     parts = [supervisor, *parts, *watchers]
 
-    units, unavailable = metric_units([*parts[1:], supervisor])
+    units, unavailable = metric_units([*parts[1:], supervisor], left_out)
     in_force = ["emulated"] if drivers else []
     if clock == "realtime":
         in_force.append("realtime")
     expect, resolved_expect = read_expectations(tree.child("expect"), units, unavailable, in_force)
     schedules, resolved_scheduling = read_scheduling(
         tree.child("scheduling"),
-        processes,
-        [*(d.process for d in devices.values()), *(p.process for p in controls)],
+        [*processes, *(name for n, mode in modes.items() for name in devices[n].adapter_processes(mode))],
+        [*(d.process for d in devices.values()), *(p.process for p in listed)]
+        + [name for device in devices.values() for name in device.adapter_processes("real")],
     )
     nodes = list(map(wiring.connect, parts))
+    metric_names = name_metrics([*parts, *left_out])
     handled = {topic for node in nodes for topic in node.inputs.values()}
     for node in nodes:
         node.unread = [topic for topic in node.outputs.values() if topic not in handled]
+        node.metric_names = metric_names.get(node.name, {})
         node.oldest = ages.oldest_inputs(node.name)
         if (slow := slow_nodes.get(node.name)) is not None:
             node.takes_latest, node.delay = (
@@ -202,7 +208,7 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
         nodes=nodes,
         topics=wiring.describe_topics(),
         links=links,
-        hang_limits=timing.hang_limits(parts),
+        hang_limits=timing.hang_limits(parts) | _adapter_hang_limits(devices, modes),
         metric_units=units,
         metrics_source="truth" if world else "estimate",
         expect=expect,
@@ -211,7 +217,8 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
             **plain(scenario),
             "plant": plant and {"type": type_name("plants", plant.reference), **plain(plant.params)},
             "devices": {device.name: device.resolved for device in devices.values()},
-            "nodes": {part.name: resolved_control(part) for part in controls},
+            "nodes": {part.name: resolved_control(part) for part in listed if part.is_control},
+            "observers": {part.name: resolved_control(part) for part in listed if part.is_observer},
             "procedure": resolved_procedure,
             "timing": {name: plain(slow) for name, slow in slow_nodes.items()},
             "limits": resolved_limits,
@@ -231,18 +238,37 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     )
 
 
+def _adapter_hang_limits(devices: dict[str, DeviceSetup], modes: dict[str, Mode]) -> dict[str, float]:
+    return {
+        process: plain(device.sections["driver"].params)["hang"]
+        for name, device in devices.items()
+        for process in device.adapter_processes(modes[name])
+    }
+
+
 def _cautions(devices: dict[str, DeviceSetup], modes: dict[str, Mode]) -> dict[str, list[str]]:
     simulated = [name for name, device in devices.items() if modes[name] != "real" and not device.is_actuator]
     found = {name: own.cautions(simulated, is_real=modes[name] == "real") for name, own in devices.items()}
     return {name: cautions for name, cautions in found.items() if cautions}
 
 
-def _world(plant: Part | None, modes: dict[str, Mode], tree: Entry) -> list[Part]:
+def _needs_truth(observer: Part) -> bool:
+    """If so, it warns that the observer is left out."""
+    topics = (observer.topic(wanted.topic) for wanted in inputs_of(observer) if not wanted.optional)
+    if needs := any(topic.partition("/")[0] == "truth" for topic in topics):
+        problem = "it is left out, since no plant runs and so there is no `truth`"
+        suspect(problem, "Set it to null, or make that input optional.", observer.where, observer.key)
+    return needs
+
+
+def _world(
+    plant: Part | None, devices: dict[str, DeviceSetup], modes: dict[str, Mode], tree: Entry
+) -> list[Part]:
     """The plant, unless every device is real."""
     if modes and all(mode == "real" for mode in modes.values()):
         return []
     if plant is None:
-        if modes:
+        if any(devices[name].needs_plant for name, mode in modes.items() if mode != "real"):
             hint = "Add `plant:`, or include a rig."
             raise InputError("simulated devices need a plant", hint, tree.where, "plant")
         return []

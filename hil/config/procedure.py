@@ -12,7 +12,7 @@ from hil.config.parts import Part, check_name, plain, runtime_part
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
 from hil.errors import InputError, suggest
-from hil.hardware.kinds import GimbalSettings, WheelSettings
+from hil.hardware.settings import GimbalSettings, WheelSettings
 from hil.params import ParamError, Params, param
 from hil.plan import LAUNCHER, SWITCH
 from hil.safety.conditions import Condition

@@ -17,8 +17,10 @@ from hil.config.planner import Scenario
 from hil.config.procedure import PHASES, condition_keys
 from hil.config.scheduling import LOCK_MEMORY, Scheduling
 from hil.config.slow_nodes import NodeTiming
+from hil.hardware.adapter import Adapter
 from hil.hardware.correction import CORRECTED
-from hil.hardware.kinds import KINDS
+from hil.hardware.kinds import Kind, kind_names
+from hil.node import Node
 from hil.params import Params, default_of, fields_of, info_of
 from hil.runtime.mqtt import Mqtt
 from hil.safety.motion import MotionLimits
@@ -57,17 +59,17 @@ def launch_schema() -> Schema:
     models = _types("models")
     kinds = {
         name: _of(
-            kind.settings,
+            Kind.of(name).settings,
             {
                 **parts,
                 "model": {
                     "if": {"required": ["type"]},
                     "then": {"$ref": "#/$defs/model"},
-                    "else": models[name],
+                    "else": models.get(name, _ANYTHING),
                 },
             },
         )
-        for name, kind in KINDS.items()
+        for name in kind_names()
     }
     sections = {
         "version": {"enum": [sources.FORMAT_VERSION]},
@@ -76,6 +78,7 @@ def launch_schema() -> Schema:
         | {"properties": _types("plants")["rigid-body"]["properties"]},
         "devices": _each(_chosen_by("kind", kinds)),
         "nodes": _each(_chosen_by("type", _types("nodes", {**placement, "topics": _each(_TEXT)}))),
+        "observers": _each({"type": ["object", "null"]}),
         "procedure": _mapping(steps),
         "timing": _each(_of(NodeTiming)),
         "limits": _of(MotionLimits, limits),
@@ -95,7 +98,10 @@ def launch_schema() -> Schema:
 
 
 def _types(group: registry.Group, beside: Mapping[str, Schema] | None = None) -> dict[str, Schema]:
-    nodes = {name: registry.load(reference) for name, reference in registry.registered(group).items()}
+    nodes: dict[str, Any] = {
+        name: registry.load_class(reference, Node, Adapter)
+        for name, reference in registry.registered(group).items()
+    }
     return {
         name: _of(node.Params, {"type": _TEXT, **(beside or {})})
         | {"description": (inspect.getdoc(node) or "").partition("\n")[0]}

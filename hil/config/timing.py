@@ -22,7 +22,7 @@ LONGEST_GRID = 100.0  # s
 @dataclasses.dataclass
 class Timing:
     sources: Mapping[str, Source]
-    device_periods: Mapping[str, float | None]
+    device_periods: Mapping[str, float]
     slow_nodes: Mapping[str, NodeTiming]
 
     def period(self, topic: str) -> float | None:
@@ -83,7 +83,7 @@ class Timing:
     def hang_limit(self, part: Part) -> float:
         """A node may be silent for as long as the least patient of its topics allows, unless it says."""
         own = self.slow_nodes.get(part.name, NodeTiming())
-        topics = [t for t in map(part.topic, part.publishes()) if part.is_control and self.period(t)]
+        topics = [t for t in map(part.topic, part.publishes()) if part.is_listed and self.period(t)]
         default = min(map(self.patience, topics), default=LEAST_PATIENCE)
         return own.hang or max(default, PERIODS_OF_PATIENCE * own.delay)
 

@@ -12,7 +12,7 @@ from hil.messages import Message
 from hil.names.handlers import handler_periods
 from hil.node import Input, declared_period, periods_of, structural_params
 from hil.params import tunables_of
-from hil.plan import FAULTS, PLANT, NodeSpec, TopicSpec
+from hil.plan import FAULTS, MQTT, PLANT, SUPERVISOR, NodeSpec, TopicSpec
 
 SHORTEST_PERIOD = 1e-4  # s
 LONGEST_PERIOD = 1e9
@@ -72,7 +72,7 @@ class Wiring:
             if not (isinstance(output.message_type, type) and issubclass(output.message_type, Message)):
                 hint = "Use a class from hil.messages, or derive yours from hil.Message."
                 raise InputError(f"the output '{attribute}' has no message type", hint, where, part.key)
-            if (other := self.sources.get(topic)) is not None or (part.is_control and topic == "truth"):
+            if (other := self.sources.get(topic)) is not None or (part.is_listed and topic == "truth"):
                 rival = other.part.name if other and other.part else "the runtime"
                 hint = (
                     f"A topic has one publisher. Rename this one with `topics: {{{declared}: NEW_NAME}}`, "
@@ -99,16 +99,19 @@ class Wiring:
 
     def _connects(self, part: Part, wanted: Input, topic: str) -> bool:
         source = self.sources.get(topic)
-        if part.is_control and (topic == "truth" or (source and _is_hidden(topic, source))):
+        if part.is_control and (topic == "truth" or (source and _is_simulated(topic, source))):
             hint = "Hardware has no such topic. Read `estimate` or a device instead."
             raise InputError(f"a control node cannot read '{topic}', the simulation's own truth", hint)
+        if source and source.part and source.part.is_observer and not _may_read_observers(part):
+            hint = "An observer may know the truth. If this one does not, list it under `nodes`."
+            raise InputError(f"'{topic}' comes from the observer {source.part.name}", hint)
         fitting = [
             name
             for name, other in self.sources.items()
-            if issubclass(other.message_type, wanted.message_type) and not _is_hidden(name, other)
+            if registry.is_subtype(other.message_type, wanted.message_type) and not _is_hidden(name, other)
         ]
         if source is None and wanted.optional and wanted.topic not in part.topics:
-            if part.is_control or topic.endswith("/command"):
+            if part.is_listed or topic.endswith("/command"):
                 self.notes.append(f"nobody publishes '{topic}', an optional input of {part.name}")
             return False
         if source is None:
@@ -118,7 +121,7 @@ class Wiring:
                 else f"Add a node or device that publishes {wanted.message_type.__name__} there."
             )
             raise InputError(f"nobody publishes its input '{topic}'", hint)
-        if not issubclass(source.message_type, wanted.message_type):
+        if not registry.is_subtype(source.message_type, wanted.message_type):
             publisher = source.part.name if source.part else "the runtime"
             raise InputError(
                 f"mismatched message types: it takes {wanted.message_type.__name__} on '{topic}', "
@@ -137,6 +140,7 @@ def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> Node
         part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
     )
     spec.tunable, spec.revision = tunables_of(part.node.Params), part.node._hil_revision
+    spec.kind = part.kind
     for name in spec.tunable.keys() & structural_params(part.node):
         problem = f"'{name}' sets a period, or switches a topic on, so it cannot be tunable"
         raise InputError(problem, "Remove tunable=True.", part.where, part.key)
@@ -144,8 +148,17 @@ def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> Node
 
 
 def _is_hidden(topic: str, source: Source) -> bool:
+    """Whether control, the limits and the procedure must do without a topic."""
+    return _is_simulated(topic, source) or (source.part is not None and source.part.is_observer)
+
+
+def _is_simulated(topic: str, source: Source) -> bool:
     part = source.part
-    return part is not None and not part.is_control and is_simulation_only(topic, part.name)
+    return part is not None and not part.is_listed and is_simulation_only(topic, part.name)
+
+
+def _may_read_observers(part: Part) -> bool:
+    return part.is_observer or part.name in (SUPERVISOR, MQTT)
 
 
 def is_simulation_only(topic: str, publisher: str) -> bool:

@@ -7,7 +7,7 @@ import msgspec
 
 from hil.faults.injector import Injector, InjectorParams
 from hil.geometry import compose, from_rotation_vector
-from hil.hardware.kinds import KINDS
+from hil.hardware.kinds import Kind
 from hil.messages import Fault, Message
 from hil.node import Input, Output, inputs, outputs
 
@@ -23,11 +23,11 @@ class ReadingFaults(Injector):
 
     @inputs
     def __inputs(cls, params: ReadingParams) -> list[Input]:
-        return [Input("~/intact", KINDS[params.kind].reading, "_pass_on")]
+        return [Input("~/intact", Kind.of(params.kind).reading, "_pass_on")]
 
     @outputs
     def __outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
-        return {"reading": Output(KINDS[params.kind].reading, "~")}
+        return {"reading": Output(Kind.of(params.kind).reading, "~")}
 
     def setup(self) -> None:
         super().setup()
@@ -51,10 +51,14 @@ class ReadingFaults(Injector):
         self.after(delay, self.reading.send, reading)
 
     def _shifted(self, reading: Message, fault: Fault) -> Message:
-        field = KINDS[self.params.kind].measured or ""
+        field = Kind.of(self.params.kind).measured or ""
         values = getattr(reading, field)
+        if isinstance(values, float):
+            shifted = values + (fault.size or (math.nan,))[0]
+            return msgspec.structs.replace(reading, **{field: shifted})
         size = fault.size or (math.nan,) * len(values)
         if field == "attitude" and fault.size:  # a turn about the body's axes
             turn = from_rotation_vector((size[0], size[1], size[2]))
             return msgspec.structs.replace(reading, attitude=compose(values, turn))
-        return msgspec.structs.replace(reading, **{field: tuple(map(sum, zip(values, size, strict=True)))})
+        pairs = zip(values, size * len(values) if len(size) == 1 else size, strict=True)
+        return msgspec.structs.replace(reading, **{field: tuple(map(sum, pairs))})

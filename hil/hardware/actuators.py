@@ -1,13 +1,17 @@
 """The rules that every actuator obeys, simulated or real: limits, expiry, and a stop that latches."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import msgspec
 
 from hil.geometry import clamp
 from hil.hardware.driver import Driver
-from hil.hardware.kinds import ActuatorSettings, Device, GimbalSettings, ValveSettings
-from hil.messages import Gauges, GimbalCommand, GimbalMove, GimbalState, ValveCommand, ValveState
-from hil.node import SECOND, Output, every, nanoseconds, on, on_release
+from hil.hardware.kinds import Device, Kind
+from hil.hardware.settings import ActuatorSettings, GimbalSettings, ValveSettings
+from hil.messages import Gauges, GimbalCommand, GimbalMove, GimbalState, Message, ValveCommand, ValveState
+from hil.node import SECOND, Input, Output, every, inputs, nanoseconds, on, on_release
 
 
 class Actuator(Device):
@@ -159,6 +163,42 @@ class ContinuousActuator(Actuator):
         else:
             self.halt()
             self.warn(f"no command for {self.settings.expiry:g} s: {self.WHEN_EXPIRED}")
+
+
+class CommandActuator(ContinuousActuator):
+    """For a lab's own kind, whose commands pass on whole. Subclasses implement `drive` and `make_safe`."""
+
+    WHEN_EXPIRED = "made safe"
+
+    def drive(self, command: Any) -> None:
+        raise NotImplementedError
+
+    def make_safe(self) -> None:
+        raise NotImplementedError
+
+    @inputs
+    def __inputs(cls, params: Any) -> list[Input]:
+        return [Input("~/command", Kind.of(cls.kind).command or Message, "_hil_command", optional=True)]
+
+    def halt(self) -> None:
+        self._hil_demand = None
+        self.make_safe()
+
+    def _hil_command(self, command: Message) -> None:
+        if self.running and self._hil_accepts(list(_floats_in(msgspec.to_builtins(command)))):
+            self.__command = command
+            self._hil_follow(())
+
+    def _hil_drive_within_limits(self) -> None:
+        self.drive(self.__command)
+
+
+def _floats_in(value: object) -> Iterator[float]:
+    if isinstance(value, float):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _floats_in(item)
 
 
 class GimbalActuator(ContinuousActuator):

@@ -5,7 +5,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from hil.geometry import AXES, ZERO, Tensor, Vector3, add, cross, dot, solve
-from hil.hardware.kinds import KINDS
+from hil.hardware.kinds import Kind
 from hil.node import Input, Node, Output, inputs, outputs
 from hil.params import ParamError, Params, param
 
@@ -35,11 +35,11 @@ class Correction(Node):
 
     @inputs
     def __inputs(cls, params: CorrectionParams) -> list[Input]:
-        return [Input("~/raw", KINDS[params.kind].reading, "_correct")]
+        return [Input("~/raw", Kind.of(params.kind).reading, "_correct")]
 
     @outputs
     def __outputs(cls, params: CorrectionParams) -> dict[str, Output[Any]]:
-        return {"reading": Output(KINDS[params.kind].reading, "~")}
+        return {"reading": Output(Kind.of(params.kind).reading, "~")}
 
     def _correct(self, reading: Any) -> None:
         p, corrected = self.params, {}

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from hil.hardware.kinds import KINDS, Device
+from hil.hardware.kinds import Device, Kind
 from hil.messages import Bytes, DeviceStatus, LinkState, Message
 from hil.node import SECOND, Output, every, on
 from hil.params import Params, param
@@ -83,7 +83,7 @@ class Driver(Device):
     @classmethod
     def cautions(cls, params: Any) -> list[str]:
         """What software cannot promise for the device: an actuator's safe state, or a sensor's settings."""
-        return [] if KINDS[cls.kind].command is None else [NO_WATCHDOG]
+        return [] if Kind.of(cls.kind).command is None else [NO_WATCHDOG]
 
     @classmethod
     def probing_hazard(cls, params: Any, settings: Any) -> str | None:
@@ -138,14 +138,14 @@ class Driver(Device):
             self.reconnected()
             return
         self.detail = f"its port was lost: {link.cause}"
-        if KINDS[self.kind].command is None:
+        if Kind.of(self.kind).command is None:
             self.warn(self.detail)
         else:
             self.abort(self.detail)
 
     def __note_lost_bytes(self, cause: str) -> None:
         """An actuator may have missed or misread a command. A sensor reads on."""
-        if KINDS[self.kind].command is not None:
+        if Kind.of(self.kind).command is not None:
             self.abort(cause)
             return
         if self.now >= self.__next_warning:

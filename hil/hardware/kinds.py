@@ -1,11 +1,21 @@
 """Device kinds. A kind fixes a device's messages, and the settings that hold in every mode."""
 
-import math
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
-from hil.geometry import Vector3
+from msgspec import inspect
+
+from hil import registry
+from hil.hardware.settings import (
+    ActuatorSettings,
+    ForceSettings,
+    GimbalSettings,
+    ThrottleSettings,
+    TorquerSettings,
+    TorqueSettings,
+    ValveSettings,
+    WheelSettings,
+)
 from hil.messages import (
     Acceleration,
     AngularRate,
@@ -27,123 +37,70 @@ from hil.messages import (
     WheelState,
 )
 from hil.node import Node
-from hil.params import NoParams, ParamError, Params, param
+from hil.params import ANY_UNIT, NoParams, Params
 
-
-class ActuatorSettings(Params):
-    expiry: float = param(
-        0.2, "s", "how long a command stays in force; unless given, at least 2.5 of its periods", above=0
-    )
-
-    @property
-    def channel_names(self) -> tuple[str, ...]:
-        raise NotImplementedError
-
-
-class CountedSettings(ActuatorSettings):
-    count: int = param(1, "", "number of channels", at_least=1, at_most=32)
-
-    @property
-    def channel_names(self) -> tuple[str, ...]:
-        return tuple(str(index) for index in range(self.count))
-
-
-class GimbalSettings(CountedSettings):
-    control: Literal["angle", "rate"] = param("angle", "", "what a command gives")
-    travel: float = param(math.pi / 2, "rad", "stops at plus and minus this angle", above=0, at_most=1e6)
-    max_rate: float = param(unit="rad/s", doc="fastest slew", above=0)
-    safe: Literal["hold", "limp"] = param("hold", "", "in the safe state: stopped, or with torque off")
-
-
-class ValveSettings(ActuatorSettings):
-    channels: tuple[str, ...] = param(doc="the valves' names")
-    bearing: str | None = param(None, "", "the air bearing's valve: open from release until the run stops")
-    safe: dict[str, Literal["open", "closed"]] = param({}, "", "each valve's safe state; closed if not given")
-    stop_button: bool = param(False, "", "whether a stop button is wired to the board")
-    gauges: tuple[str, ...] = param((), "", "the names of the board's analogue readings")
-
-    def __post_init__(self) -> None:
-        if not self.channels or len(set(self.channels)) != len(self.channels):
-            raise ParamError("channels", "each valve needs a name of its own", "For example: [a, b, air].")
-        for key, name in (("bearing", self.bearing), *((f"safe.{name}", name) for name in self.safe)):
-            if name is not None and name not in self.channels:
-                hint = f"Choose from: {', '.join(self.channels)}."
-                raise ParamError(key, f"'{name}' is not among the channels", hint)
-
-    def check_gauges(self, given: Collection[str]) -> None:
-        if set(given) != set(self.gauges):
-            hint = (
-                f"Give an entry for each of the device's gauges: {', '.join(self.gauges) or 'it has none'}."
-            )
-            raise ParamError("gauges", "these are not the device's gauges", hint)
-
-    @property
-    def safe_state(self) -> dict[str, bool]:
-        return {name: self.safe.get(name) == "open" for name in self.channels}
-
-    @property
-    def pulsed(self) -> list[str]:
-        """The valves that take commands: not the bearing, nor a vent, which is open when safe."""
-        return [name for name, is_open in self.safe_state.items() if not is_open and name != self.bearing]
-
-    @property
-    def channel_names(self) -> tuple[str, ...]:
-        return self.channels
-
-
-class ThrottleSettings(CountedSettings):
-    @property
-    def bounds(self) -> tuple[tuple[float, float], ...]:
-        return ((0.0, 1.0),) * self.count
-
-
-class TorquerSettings(CountedSettings):
-    max_dipole: float = param(unit="A*m^2", doc="of each torquer", above=0)
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], ...]:
-        return ((-self.max_dipole, self.max_dipole),) * self.count
-
-
-class WheelSettings(CountedSettings):
-    max_torque: float = param(unit="N*m", doc="of each motor", above=0)
-    max_speed: float = param(unit="rad/s", doc="at which a motor stops speeding its wheel up", above=0)
-    inertia: float | None = param(
-        None, "kg*m^2", "of a wheel, as believed; holding a speed needs it", above=0
-    )
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], ...]:
-        return ((-self.max_torque, self.max_torque),) * self.count
-
-
-class IdealSettings(ActuatorSettings):
-    limit: Vector3
-
-    @property
-    def channel_names(self) -> tuple[str, ...]:
-        return ()
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], ...]:
-        return tuple((-limit, limit) for limit in self.limit)
-
-
-class TorqueSettings(IdealSettings):
-    limit: Vector3 = param((1e9, 1e9, 1e9), "N*m", "about each body axis; 0 where it has none", at_least=0)
-
-
-class ForceSettings(IdealSettings):
-    limit: Vector3 = param((1e9, 1e9, 1e9), "N", "along each world axis; 0 where it has none", at_least=0)
+_FIRST_NUMBER = "?"
 
 
 @dataclass(frozen=True)
 class Kind:
+    """What a device publishes and, if it is an actuator, what it is commanded by.
+
+    `settings` are the keys that hold in every mode. An actuator's always include `expiry`.
+    `measured` is the field on which faults such as `bias` act, and `unit` is its unit. By default it is the
+    reading's first float, or tuple of floats.
+    """
+
     reading: type[Message]
-    measured: str | None  # the reading's field that holds its numbers
-    unit: str = ""  # of those
+    measured: str | None = _FIRST_NUMBER
+    unit: str = ANY_UNIT
     command: type[Message] | None = None
     settings: type[Params] = NoParams
+
+    def __post_init__(self) -> None:
+        for message in (self.reading, self.command or Message):
+            if not (isinstance(message, type) and issubclass(message, Message)):
+                raise TypeError(f"a kind's reading and command derive from hil.Message, unlike {message!r}")
+        if not (isinstance(self.settings, type) and issubclass(self.settings, Params)):
+            raise TypeError(f"a kind's settings derive from hil.Params, unlike {self.settings!r}")
+        if self.measured == _FIRST_NUMBER:
+            object.__setattr__(self, "measured", next(iter(self._numbers()), None))
+        elif self.measured is not None and self.measured not in self._numbers():
+            raise TypeError(f"'{self.measured}' is no float, or tuple of floats, of {self.reading.__name__}")
+        if self.command is not None and not issubclass(self.settings, ActuatorSettings):
+            both = type(self.settings.__name__, (self.settings, ActuatorSettings), {})
+            object.__setattr__(self, "settings", both)
+
+    @staticmethod
+    def of(kind: "str | Kind") -> "Kind":
+        """The kind that has this name or reference. A kind itself is given back."""
+        if isinstance(kind, Kind):
+            return kind
+        if kind in KINDS:
+            return KINDS[kind]
+        name = kind if ":" in kind else registry.registered("kinds").get(kind, kind)
+        how = "Write NAME = hil.drivers.Kind(reading=...)."
+        found: Kind = registry.load_member(name, lambda member: isinstance(member, Kind), "kind", how)
+        return found
+
+    @property
+    def size(self) -> int | None:
+        """How many numbers are measured. None if the message's type leaves that open."""
+        return self._numbers().get(self.measured or "")
+
+    def matches(self, other: "Kind") -> bool:
+        """A user's file is loaded twice if a neighbour imports it, so one kind can be two objects."""
+        pairs = ((self.reading, other.reading), (self.command or Message, other.command or Message))
+        return all(registry.is_subtype(a, b) and registry.is_subtype(b, a) for a, b in pairs)
+
+    def _numbers(self) -> dict[str, int | None]:
+        described, sizes = inspect.type_info(self.reading), dict[str, int | None]()
+        assert isinstance(described, inspect.StructType)
+        for field in described.fields:
+            items = getattr(field.type, "item_types", None) or [getattr(field.type, "item_type", field.type)]
+            if all(isinstance(item, inspect.FloatType) for item in items):
+                sizes[field.name] = None if hasattr(field.type, "item_type") else len(items)
+        return sizes
 
 
 KINDS = {
@@ -164,19 +121,24 @@ KINDS = {
 }
 
 
+def kind_names() -> list[str]:
+    """Those of hil, and those that installed packages register."""
+    return [*KINDS, *registry.registered("kinds")]
+
+
 class Device(Node):
     """A node that is part of a device: its model, its driver or its emulator.
 
     Its topics start with `~`, which here stands for the device's name.
     """
 
-    kind: ClassVar[str]
+    kind: ClassVar[str | Kind]
     settings: Any
     passive = False  # a driver that is only to read its device, and must move nothing
 
     @classmethod
-    def for_kind(cls, kind: str) -> "type[Device]":
-        """Where one registered name serves several kinds: the class for this one."""
+    def for_kind(cls, kind: Kind) -> "type[Device]":
+        """If this class serves several kinds: its form for that one."""
         return cls
 
     @classmethod
@@ -185,3 +147,9 @@ class Device(Node):
 
     def _hil_shut_down(self) -> None:
         self.running = self.released = False
+
+
+def load_node(name: str, kind: str | None) -> type[Node]:
+    """A node's class, from the `type` and the `kind` that a plan gives it."""
+    node = registry.load(name)
+    return node.for_kind(Kind.of(kind)) if kind is not None and issubclass(node, Device) else node

@@ -5,7 +5,8 @@ import operator
 from typing import Any
 
 from hil.hardware.actuators import ContinuousActuator
-from hil.hardware.kinds import KINDS, WheelSettings
+from hil.hardware.kinds import Kind
+from hil.hardware.settings import WheelSettings
 from hil.messages import Message, WheelSpin, WheelState
 from hil.node import SECOND, Input, Output, inputs, on, outputs
 
@@ -21,18 +22,18 @@ class ProportionalActuator(ContinuousActuator):
 
     @inputs
     def __inputs(cls, params: Any) -> list[Input]:
-        command = KINDS[cls.kind].command
+        command = Kind.of(cls.kind).command
         assert command is not None
         return [Input("~/command", command, "_hil_command", optional=True)]
 
     @outputs
     def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
-        return {"reading": Output(KINDS[cls.kind].reading, "~")}
+        return {"reading": Output(Kind.of(cls.kind).reading, "~")}
 
     def setup(self) -> None:
         super().setup()
         self._hil_set_bounds(self.settings.bounds)
-        command = KINDS[self.kind].command
+        command = Kind.of(self.kind).command
         assert command is not None
         self.__demand_in = operator.attrgetter(*command.__struct_fields__)
 

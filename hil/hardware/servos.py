@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hil.hardware.emulator import Emulator
-from hil.hardware.kinds import GimbalSettings
+from hil.hardware.settings import GimbalSettings
 from hil.messages import GimbalCommand, GimbalState
 from hil.node import SECOND, Output, on
 

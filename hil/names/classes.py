@@ -13,6 +13,7 @@ NODES = {
     "core/pointing-scorer": "hil.scoring.pointing:PointingScorer",
     "core/calibration": "hil.hardware.correction:Correction",
     "core/mqtt": "hil.runtime.mqtt:Bridge",
+    "core/adapter": "hil.hardware.adapter:AdapterDriver",
     "jog/valve": "hil.hardware.pulse:Pulse",
     "jog/wheel": "hil.hardware.pulse:Push",
     "faults/schedule": "hil.faults.schedule:FaultSchedule",
@@ -20,6 +21,7 @@ NODES = {
     "faults/wire": "hil.faults.wire:WireFaults",
     "faults/valves": "hil.faults.mechanisms:StuckValves",
     "faults/gimbals": "hil.faults.mechanisms:JammedGimbals",
+    "electronics/any": "hil.hardware.any_kind:Electronics",
     "electronics/force": "hil.sim.proportional:ForceElectronics",
     "electronics/gimbals": "hil.sim.gimbals:GimbalElectronics",
     "electronics/throttles": "hil.sim.proportional:ThrottleElectronics",
@@ -27,12 +29,6 @@ NODES = {
     "electronics/torquers": "hil.sim.proportional:TorquerElectronics",
     "electronics/valves": "hil.sim.valves:ValveElectronics",
     "electronics/wheels": "hil.sim.wheels:WheelElectronics",
-    "json/accelerometer": "hil.devices.json_readings.driver:JsonAccelerometer",
-    "json/attitude": "hil.devices.json_readings.driver:JsonAttitude",
-    "json/gnss": "hil.devices.json_readings.driver:JsonGnss",
-    "json/gyro": "hil.devices.json_readings.driver:JsonGyro",
-    "json/imu": "hil.devices.json_readings.driver:JsonImu",
-    "json/magnetometer": "hil.devices.json_readings.driver:JsonMagnetometer",
 }
 
 # The bundled messages that are not in `hil.messages`. The name of any other is that of its class.

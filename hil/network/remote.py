@@ -48,7 +48,7 @@ class RemoteCrew:
     def __init__(self, plan: Plan, host: str, secret: bytes, folder: str, *, recorded: bool) -> None:
         self._plan, self._host, self._folder, self._recorded = plan, host, folder, recorded
         self._spec = spec = plan.hosts[host]
-        self.members = {name: RemoteMember(name, self._tell) for name in plan.processes_on(host)}
+        self.members = {name: RemoteMember(name, self._tell) for name in plan.children_on(host)}
         self.pids: dict[str, int] = {}
         self._exchanges: deque[tuple[int, int]] = deque(maxlen=CLOCK_SAMPLES)  # each round trip and offset
         self._silent_beats, self._is_over = 0, False

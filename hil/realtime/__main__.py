@@ -15,6 +15,8 @@ from hil.realtime.control import Assignment, Line, Trouble
 _CHILD_TYPES = {
     GUARDIAN: "hil.realtime.guardian:Guardian",
     RECORDER: "hil.realtime.recorder:Recorder",
+    "adapter": "hil.realtime.adapter_process:AdapterProcess",
+    "standby": "hil.realtime.adapter_process:Standby",
     "mqtt": "hil.station.mqtt:MqttWorker",
     "outside": "hil.station.outside:OutsideWorker",
     None: "hil.realtime.worker:Worker",
@@ -25,6 +27,8 @@ def _child_type(assignment: Assignment) -> type[Child]:
     """Each kind of child imports only what it needs."""
     process = assignment.process
     role = process if process in (GUARDIAN, RECORDER) else assignment.plan.gateways.get(process)
+    if process in assignment.plan.adapters:
+        role = process.rpartition(".")[2]
     found: type[Child] = pkgutil.resolve_name(_CHILD_TYPES[role])
     return found
 

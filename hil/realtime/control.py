@@ -11,6 +11,8 @@ from hil.messages import Fault
 from hil.outcome import Outcome
 from hil.plan import Plan
 
+LIFELINE = "/lifeline"  # Among the ports of an adapter and its standby: the pipe between them.
+
 
 class Note(msgspec.Struct, tag=True):
     pass

@@ -90,7 +90,7 @@ class Crew:
         company_ends, company = os.pipe()
         assignments, recording = {}, self._recording
         # The plant is the slowest to load, so it goes early.
-        workers = sorted(set(self._plan.processes_on(self._host)) - {LAUNCHER}, key=lambda n: (n != WORLD, n))
+        workers = sorted(self._plan.children_on(self._host), key=lambda n: (n != WORLD, n))
         if recording is not None:
             workers.append(RECORDER)
         for name in (GUARDIAN, *workers):
@@ -149,7 +149,8 @@ class Crew:
 
     def make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
-        devices = self._ports.held_by.get(process, {}) if process not in (WORLD, GUARDIAN) else {}
+        drives_none = process in (WORLD, GUARDIAN, *self._plan.adapters)  # They hold ports for other reasons.
+        devices = {} if drives_none else self._ports.held_by.get(process, {})
         for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
             self._chief.wrote_safe(device, data)
 
@@ -182,7 +183,7 @@ class Crew:
         self._chief.heard(child, note)
 
     def _cure_for_hang(self, process: str) -> str:
-        controls = self._plan.launch.get("nodes") or ()
+        controls = [name for key in ("nodes", "observers") for name in self._plan.launch.get(key) or ()]
         for node in self._plan.nodes:
             if node.process == process and node.name in controls and process not in self._plan.gateways:
                 limit = self._plan.hang_limits[process]

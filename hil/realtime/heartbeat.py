@@ -30,7 +30,9 @@ class Heartbeats:
     """Silence is counted in the observer's own beats, so a pause of the whole machine accuses nobody."""
 
     def __init__(self, memory: int, plan: Plan, process: str) -> None:
-        self._slots = {name: slot for slot, name in enumerate([*plan.processes, GUARDIAN, RECORDER])}
+        self._slots = {
+            name: slot for slot, name in enumerate([*plan.processes, *plan.adapters, GUARDIAN, RECORDER])
+        }
         self._own = self._slots[process]
         self._counters = mmap.mmap(memory, MEMORY_SIZE)
         self._epoch = memoryview(self._counters)[_EPOCH].cast("q")

@@ -125,7 +125,11 @@ class Launcher:
         self._live.update(
             nodes={
                 **{node.name: pids[node.process] for node in plan.nodes if node.process in pids},
-                **{name: pids[name] for name in (LAUNCHER, GUARDIAN, RECORDER) if name in pids},
+                **{
+                    name: pids[name]
+                    for name in (*plan.adapters, LAUNCHER, GUARDIAN, RECORDER)
+                    if name in pids
+                },
             },
             hosts={
                 node.name: plan.placement[node.process]
@@ -174,10 +178,11 @@ class Launcher:
 
     async def _shut_down(self) -> Outcome:
         workers = [member for name, member in self._members.items() if name not in (GUARDIAN, RECORDER)]
-        await self._dismiss([member for member in workers if member.name != WORLD], Finish())
+        far_ends = (WORLD, *self._plan.adapters)
+        await self._dismiss([member for member in workers if member.name not in far_ends], Finish())
         self._make_safe()
-        await asyncio.sleep(AFTERMATH)  # the emulators outlast the drivers, and so record their last bytes
-        await self._dismiss([member for member in workers if member.name == WORLD], Finish())
+        await asyncio.sleep(AFTERMATH)  # The far ends outlast the drivers, and so get their last bytes.
+        await self._dismiss([member for member in workers if member.name in far_ends], Finish())
         self._flying = False
         reports = [self._host.finish(), *(member.report for member in workers)]
         recorder = self._members.get(RECORDER)

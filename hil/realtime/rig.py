@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.plan import GUARDIAN, LAUNCHER, LinkSpec, Plan
-from hil.realtime.control import OpenPort
+from hil.plan import GUARDIAN, LAUNCHER, LinkSpec, Plan, adapter_processes
+from hil.realtime.control import LIFELINE, OpenPort
 from hil.transports import terminal
+from hil.transports.adapter import ADDRESS, open_adapter_link
 from hil.transports.address import parse_address
 from hil.transports.base import open_port
 from hil.transports.emulated import open_emulated
@@ -18,10 +19,11 @@ class Ports:
 
     def __init__(self, plan: Plan, folder: Path, host: str | None = None) -> None:
         self.held_by: dict[str, dict[str, OpenPort]] = {
-            process: {} for process in (*plan.processes, GUARDIAN)
+            process: {} for process in (*plan.processes, *plan.adapters, GUARDIAN)
         }
         self._descriptors: set[int] = set()
         links = [link for link in plan.links if plan.placement.get(link.driver_end.process) == host]
+        self._adapted = {node.name for node in plan.adapters.values()}
         self._buses: dict[str, int] = {}  # the descriptor of each real port, by the first device on it
         # Sensors first, so that a run that cannot start resets no actuator's board.
         with_actuators = {link.bus or link.driver_end.device for link in links if link.is_actuator}
@@ -59,6 +61,8 @@ class Ports:
             descriptor, far_end, address = open_emulated(transport, link.baud, terminal_name)
             self._give(link.emulator_end.process, device, OpenPort(far_end, address))
             transport = parse_address(address)
+        elif device in self._adapted:
+            descriptor = self._link_adapter(device, link.is_actuator)
         elif (bus := link.bus or device) in self._buses:
             descriptor = self._buses[bus]
         else:
@@ -69,6 +73,17 @@ class Ports:
         return OpenPort(
             descriptor, transport.address, terminal.settings_of(descriptor), safe_writes, transport.peer
         )
+
+    def _link_adapter(self, device: str, is_actuator: bool) -> int:
+        """Gives the driver's end. An actuator's standby also gets the far end, and a pipe."""
+        descriptor, far_end = open_adapter_link()
+        processes = adapter_processes(device, is_actuator)
+        for process in processes:
+            self._give(process, device, OpenPort(far_end, ADDRESS))
+        if is_actuator:
+            for process, end in zip(processes, reversed(os.pipe()), strict=True):
+                self._give(process, LIFELINE, OpenPort(end, ""))
+        return descriptor
 
     def _give(self, process: str, device: str, port: OpenPort) -> None:
         self.held_by[process][device] = port

@@ -17,7 +17,7 @@ NO_PRIORITY = (
 
 def check_schedules(plan: Plan, host: str | None) -> None:
     """Try each on a thread that is then thrown away, so that a refusal comes before anything starts."""
-    names = (*plan.processes_on(host), GUARDIAN, *([LAUNCHER] if host else [RECORDER]))
+    names = (*plan.children_on(host), LAUNCHER, GUARDIAN, *([] if host else [RECORDER]))
     # These two come last, since their priority follows from a key that the user wrote for another.
     for name in sorted(names, key=lambda name: name in (LAUNCHER, GUARDIAN)):
         if name not in plan.schedules:

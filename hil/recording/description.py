@@ -46,6 +46,8 @@ def plan_of(description: Mapping[str, str]) -> Plan:
         for node in plan.nodes:
             node.type = nodes.get(node.type, node.type)
             node.params = _renamed(node.params, lambda old: messages.get(old, old))
+            if node.type == "drivers/json":
+                node.kind = plan.launch["devices"][node.name]["kind"]
             if node.type == "plants/rigid-body":
                 _turn_misalignments(node.params)
     return plan

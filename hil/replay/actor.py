@@ -38,7 +38,6 @@ class Actor(Engine):
         super().__init__([untimed], plan.seed, journalled=False)
         self.node, self.spec, self._publish = self.nodes[spec.name], spec, publish
         self.improvises = False
-        self.calls: list[Call] | None = None  # kept if the replay is itself recorded
         self.inboxes: dict[str, deque[Recorded]] = {
             t: deque(maxlen=MOST_WAITING) for t in spec.inputs.values()
         }
@@ -144,26 +143,18 @@ class Actor(Engine):
                     self._give(message, time)
 
     def _give(self, recorded: Recorded, time: int) -> None:
-        topic, sequence, self.sent, payload = recorded
-        self.now, self.topic = max(time, self.now), topic
+        topic, sequence, sent, payload = recorded
+        self.now = max(time, self.now)
         try:
             message = self._decoders[topic].decode(payload)
         except msgspec.DecodeError as error:
             raise LostInputError(f"a readable message {sequence} of '{topic}' ({error})") from None
-        for node, name, handler in self.outlet(topic).readers:
-            if self.calls is not None:
-                self.calls.append((self.now, node.name, name, topic, sequence))
-            try:
-                handler(message)
-            except (Exception, SystemExit) as error:
-                self._raised(node, error, f"on message {sequence} of '{topic}'")
+        self.call_readers(self.outlet(topic).readers, topic, sequence, sent, message)
         self._pass_on()
 
     def _run(self, name: str, time: int) -> None:
         self.now = self.sent = max(time, self.now)
         if self.node not in self._failed:
-            if self.calls is not None:
-                self.calls.append((self.now, self.node.name, name, None, None))
             self._call(self.node, name, self._methods[name])
         self._pass_on()
 

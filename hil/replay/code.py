@@ -8,6 +8,7 @@ import msgspec
 
 from hil import registry
 from hil.fingerprints import file_of, fingerprints, user_sources
+from hil.hardware.kinds import load_node
 from hil.node import is_bundled
 from hil.plan import NodeSpec, Plan, TopicSpec, UserFile
 from hil.recording.reader import RecordingReader
@@ -92,7 +93,7 @@ def revisions(nodes: Iterable[NodeSpec]) -> dict[str, str]:
 
 def connect_new_outputs(spec: NodeSpec, plan: Plan) -> None:
     """Add to the plan a topic for each output that a node of hil's own has gained since the recording."""
-    if not is_bundled(node := registry.load(spec.type)):
+    if not is_bundled(node := load_node(spec.type, spec.kind)):
         return
     for attribute, output in node._hil_outputs(msgspec.convert(spec.params, node.Params)).items():
         if (declared := output.topic or attribute) not in spec.outputs:

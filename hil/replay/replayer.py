@@ -105,7 +105,7 @@ class Replayer:
         self._writer = RecordingWriter(stream, plan, {**describe(plan), "origin": origin})
         self._batches = 0
         for actor in self._actors.values():
-            actor.calls = self._calls
+            actor.journal = self._calls
 
     def run(self) -> Result:
         recording, actors = self._recording, self._actors

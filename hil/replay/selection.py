@@ -121,7 +121,9 @@ def _is_rounding(difference: Difference) -> bool:
 def _flight_software(plan: Plan) -> set[str]:
     drivers = {name for name, mode in plan.modes.items() if mode != "sim"}
     switches = {node.name for node in plan.nodes if node.name.startswith(SWITCH)}
-    return drivers | switches | set(plan.launch.get("nodes") or ())
+    return (
+        drivers | switches | {name for key in ("nodes", "observers") for name in plan.launch.get(key) or ()}
+    )
 
 
 def _with_injectors(plan: Plan, names: set[str]) -> set[str]:

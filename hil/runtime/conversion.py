@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from hil import messages, registry
+from hil import messages
 from hil.errors import InputError
+from hil.hardware.kinds import load_node
 from hil.messages import Message, encode
 from hil.plan import Plan, TopicSpec
 
@@ -63,7 +64,7 @@ def published_type(plan: Plan, topic: str, wanted: type[Message]) -> type[Messag
     if publisher is not None and (found is None or _fields_differ(found, spec)):
         # A replay may not be allowed to load the publisher, or its file may have gone.
         with contextlib.suppress(InputError, msgspec.ValidationError):
-            node = registry.load(publisher.type)
+            node = load_node(publisher.type, publisher.kind)
             for name, output in node._hil_outputs(msgspec.convert(publisher.params, node.Params)).items():
                 if publisher.outputs.get(output.topic or name) == topic:
                     found = output.message_type

@@ -19,7 +19,11 @@ PYZMQ = 12  # what libzmq needs for itself, in the two contexts of the bus
 def needed_by(plan: Plan) -> int:
     if plan.clock == "lockstep":
         return SPARE
-    parts = PER_PROCESS * len(plan.processes) + PER_LINK * len(plan.links) + PER_HOST * len(plan.hosts)
+    parts = (
+        PER_PROCESS * (len(plan.processes) + len(plan.adapters))
+        + PER_LINK * len(plan.links)
+        + PER_HOST * len(plan.hosts)
+    )
     return SPARE + parts + (PYZMQ if plan.bus == "pyzmq" else 0)
 
 

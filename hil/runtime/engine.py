@@ -14,9 +14,8 @@ from random import Random
 
 import msgspec
 
-from hil import registry
 from hil.errors import describe_exception
-from hil.hardware.kinds import KINDS, Device
+from hil.hardware.kinds import Device, Kind, load_node
 from hil.messages import Event, Message
 from hil.names.handlers import MARK, RAISE, STOP, handler_name
 from hil.node import SECOND, Node, is_bundled, nanoseconds, periods_of
@@ -75,6 +74,7 @@ class Engine:
         self._entries = itertools.count()
         self._alarms: dict[Callable[[], None], Timer] = {}
         self._ranks: dict[Node, int] = {}
+        self._metric_names: dict[Node, dict[str, str]] = {}
         self._failed: set[Node] = set()
         for spec in specs:
             self._add(spec, seed)
@@ -194,7 +194,7 @@ class Engine:
             outlet, message = queue.popleft()
             self.topic = outlet.topic
             outlet.published = published = outlet.published + 1
-            if published < outlet.look_at:  # as `_hand_out`, with nobody looking on
+            if published < outlet.look_at:  # With no tap and no journal, `call_readers` comes to this.
                 for handler in outlet.handlers:
                     try:
                         handler(message)
@@ -248,7 +248,7 @@ class Engine:
     def metrics(self) -> dict[str, float]:
         """Every metric that its node has set."""
         values = {
-            name: as_number(getattr(node, name, None))
+            self._metric_names[node].get(name, name): as_number(getattr(node, name, None))
             for node in self.nodes.values()
             for name in node._hil_metrics(node.params)
         }
@@ -259,15 +259,16 @@ class Engine:
         return {node.name: inbox.skipped for node, inbox in self.slow_nodes.items() if inbox.takes_latest}
 
     def _add(self, spec: NodeSpec, seed: int) -> None:
-        node_type = registry.load(spec.type)
+        node_type = load_node(spec.type, spec.kind)
         node = self.nodes[spec.name] = node_type.__new__(node_type)
         node.name, node._hil_runtime = spec.name, self
         node.params = msgspec.convert(spec.params, node_type.Params)
         node.random = Random(f"{seed}/{spec.name}")
         if isinstance(node, Device):
-            node.settings = msgspec.convert(spec.settings, KINDS[node.kind].settings)
+            node.settings = msgspec.convert(spec.settings, Kind.of(node.kind).settings)
             node.passive = spec.passive
         self._ranks[node] = len(self._ranks)
+        self._metric_names[node] = spec.metric_names
         self._oldest[node] = {topic: nanoseconds(age) for topic, age in spec.oldest.items()}
         if spec.takes_latest or spec.delay:
             self.slow_nodes[node] = Inbox(self, node, spec)
@@ -296,7 +297,9 @@ class Engine:
                 continue
             outlet, handler = self.outlet(topic), getattr(node, wanted.handler)
             name = handler_name(handler, wanted.handler)
-            reader = (node, name, handler if is_bundled(type(node)) else outlet.copying(handler))
+            if not (is_bundled(type(node)) and is_bundled(wanted.message_type)):
+                handler = outlet.copying(handler, wanted.message_type)
+            reader = (node, name, handler)
             if inbox is None or topic in _URGENT_TOPICS:
                 outlet.set_readers([*outlet.readers, reader])
             else:

@@ -60,11 +60,12 @@ class Outlet:
         if not isinstance(message, self.kind):
             raise TypeError(f"'{self.topic}' carries {self.kind.__name__}, not {type(message).__name__}")
 
-    def copying(self, handler: Callable[[Any], None]) -> Callable[[Any], None]:
-        """Wrap a user's handler, so that it gets a copy of its own, as it would in a process of its own."""
+    def copying(self, handler: Callable[[Any], None], wanted: type[Message]) -> Callable[[Any], None]:
+        """Wrap a handler, so that it gets a copy of its own, as it would in a process of its own."""
 
         def handle(message: Message) -> None:
-            handler(copy_as(type(message) if self.publisher is None else self.kind, message))
+            kind = type(message) if self.publisher is None else self.kind
+            handler(copy_as(kind if issubclass(kind, wanted) else wanted, message))
 
         return handle
 

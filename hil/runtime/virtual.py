@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from hil.names.handlers import MARK
 from hil.plan import LAUNCHER, NodeSpec, journal_topic
 from hil.runtime.engine import Engine, Timer
 
@@ -24,6 +23,7 @@ class VirtualEngine(Engine):
     def run(self, span: int) -> None:
         """Go on for this long, unless an alarm ends it by setting `is_halted`."""
         heap, queue, journal, failed, drain = self._heap, self.queue, self.journal, self._failed, self.drain
+        call = self._call
         for now, timers in self._plan(span):
             self.now = self.sent = now
             for timer in timers:
@@ -33,13 +33,7 @@ class VirtualEngine(Engine):
                     self.now = self.sent = now
                 if failed and timer.node in failed:
                     continue
-                if journal is not None:
-                    journal.append((now, timer.node.name, timer.name, None, None))
-                try:
-                    method = timer.method  # `timer.method()` would first look for a method of Timer's
-                    method()
-                except (Exception, SystemExit) as error:
-                    self._raised(timer.node, error, f"in {timer.name.removeprefix(MARK)}()")
+                call(timer.node, timer.name, timer.method)
                 if queue:
                     drain()
             if journal is not None and len(journal) >= JOURNAL_BATCH:  # here, so that `span` cannot matter

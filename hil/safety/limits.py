@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from msgspec.structs import astuple
-
 from hil.messages import (
     AngularRate,
     AttitudeFix,
@@ -19,6 +17,7 @@ from hil.messages import (
     ValveState,
 )
 from hil.node import SECOND, Input, every, inputs, nanoseconds
+from hil.params import param
 from hil.safety.conditions import Condition, Watcher, WatcherParams
 from hil.safety.finite import is_finite
 from hil.safety.motion import FixDifferences, MotionLimits, excess
@@ -39,6 +38,7 @@ class LimitsParams(WatcherParams):
     publishers: dict[str, str]
     devices: tuple[str, ...]
     drivers: tuple[str, ...]
+    measured: dict[str, str] = param({})  # the field that `frozen` compares, if it is not the first
 
     @property
     def period(self) -> float:
@@ -180,7 +180,8 @@ class Limits(Watcher):
         )
 
     def _check_frozen(self, device: str, reading: Message) -> str | None:
-        measured, (last, since) = astuple(reading)[0], self._unchanged.get(device, (None, 0))
+        measured = getattr(reading, self.params.measured.get(device, reading.__struct_fields__[0]))
+        last, since = self._unchanged.get(device, (None, 0))
         if measured != last or not self.released:
             self._unchanged[device] = (measured, self.sent)
         elif self.sent - since > self.params.frozen[device] * SECOND:

@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from hil import messages, registry
+from hil import messages
 from hil.config.planner import Request, make_plan
 from hil.errors import describe_exception
 from hil.geometry import Vector3, add, compose, from_rotation_vector, length, scale
 from hil.hardware.driver import Driver, Rejected
-from hil.hardware.kinds import KINDS
+from hil.hardware.kinds import Kind, load_node
 from hil.messages import Bytes, Message
 from hil.plan import PLANT
 from hil.safety.finite import is_finite
@@ -48,10 +48,10 @@ class Contract:
         ]
         self._spec = next(spec for spec in self._specs if spec.name == device)
         self._spec.inputs["~/command"] = f"{device}/command"
-        driver = registry.load(self._spec.type)
+        driver = load_node(self._spec.type, self._spec.kind)
         assert issubclass(driver, Driver)
         self._driver, self._params = driver, msgspec.convert(self._spec.params, driver.Params)
-        self._settings: Any = msgspec.convert(self._spec.settings, KINDS[self._kind].settings)
+        self._settings: Any = msgspec.convert(self._spec.settings, Kind.of(self._kind).settings)
 
     def breaches(self) -> list[str]:
         clauses: list[Callable[[], None]] = [
@@ -60,7 +60,7 @@ class Contract:
             self._survives_noise,
             self._decodes,
         ]
-        if KINDS[self._kind].command is None:
+        if Kind.of(self._kind).command is None:
             clauses += [self._reads_true]
         else:
             clauses += [
@@ -112,7 +112,7 @@ class Contract:
         is_noisy, count = False, len(stepper[self._device])
         stepper.advance(3)
         has_raised = any(map(stepper.engine.has_failed, stepper.engine.nodes.values()))
-        may_give_up = KINDS[self._kind].command is not None  # An actuator may abort, but not raise.
+        may_give_up = Kind.of(self._kind).command is not None  # An actuator may abort, but not raise.
         if (faults := stepper.events("fault")) and (has_raised or not may_give_up):
             raise BreachError(f"it aborted: {'; '.join(faults)}")
         if not all(map(is_finite, stepper[self._device])):
@@ -228,7 +228,7 @@ class Contract:
         return was_active
 
     def _command(self, stepper: Stepper) -> Message:
-        settings, command = self._settings, KINDS[self._kind].command
+        settings, command = self._settings, Kind.of(self._kind).command
         if self._kind == "valves":
             return messages.ValveCommand(dict.fromkeys(settings.pulsed, settings.expiry))
         if self._kind == "gimbals" and settings.control == "rate":
@@ -238,7 +238,7 @@ class Contract:
             return messages.GimbalCommand(angle=(side * 0.9 * settings.travel,) * settings.count)
         levels: Any = tuple(EFFORT * high for _, high in settings.bounds)
         assert command is not None
-        return command(*((levels,) if KINDS[self._kind].measured else levels))
+        return command(*((levels,) if Kind.of(self._kind).measured else levels))
 
     def _is_active(self, stepper: Stepper) -> bool:
         states = stepper[f"{self._device}/{'motor' if self._kind == 'wheels' else 'actual'}"]

@@ -40,6 +40,7 @@ def named_classes():
 
 def test_every_class_that_a_plan_can_name_has_one_stable_name():
     nodes, named = bundled(api.Node), list(named_classes().values())
+    nodes = {node for node in nodes if not node.__name__.startswith("_")}  # These are only mixed into others.
     bases = {base for node in nodes for base in node.__mro__[1:]}
     chosen = {getattr(node, "electronics", None) for node in nodes} - {None}
     assert (nodes - bases | chosen) - set(named) == set(), "list these in hil/names/classes.py"
