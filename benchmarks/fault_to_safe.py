@@ -17,7 +17,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from hil.runtime.roster import STOP_SIGNAL
+from hil.station.roster import STOP_SIGNAL
 from support.processes import HIL, Runs
 from support.rig import HARD_AT_WORK, Rig
 

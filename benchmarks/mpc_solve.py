@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from hil.config.planner import Request, make_plan
-from hil.runtime.engine import Engine
+from hil.engine.engine import Engine
 
 TARGET = 1e-3  # s, at the median
 STEP = "nodes.guidance={type: hold, attitude: {yaw: 10 deg}, smooth: false}"

@@ -5,13 +5,13 @@ import importlib
 TYPE_CHECKING = False  # not even `typing` is imported before `hil stop` has sent its signal
 if TYPE_CHECKING:
     from hil import drivers, geometry, messages
-    from hil.analysis.lie import controllability
     from hil.api import Result, run
     from hil.errors import InputError
     from hil.messages import Message
     from hil.node import Input, Metric, Node, Output, every, inputs, on, on_release, outputs
     from hil.params import ParamError, Params, param
     from hil.recording.arrays import Recording
+    from hil.tools.analysis.lie import controllability
 
 __all__ = [
     "Input",
@@ -42,7 +42,7 @@ _HOMES = {
     "Message": "messages",
     **dict.fromkeys(("Result", "run"), "api"),
     "Recording": "recording.arrays",
-    "controllability": "analysis.lie",
+    "controllability": "tools.analysis.lie",
     **dict.fromkeys(("Input", "Metric", "Node", "Output"), "node"),
     **dict.fromkeys(("every", "inputs", "on", "on_release", "outputs"), "node"),
     **dict.fromkeys(("ParamError", "Params", "param"), "params"),

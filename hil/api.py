@@ -17,17 +17,17 @@ from typing import Any, get_args
 
 import msgspec
 
-from hil import registry
 from hil.config.planner import Request, make_plan
 from hil.errors import InputError
-from hil.execution import RunOptions, prepared
+from hil.executors.prepare import RunOptions, prepared
+from hil.executors.signals import ENDINGS, StopRequest, catch_signals
 from hil.messages import Event
 from hil.node import Node
-from hil.outcome import Outcome
-from hil.plan import Clock, Mode
+from hil.plan import registry
+from hil.plan.outcome import Outcome
+from hil.plan.specs import Clock, Mode
 from hil.recording.arrays import Recording
-from hil.runtime.roster import STOP_SIGNAL
-from hil.runtime.signals import ENDINGS, StopRequest, catch_signals
+from hil.station.roster import STOP_SIGNAL
 
 Settings = Mapping[str, Any] | Iterable[str]
 PathText = str | os.PathLike[str]

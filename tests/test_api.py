@@ -11,7 +11,7 @@ import pytest
 
 import hil as api
 from hil.messages import Estimate, Reference, State, Torque
-from hil.runtime.live import live_runs
+from hil.station.live_runs import live_runs
 from support import recordings
 from support.graphs import write
 from support.processes import hil, hil_json, sets, wait_for
@@ -165,7 +165,7 @@ def test_each_bundled_driver_keeps_the_contract(hil_driver_contract, launch, dev
     ],
 )
 def test_the_contract_finds_a_flawed_driver(hil_driver_contract, old, new, breach):
-    template = Path(api.__file__).parent / "templates/driver"
+    template = Path(api.__file__).parent / "testing/templates/driver"
     text = (template / "driver.py").read_text()
     assert old in text
     write("driver.py", text.replace(old, new))

@@ -53,7 +53,7 @@ def wheel(tmp_path_factory):
 @pytest.fixture(scope="module")
 def installed(wheel):
     output_of(sys.executable, "-m", "venv", wheel.parent / "clean")
-    install(programs := wheel.parent / "clean/bin", wheel, "pytest")
+    install(programs := wheel.parent / "clean/bin", f"{wheel}[can]", "pytest")
     output_of(
         programs / "hil", "run", "table-hop", "--devices", "emulated", "--no-record", *BRIEF
     )  # compiles
@@ -91,6 +91,11 @@ class TestTheWheel:
         assert "3 passed" in output_of(installed / "pytest")
         sweep = Path(".github/workflows/test.yml").read_text().split("run: hil ")[1].splitlines()[0]
         assert "10 of 10 runs passed" in output_of(installed / "hil", *sweep.split())
+
+    @pytest.mark.parametrize("name", ["load-cell", "i2c-sensor", "gpio-valves", "can-wheel"])
+    def test_an_example_passes_its_tests(self, installed, name):
+        shutil.copytree(PROJECT / "examples" / name, name)
+        assert " passed" in output_of(installed / "pytest", name)
 
     def test_a_users_package_gives_a_node_to_every_executor(self, installed):
         output_of(installed / "hil", "new", "package")

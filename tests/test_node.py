@@ -3,7 +3,7 @@
 import pytest
 
 import hil
-from hil import registry
+from hil.plan import registry
 from support.commands import command_json
 from support.graphs import fly, mistake, plan_of, write
 

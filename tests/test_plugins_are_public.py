@@ -44,7 +44,7 @@ def test_no_file_touches_a_private_name_of_the_core(package):
 
 
 @pytest.mark.parametrize(
-    "line", ["self._hil_runtime.now", "from hil.registry import load", "from hil.node import periods_of"]
+    "line", ["self._hil_runtime.now", "from hil.plan.registry import load", "from hil.node import periods_of"]
 )
 def test_the_check_finds_one(line):
     assert list(trespasses(line, "nodes"))

@@ -10,7 +10,7 @@ import psutil
 from common import HIL, medians, report
 
 from hil.errors import InputError
-from hil.runtime.live import find_run
+from hil.station.live_runs import find_run
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 EMULATED = ("table-hop", "--devices", "emulated", "--clock", "realtime")

@@ -2,7 +2,7 @@
 
 from hil.bus.interface import Publisher, Subscriber
 from hil.bus.routes import endpoint, readers_of, topics_read_by
-from hil.plan import Bus, Plan
+from hil.plan.specs import Bus, Plan
 
 
 def implementation(bus: Bus) -> tuple[type[Publisher], type[Subscriber]]:

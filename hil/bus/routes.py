@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hil.plan import LAUNCHER, MONITOR, RECORDER, Plan
+from hil.plan.specs import LAUNCHER, MONITOR, RECORDER, Plan
 
 
 def endpoint(folder: str, plan: Plan, process: str, here: str | None = None) -> str:

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import click
 
-from hil import keys
 from hil.cli.shared.options import key_option
 from hil.config.hosts import AGENT_PORT
 from hil.errors import InputError, Where, printable
-from hil.network.agent import Agent
+from hil.executors.remote import keys
+from hil.executors.remote.agent import Agent
 from hil.transports.address import split_host
 
 

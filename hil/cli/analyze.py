@@ -8,10 +8,10 @@ import click
 from hil.cli.shared.options import json_option, set_option
 from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
 from hil.config.convert import Converter
-from hil.config.members import read_members
+from hil.config.nodes import read_members
 from hil.config.planner import SECTIONS, Request, Scenario, read_launch
+from hil.device_api.model import Plant
 from hil.errors import InputError, Where, suggest
-from hil.hardware.model import Plant
 from hil.params import fields_of
 
 ONE_SIDED = "the test takes each input in either sign, but these thrusters cannot reverse every one"
@@ -31,7 +31,7 @@ def command() -> None:
 @json_option
 def controllability(failed: Sequence[str], as_json: bool, **request: Any) -> None:
     """Give a rig's Lie-algebra rank, and test its small-time local controllability."""
-    from hil.analysis.rigs import analyse  # SymPy takes a second to load, and --help does not need it.
+    from hil.tools.analysis.rigs import analyse  # SymPy takes a second to load, and --help does not need it.
 
     with showing_warnings():
         name, tree = read_launch(Request(**request))

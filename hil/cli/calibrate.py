@@ -5,19 +5,19 @@ from pathlib import Path
 import click
 import numpy as np
 
-from hil.calibration import output
-from hil.calibration.fitting import Calibration, UndeterminedError
-from hil.calibration.floater import calibrate_floater
-from hil.calibration.gyro import calibrate_gyro
-from hil.calibration.imbalance import calibrate_imbalance
-from hil.calibration.magnetometer import calibrate_magnetometer
-from hil.calibration.source import Source
 from hil.cli import FAILED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, json_option, overwrite_option
 from hil.cli.shared.output import console, print_json, print_table, say, warn_if_cut
 from hil.errors import InputError, Where
 from hil.recording.files import check_creatable, producing
 from hil.recording.reader import RecordingReader
+from hil.tools.calibration import output
+from hil.tools.calibration.fitting import Calibration, UndeterminedError
+from hil.tools.calibration.floater import calibrate_floater
+from hil.tools.calibration.gyro import calibrate_gyro
+from hil.tools.calibration.imbalance import calibrate_imbalance
+from hil.tools.calibration.magnetometer import calibrate_magnetometer
+from hil.tools.calibration.source import Source
 
 _METHODS = {
     "magnetometer": calibrate_magnetometer,

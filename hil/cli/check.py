@@ -8,17 +8,17 @@ from typing import Any
 import click
 import msgspec
 
-from hil import registry
 from hil.cli.shared.options import json_option, launch_options
 from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
 from hil.config.parts import type_name
 from hil.config.planner import Request, make_plan
-from hil.plan import LIMITS, SUPERVISOR, TUNING, NodeSpec, Plan
-from hil.runtime.supervisor import SupervisorParams
-from hil.safety.conditions import Condition, show
-from hil.safety.limits import LimitsParams
+from hil.plan import registry
+from hil.plan.specs import LIMITS, SUPERVISOR, TUNING, NodeSpec, Plan
+from hil.plan.summaries import bound_text, devices_text
+from hil.supervision.conditions import Condition, show
+from hil.supervision.limits import LimitsParams
+from hil.supervision.supervisor import SupervisorParams
 from hil.tools.graph import draw
-from hil.wording import bound_text, devices_text
 
 _GROUPS: tuple[registry.Group, ...] = ("nodes", "drivers", "models", "plants")
 

@@ -9,16 +9,16 @@ from typing import BinaryIO
 import click
 import msgspec
 
-from hil import registry
 from hil.cli.shared.options import set_option
 from hil.config.convert import Converter
 from hil.config.sources import apply_settings
 from hil.config.tree import Entry
+from hil.device_api.adapter import Adapter
+from hil.device_api.driver import Driver, Rejected
 from hil.errors import InputError, Where, printable
-from hil.hardware.adapter import Adapter
-from hil.hardware.driver import Driver, Rejected
 from hil.node import Node
-from hil.recording.export import json_line
+from hil.plan import registry
+from hil.tools.export import json_line
 
 READ_SIZE = 65536
 

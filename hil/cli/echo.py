@@ -14,10 +14,10 @@ from hil.bus.pyzmq import Viewer
 from hil.cli.shared.options import name_option
 from hil.errors import InputError, suggest
 from hil.node import SECOND
-from hil.recording.export import json_line
 from hil.recording.flat import with_time
-from hil.runtime.live import RunInfo, find_run, read_info
-from hil.runtime.roster import is_live
+from hil.station.live_runs import RunInfo, find_run, read_info
+from hil.station.roster import is_live
+from hil.tools.export import json_line
 
 
 @click.command("echo")

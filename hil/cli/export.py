@@ -9,9 +9,9 @@ import click
 from hil.cli.shared.options import PATH, overwrite_option
 from hil.cli.shared.output import ending_of, warn_if_cut
 from hil.errors import InputError, Where
-from hil.recording.export import exporter
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
+from hil.tools.export import exporter
 
 _FORMS = {".csv": "csv", ".jsonl": "jsonl", ".json": "jsonl", ".mat": "mat", ".mcap": "mcap", ".bin": "raw"}
 

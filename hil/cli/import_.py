@@ -13,9 +13,9 @@ from hil.cli.shared.output import console, print_json, print_table, say, showing
 from hil.config.convert import Converter
 from hil.config.tree import Entry
 from hil.errors import Where
-from hil.importing.importer import Importer
 from hil.params import ParamInfo
 from hil.recording.files import producing
+from hil.tools.importing.importer import Importer
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import click
 from hil.cli.shared.options import PATH, json_option
 from hil.cli.shared.output import console, print_json, print_outcome, print_table, say, warn_if_cut
 from hil.errors import printable
+from hil.plan.summaries import devices_text
 from hil.recording.reader import RecordingReader
 from hil.recording.summary import TopicSummary, summarise
-from hil.wording import devices_text
 
 MOST_EVENTS_SHOWN = 30
 

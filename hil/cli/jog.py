@@ -9,8 +9,8 @@ import click
 from hil.cli.shared.execution import execute
 from hil.cli.shared.options import arm_option, bench_options, bench_request, json_option
 from hil.cli.shared.output import console, print_json, say, showing_warnings
-from hil.config.bench import jog_plan
-from hil.execution import RunOptions
+from hil.executors.prepare import RunOptions
+from hil.tools.single_device import jog_plan
 
 
 @click.command("jog")

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from hil import keys
 from hil.cli.shared.options import PATH, overwrite_option
 from hil.errors import printable
+from hil.executors.remote import keys
 
 
 @click.command("keygen")

@@ -11,16 +11,16 @@ from typing import Any
 import click
 import msgspec
 
-from hil import registry
 from hil.cli.shared.options import json_option
 from hil.cli.shared.output import console, print_json, print_table, say
 from hil.config import sources
 from hil.config.tree import read_file
+from hil.device_api.adapter import Adapter
+from hil.device_api.kinds import Kind, kind_names
 from hil.errors import InputError, suggest
-from hil.hardware.adapter import Adapter
-from hil.hardware.kinds import Kind, kind_names
 from hil.node import Node, ports_of
 from hil.params import Params, default_of, fields_of, info_of
+from hil.plan import registry
 
 _GROUPS: dict[registry.Group, str] = {
     "nodes": "node type",

@@ -8,7 +8,7 @@ import msgspec
 from hil.cli.shared.options import json_option, name_option
 from hil.cli.shared.output import console, print_json, print_table, say
 from hil.errors import InputError
-from hil.runtime.live import find_run, read_info, read_plan
+from hil.station.live_runs import find_run, read_info, read_plan
 from hil.station.tuning import tunables, tune
 
 

@@ -13,12 +13,12 @@ from hil.cli import ABORTED, INTERRUPTED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, dashboard_option
 from hil.cli.shared.output import console, say, warn_if_cut
 from hil.errors import InputError
+from hil.executors.signals import StopRequest, catch_signals, heeded_endings
 from hil.recording.reader import RecordingReader
-from hil.runtime.live import LiveRun
-from hil.runtime.requests import taking_requests
-from hil.runtime.signals import StopRequest, catch_signals, heeded_endings
 from hil.station.dashboard import START_LIMIT, Dashboard
+from hil.station.live_runs import LiveRun
 from hil.station.pacing import SUBSCRIPTION_SETTLING, Paced
+from hil.station.requests import taking_requests
 from hil.transports.address import split_host
 
 

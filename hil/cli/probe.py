@@ -17,16 +17,16 @@ from hil.bus.loop import run_on_control_loop
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
 from hil.cli.shared.options import Finite, bench_options, bench_request, json_option
 from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
-from hil.config.bench import probe_plan
 from hil.config.planner import Request
-from hil.hardware.driver import Driver
+from hil.device_api.driver import Driver
+from hil.executors.realtime.adapter_calls import AdapterCalls
+from hil.executors.realtime.node_runner import NodeRunner
+from hil.executors.realtime.ports import Ports
 from hil.messages import Message
 from hil.node import SECOND
-from hil.plan import LAUNCHER, Plan
-from hil.realtime.adapter_calls import AdapterCalls
-from hil.realtime.host import Host
-from hil.realtime.rig import Ports
+from hil.plan.specs import LAUNCHER, Plan
 from hil.tools.probe import STABLE_NAMES, Tally, stable_names
+from hil.tools.single_device import probe_plan
 
 SECONDS_OFF_TERMINAL = 5.0
 
@@ -93,8 +93,8 @@ def _probe(request: Request, name: str, seconds: float | None, as_json: bool) ->
 async def _watch(
     plan: Plan, name: str, folder: str, ports: Ports, tally: Tally, seconds: float | None, as_json: bool
 ) -> float:
-    host = Host(plan, LAUNCHER, folder, ports.hand_over(LAUNCHER), recorded=False, trouble=print)
-    node = host.engine.nodes[name]
+    runner = NodeRunner(plan, LAUNCHER, folder, ports.hand_over(LAUNCHER), recorded=False, abort=print)
+    node = runner.engine.nodes[name]
 
     def note(topic: str, sequence: int, sent: int, message: Message) -> None:
         # Valves report what they were last known to be, whether or not their board still answers.
@@ -102,21 +102,21 @@ async def _watch(
             tally.note(topic, sequence, sent, message)
 
     for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
-        host.engine.outlet(topic).tap(note)
+        runner.engine.outlet(topic).tap(note)
     for process, spec in plan.adapters.items():  # Only a sensor's adapter gets here, so it needs no standby.
         link = ports.held_by[process][name].descriptor
         AdapterCalls(spec, link, lambda _, account: setattr(tally, "fault", account)).start(reads=True)
     out, began = console(stderr=as_json), time.monotonic_ns()
-    host.go(began)
+    runner.go(began)
     try:
         with Live(console=out, auto_refresh=False) if out.is_terminal else contextlib.nullcontext() as live:
             while (left := (seconds or float("inf")) - (time.monotonic_ns() - began) / SECOND) > 0:
                 await asyncio.sleep(min(left, 0.2 if live else 1.0))
                 if live:
-                    live.update(Text(tally.line(host.engine.now)), refresh=True)
+                    live.update(Text(tally.line(runner.engine.now)), refresh=True)
                 else:
-                    say(out, tally.line(host.engine.now))
-        return tally.rate(host.engine.now)
+                    say(out, tally.line(runner.engine.now))
+        return tally.rate(runner.engine.now)
     finally:
-        host.finish()
-        host.close()
+        runner.finish()
+        runner.close()

@@ -13,10 +13,10 @@ import click
 from hil.cli import FAILED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, json_option, overwrite_option, set_option
 from hil.cli.shared.output import console, print_json, print_table, say, warn_of_ending
+from hil.executors.replay.replayer import Result
+from hil.executors.replay.selection import Selection
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
-from hil.replay.replayer import Result
-from hil.replay.selection import Selection
 
 
 @dataclass(frozen=True)

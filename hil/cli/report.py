@@ -8,8 +8,8 @@ from hil.cli.shared.options import PATH, overwrite_option
 from hil.cli.shared.output import console, say, warn_if_cut, warn_of_ending
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
-from hil.report.digest import Digest
-from hil.report.page import render
+from hil.tools.report.digest import Digest
+from hil.tools.report.page import render
 
 
 @click.command("report")

@@ -19,7 +19,7 @@ from hil.cli.shared.options import (
 )
 from hil.cli.shared.output import console, print_json, print_outcome, say, showing_warnings, warn_of_ending
 from hil.config.planner import Request, make_plan
-from hil.execution import RunOptions
+from hil.executors.prepare import RunOptions
 
 
 @click.command("run")

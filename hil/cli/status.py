@@ -4,7 +4,7 @@ import click
 
 from hil.cli.shared.options import json_option, name_option
 from hil.cli.shared.output import console, print_json, print_table, say
-from hil.runtime.live import find_run
+from hil.station.live_runs import find_run
 
 
 @click.command("status")

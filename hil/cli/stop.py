@@ -4,7 +4,7 @@ import click
 
 from hil.cli.shared.options import json_option, name_option
 from hil.cli.shared.quick_stop import runs_to_stop, stop_runs
-from hil.runtime.live import find_run
+from hil.station.live_runs import find_run
 
 
 @click.command("stop")

@@ -14,18 +14,18 @@ import click
 import msgspec
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from hil.campaign import pools, tables
-from hil.campaign.campaign import Campaign
-from hil.campaign.ledger import OUTPUTS, Ledger
-from hil.campaign.page import report
-from hil.campaign.variations import read_variations
 from hil.cli import FAILED, INTERRUPTED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, json_option, launch_options
 from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
 from hil.config.planner import Request
 from hil.errors import InputError
+from hil.executors import descriptors
 from hil.recording.files import producing
-from hil.runtime import descriptors
+from hil.tools.campaign import pools, tables
+from hil.tools.campaign.campaign import Campaign
+from hil.tools.campaign.ledger import OUTPUTS, Ledger
+from hil.tools.campaign.page import report
+from hil.tools.campaign.variations import read_variations
 
 PLAIN_STEPS = 10  # progress lines, where standard error is not a terminal
 WINDING_UP = 10.0  # s after an interruption in which no other counts

@@ -3,13 +3,13 @@
 import typing
 from typing import Any
 
-from hil import registry
 from hil.config.parts import plain
+from hil.device_api.adapter import Adapter, AdapterDriverParams, AdapterParams
+from hil.device_api.kinds import KINDS, Kind
 from hil.errors import InputError
-from hil.hardware.adapter import Adapter, AdapterDriverParams, AdapterParams
-from hil.hardware.kinds import KINDS, Kind
 from hil.messages import Message
 from hil.params import Params
+from hil.plan import registry
 from hil.transports.adapter import ADDRESS
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 
 from hil.config.parts import Part, runtime_part
-from hil.config.timing import Timing
+from hil.config.periods import Timing
 from hil.config.wiring import Source, inputs_of
 from hil.errors import Where
-from hil.plan import LIMITS, TUNING
-from hil.safety.feeds import Commander, FeedParams, Feeds
-from hil.safety.switch import SwitchParams
+from hil.plan.specs import LIMITS, TUNING
+from hil.supervision.feeds import Commander, FeedParams, Feeds
+from hil.supervision.mode_switch import SwitchParams
 
 
 class Ages:

@@ -4,7 +4,7 @@ import math
 
 from hil.config.tree import Entry
 from hil.config.units import has_unit
-from hil.suspicions import suspect
+from hil.config.warnings import suspect
 
 # A testbed's vehicle or gimbal seldom turns faster than this, in rad/s.
 FASTEST_TURN = math.tau

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from hil.config.devices import DeviceSetup
+from hil.device_api.driver import Driver, DriverParams
 from hil.errors import InputError
-from hil.hardware.driver import Driver, DriverParams
 from hil.transports.address import parse_address
 from hil.transports.serial import Serial
 

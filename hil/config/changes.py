@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hil import messages, registry
+from hil import messages
 from hil.config import sources
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
-from hil.config.members import read_control, resolved_control
+from hil.config.nodes import read_control, resolved_control
 from hil.config.parts import Part, check_defined, check_name, plain
 from hil.config.tree import Entry, from_plain
+from hil.config.warnings import gathering
 from hil.config.wiring import Source, Wiring, describe_topic, inputs_of, is_simulation_only
+from hil.device_api.adapter import AdapterDriverParams
 from hil.errors import InputError, Where, suggest
-from hil.hardware.adapter import AdapterDriverParams
 from hil.node import Input
-from hil.plan import LAUNCHER, NodeSpec, Plan
-from hil.suspicions import gathering
+from hil.plan import registry
+from hil.plan.specs import LAUNCHER, NodeSpec, Plan
 
 _ONLY = "Replay runs drivers and control nodes, so only `nodes` and `devices.NAME.driver` can change."
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from msgspec import inspect
 
-from hil.config.expectations import read_bound
+from hil.config.expect import read_bound
 from hil.config.tree import Entry
 from hil.config.wiring import Source
+from hil.device_api.settings import CountedSettings, ValveSettings
 from hil.errors import InputError, suggest
-from hil.hardware.settings import CountedSettings, ValveSettings
 from hil.params import ANY_UNIT
-from hil.safety.conditions import ERROR, ERROR_TOPICS, ERROR_UNITS, Condition
+from hil.supervision.conditions import ERROR, ERROR_TOPICS, ERROR_UNITS, Condition
 
 # The units of the standard messages' fields. Any other field takes any unit, and is compared in SI.
 _UNITS = {

@@ -14,9 +14,9 @@ from hil.config.angles import doubt_degrees
 from hil.config.sources import is_bundled
 from hil.config.tree import Entry, dotted
 from hil.config.units import to_si
+from hil.config.warnings import suspect
 from hil.errors import InputError, Where, describe_exception, suggest
 from hil.params import ParamError, ParamInfo, Params, default_of, fields_of, info_of, param
-from hil.suspicions import suspect
 
 P = TypeVar("P", bound=Params)
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from hil.config.buses import share_buses
 from hil.config.devices import DeviceSetup
+from hil.config.warnings import suspect
 from hil.errors import InputError, Where, suggest
-from hil.plan import Clock, LinkSpec, Mode
-from hil.suspicions import suspect
+from hil.plan.specs import Clock, LinkSpec, Mode
 
 
 def choose_modes(

@@ -4,25 +4,25 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil import registry
+from hil.bridges.mqtt.node import check_topic
 from hil.config import adapters
 from hil.config.convert import Converter, placed
 from hil.config.parts import Part, load_type, plain, process_of, runtime_part, type_name
-from hil.config.timing import Timing
+from hil.config.periods import Timing
 from hil.config.tree import Entry
 from hil.config.wiring import inputs_of
+from hil.device_api.actuators import ValveActuator
+from hil.device_api.adapter import Adapter, AdapterDriver, AdapterDriverParams
+from hil.device_api.any_kind import Electronics
+from hil.device_api.calibration import CORRECTED, Correction, CorrectionParams
+from hil.device_api.driver import Driver, DriverParams
+from hil.device_api.kinds import KINDS, Device, Kind, kind_names
+from hil.device_api.settings import ActuatorSettings
 from hil.errors import InputError, suggest
-from hil.hardware.actuators import ValveActuator
-from hil.hardware.adapter import Adapter, AdapterDriver, AdapterDriverParams
-from hil.hardware.any_kind import Electronics
-from hil.hardware.correction import CORRECTED, Correction, CorrectionParams
-from hil.hardware.driver import Driver, DriverParams
-from hil.hardware.kinds import KINDS, Device, Kind, kind_names
-from hil.hardware.settings import ActuatorSettings
 from hil.node import Node
 from hil.params import NoParams, ParamError, Params
-from hil.plan import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec, adapter_processes
-from hil.runtime.mqtt import check_topic
+from hil.plan import registry
+from hil.plan.specs import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec, adapter_processes
 from hil.transports.address import parse_address
 
 _SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process", "host")

@@ -9,16 +9,16 @@ from hil.config.devices import DeviceSetup
 from hil.config.fault_types import FAULT_TYPES, Site
 from hil.config.parts import Part, plain, runtime_part
 from hil.config.tree import Entry
+from hil.device_api.settings import ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
 from hil.errors import InputError, suggest
-from hil.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
-from hil.faults.readings import ReadingFaults, ReadingParams
-from hil.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
-from hil.faults.wire import TO_DEVICE, WireFaults, WireParams
-from hil.hardware.settings import ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
-from hil.plan import FAULTS, GUARDIAN, LAUNCHER, LEAST_PATIENCE, LIMITS, PLANT, RECORDER, Clock, Mode
+from hil.plan.specs import FAULTS, GUARDIAN, LAUNCHER, LEAST_PATIENCE, LIMITS, PLANT, RECORDER, Clock, Mode
+from hil.supervision.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
+from hil.supervision.faults.readings import ReadingFaults, ReadingParams
+from hil.supervision.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
+from hil.supervision.faults.wire import TO_DEVICE, WireFaults, WireParams
 
 MOST_FAULTS = 1000
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hil import keys
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part, named_entries, plain
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
+from hil.executors.remote import keys
 from hil.params import Params, param
-from hil.plan import WORLD, Clock, HostSpec, Mode
+from hil.plan.specs import WORLD, Clock, HostSpec, Mode
 from hil.transports.address import split_host
 
 AGENT_PORT = 7400

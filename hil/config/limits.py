@@ -9,11 +9,11 @@ from hil.config.angles import FASTEST_TURN, doubt_degrees
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part, plain
-from hil.config.timing import Timing
+from hil.config.periods import Timing
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
+from hil.device_api.settings import GimbalSettings, ValveSettings
 from hil.errors import InputError, suggest
-from hil.hardware.settings import GimbalSettings, ValveSettings
 from hil.messages import (
     AngularRate,
     AttitudeFix,
@@ -26,8 +26,8 @@ from hil.messages import (
     Torque,
 )
 from hil.params import ParamInfo
-from hil.safety.limits import LimitsParams
-from hil.safety.motion import MotionLimits
+from hil.supervision.limits import LimitsParams
+from hil.supervision.motion import MotionLimits
 
 BY_DEVICE = {
     "gimbal_travel": ("gimbals", "rad"),

@@ -6,9 +6,9 @@ from hil.config.convert import ChannelUse, placed
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part
 from hil.config.wiring import inputs_of
+from hil.device_api.model import Model
+from hil.device_api.settings import ActuatorSettings
 from hil.errors import InputError, suggest
-from hil.hardware.model import Model
-from hil.hardware.settings import ActuatorSettings
 from hil.params import ParamError
 
 # Kinds with a channel for each thing on the plant, and which do nothing else.

@@ -7,14 +7,15 @@ from typing import Any
 
 import msgspec
 
-from hil import registry
 from hil.config.inspection import check_assignments
 from hil.config.tree import Entry
+from hil.config.warnings import suspect
+from hil.device_api.adapter import Adapter
 from hil.errors import InputError, Where, nearest
-from hil.hardware.adapter import Adapter
 from hil.node import Node, Output
 from hil.params import Params, fields_of
-from hil.plan import (
+from hil.plan import registry
+from hil.plan.specs import (
     FAULTS,
     GUARDIAN,
     LAUNCHER,
@@ -28,7 +29,6 @@ from hil.plan import (
     TUNING,
     WORLD,
 )
-from hil.suspicions import suspect
 
 _RESERVED_NAMES = (
     FAULTS,

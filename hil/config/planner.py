@@ -5,29 +5,32 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hil.bridges.mqtt.config import MqttSetup
+from hil.bridges.outside.config import OutsideSetup
 from hil.config import conditions, sources
 from hil.config.ages import Ages
 from hil.config.convert import Converter
 from hil.config.device_modes import choose_clock, choose_modes, links_of
 from hil.config.devices import DeviceSetup
-from hil.config.expectations import metric_units, name_metrics, read_expectations
+from hil.config.expect import metric_units, name_metrics, read_expectations
 from hil.config.faults import FaultSetup
-from hil.config.gateways import Gateways
 from hil.config.hosts import Hosts
 from hil.config.limits import read_limits
-from hil.config.members import read_members, resolved_control
+from hil.config.metrics import read_scoring
+from hil.config.nodes import read_members, resolved_control
 from hil.config.parts import Part, plain, runtime_part, type_name
+from hil.config.periods import Timing, start_grid
 from hil.config.procedure import Procedure
 from hil.config.scheduling import read_scheduling
-from hil.config.scoring import read_scoring
-from hil.config.slow_nodes import read_timing
-from hil.config.timing import Timing, start_grid
+from hil.config.timing import read_timing
 from hil.config.tree import Entry
+from hil.config.warnings import gathering, suspect
 from hil.config.wiring import Source, Wiring, inputs_of
+from hil.engine.engine import Journal
 from hil.errors import InputError
 from hil.messages import Bytes, Event, Gauges, Health, LinkState, Tuning
 from hil.params import Params, param
-from hil.plan import (
+from hil.plan.specs import (
     ABORT_TOPIC,
     LAUNCHER,
     LAUNCHER_EVENTS,
@@ -44,11 +47,9 @@ from hil.plan import (
     health_topic,
     journal_topic,
 )
-from hil.runtime.engine import Journal
-from hil.runtime.supervisor import START_GRID, Supervisor, SupervisorParams
-from hil.safety.limits import Limits
-from hil.safety.steps import Step
-from hil.suspicions import gathering, suspect
+from hil.supervision.limits import Limits
+from hil.supervision.steps import Step
+from hil.supervision.supervisor import START_GRID, Supervisor, SupervisorParams
 
 SECTIONS = (
     "version",
@@ -122,7 +123,8 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     controls = [part for part in listed if part not in left_out]
     drivers = tuple(device for device, mode in modes.items() if mode != "sim")
     hosts = Hosts(tree, devices, modes, controls, clock)
-    gateways = Gateways(tree.child("mqtt"), devices, modes, controls, clock)
+    mqtt = MqttSetup(tree.child("mqtt"), devices, modes, clock)
+    outside = OutsideSetup(controls, [device.process for device in devices.values()], clock)
     parts = [
         *world,
         *(part for n, mode in modes.items() for part in devices[n].parts(mode, clock)),
@@ -137,13 +139,13 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
         parts = [replace(part, process=LAUNCHER) for part in parts]
     # The launcher shares its processor time with the terminal's other programs, so it is given little to do.
     monitor = LAUNCHER if clock == "lockstep" else MONITOR
-    processes = [LAUNCHER, monitor, *(part.process for part in parts), *gateways.processes]
-    wiring = Wiring(_runtime_sources(processes, links, clock, hosts) | gateways.sources)
+    processes = [LAUNCHER, monitor, *(part.process for part in parts), *mqtt.processes]
+    wiring = Wiring(_runtime_sources(processes, links, clock, hosts) | mqtt.sources | outside.sources)
     wiring.add(parts)
 
     observable = wiring.observable()
     periods = {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
-    timing = Timing(wiring.sources, periods | gateways.periods(), slow_nodes)
+    timing = Timing(wiring.sources, periods | outside.periods, slow_nodes)
     for device in devices.values():
         device.settle_expiry(timing, parts)
     for part in controls:  # a mistake in the graph says more than what it does to the limits
@@ -151,7 +153,7 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     settings = {device.name: device.settings for device in devices.values()}
     steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
     limits, resolved_limits = read_limits(
-        tree.child("limits"), devices, drivers, parts, observable, timing, gateways.periods()
+        tree.child("limits"), devices, drivers, parts, observable, timing, outside.periods
     )
     scorers, resolved_metrics = read_scoring(
         tree.child("metrics"),
@@ -167,7 +169,7 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
         runtime_part(LIMITS, Limits, limits, tree.where, monitor),
         *ages.feed_watchers(tree.where, monitor),
         *scorers,
-        *gateways.bridge(wiring.sources),
+        *mqtt.parts(wiring.sources),
     ]
     supervision = _supervision(scenario, steps, drivers, [*parts, *watchers], observable, clock)
     supervisor = runtime_part(SUPERVISOR, Supervisor, supervision, tree.where)
@@ -226,13 +228,13 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
             "metrics": resolved_metrics,
             "expect": resolved_expect,
             "hosts": hosts.resolved,
-            "mqtt": gateways.resolved,
+            "mqtt": mqtt.resolved,
             "scheduling": resolved_scheduling,
         },
-        notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration), *hosts.notes, *gateways.notes],
+        notes=[*dict.fromkeys(wiring.notes), *faults.notes(scenario.duration), *hosts.notes, *mqtt.notes],
         hosts=hosts.specs,
         placement=hosts.placement,
-        gateways=gateways.processes,
+        gateways=mqtt.processes | outside.processes,
         schedules=schedules,
         cautions=_cautions(devices, modes),
     )

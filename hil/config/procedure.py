@@ -11,13 +11,13 @@ from hil.config.convert import Converter
 from hil.config.parts import Part, check_name, plain, runtime_part
 from hil.config.tree import Entry
 from hil.config.wiring import Source, inputs_of
+from hil.device_api.settings import GimbalSettings, WheelSettings
 from hil.errors import InputError, suggest
-from hil.hardware.settings import GimbalSettings, WheelSettings
 from hil.params import ParamError, Params, param
-from hil.plan import LAUNCHER, SWITCH
-from hil.safety.conditions import Condition
-from hil.safety.steps import Move, Phase, Step
-from hil.safety.switch import Switch, SwitchParams
+from hil.plan.specs import LAUNCHER, SWITCH
+from hil.supervision.conditions import Condition
+from hil.supervision.mode_switch import Switch, SwitchParams
+from hil.supervision.steps import Move, Phase, Step
 
 DEFAULT_TIMEOUT = 10.0  # s; some boards are deaf for five seconds after their port opens
 MOST_STEPS = 100  # in one phase

@@ -8,7 +8,7 @@ from hil.config.parts import plain
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
 from hil.params import ParamError, Params, param
-from hil.plan import GUARDIAN, LAUNCHER, MONITOR, RECORDER, WORLD, Schedule
+from hil.plan.specs import GUARDIAN, LAUNCHER, MONITOR, RECORDER, WORLD, Schedule
 
 OTHERS = "others"
 LOCK_MEMORY = "lock_memory"  # Beside the processes, it is the default of them all.

@@ -8,7 +8,7 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Union
 
-from hil import registry
+from hil.bridges.mqtt.node import Mqtt
 from hil.config import sources
 from hil.config.fault_types import FAULT_TYPES
 from hil.config.hosts import Host
@@ -16,15 +16,15 @@ from hil.config.limits import BY_DEVICE
 from hil.config.planner import Scenario
 from hil.config.procedure import PHASES, condition_keys
 from hil.config.scheduling import LOCK_MEMORY, Scheduling
-from hil.config.slow_nodes import NodeTiming
-from hil.hardware.adapter import Adapter
-from hil.hardware.correction import CORRECTED
-from hil.hardware.kinds import Kind, kind_names
+from hil.config.timing import NodeTiming
+from hil.device_api.adapter import Adapter
+from hil.device_api.calibration import CORRECTED
+from hil.device_api.kinds import Kind, kind_names
 from hil.node import Node
 from hil.params import Params, default_of, fields_of, info_of
-from hil.runtime.mqtt import Mqtt
-from hil.safety.motion import MotionLimits
-from hil.scoring.comparing import Scoring
+from hil.plan import registry
+from hil.supervision.metrics.comparing import Scoring
+from hil.supervision.motion import MotionLimits
 
 Schema = dict[str, Any]
 

@@ -1,108 +1,56 @@
-"""How often each topic is published, and from that how long it may go silent."""
+"""The `timing:` section: how long a slow node may take, and what becomes of its inputs meanwhile."""
 
-import dataclasses
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
+from typing import Literal
 
-from hil.config.inspection import may_use
+from hil.bridges.outside.node import OutsideParams
+from hil.config.convert import Converter
 from hil.config.parts import Part
-from hil.config.slow_nodes import NodeTiming
 from hil.config.tree import Entry
-from hil.config.wiring import Source, inputs_of
-from hil.errors import InputError
-from hil.node import SECOND, declared_period, nanoseconds, periods_of
-from hil.plan import LEAST_PATIENCE, PLANT
-from hil.runtime.supervisor import START_GRID
-from hil.safety.switch import SwitchParams
+from hil.errors import InputError, suggest
+from hil.params import ParamError, Params, param
+from hil.plan.specs import LEAST_PATIENCE
 
-PERIODS_OF_PATIENCE = 2.5
-LONGEST_GRID = 100.0  # s
+LONGEST = 3600.0  # s
 
 
-@dataclasses.dataclass
-class Timing:
-    sources: Mapping[str, Source]
-    device_periods: Mapping[str, float]
-    slow_nodes: Mapping[str, NodeTiming]
+class NodeTiming(Params):
+    inputs: Literal["all", "latest"] = param("all", "", "latest skips to each topic's newest message")
+    delay: float = param(0.0, "s", "the computing time that lockstep gives it", at_least=0, at_most=LONGEST)
+    hang: float | None = param(
+        None,
+        "s",
+        "its process is killed after a call this long",
+        at_least=LEAST_PATIENCE / 2,
+        at_most=LONGEST,
+    )
 
-    def period(self, topic: str) -> float | None:
-        """The declared period, or that of the quickest handler that sends. None if nothing paces it."""
-        return self._pace(topic, (), lambda timing: timing.delay)
-
-    def _pace(
-        self, topic: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
-    ) -> float | None:
-        """`least` gives the shortest period that a slow node can keep."""
-        if topic in self.device_periods:
-            return self.device_periods[topic]
-        source = self.sources.get(topic)
-        if source is None or (part := source.part) is None or topic in visited:
-            return None
-        if isinstance(part.params, SwitchParams):
-            periods = [self._pace(rival, (*visited, topic), least) for rival in part.params.rivals]
-            return None if None in periods else max(filter(None, periods))
-        output = part.publishes()[source.declared]
-        quickest = declared_period(part.node._hil_outputs(part.params)[output], part.params)
-        if quickest is None:
-            quickest = self._infer(part, output, (*visited, topic), least)
-        if quickest is None or part.name not in self.slow_nodes:
-            return quickest
-        return max(quickest, least(self.slow_nodes[part.name]))
-
-    def _infer(
-        self, part: Part, output: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
-    ) -> float | None:
-        methods = [name for base in part.node.__mro__ for name in vars(base)]
-        if not any(name != output and may_use(part.node, name, output) for name in methods):
-            output = ""  # Something outside the class sends on it, so any handler may.
-        periods = [
-            self._pace(part.topic(wanted.topic), visited, least)
-            for wanted in inputs_of(part)
-            if may_use(part.node, wanted.handler, output)
-        ]
-        periods += [
-            p for name, p in periods_of(part.node, part.params).items() if may_use(part.node, name, output)
-        ]
-        return min(filter(None, periods), default=None)
-
-    def patience(self, topic: str) -> float:
-        """The default for a command's expiry."""
-        return max(LEAST_PATIENCE, PERIODS_OF_PATIENCE * (self.period(topic) or 0.0))
-
-    def staleness(self, topic: str) -> float:
-        """The default for an input's staleness. It also allows for the longest call of a node upstream."""
-        pace = self._pace(topic, (), lambda timing: (timing.hang or 0.0) / PERIODS_OF_PATIENCE)
-        return max(self.patience(topic), PERIODS_OF_PATIENCE * (pace or 0.0))
-
-    def check_patience(self, seconds: float, topic: str, entry: Entry, key: str) -> None:
-        if (period := self.period(topic)) is not None and seconds < period * (1 - 1e-9):
-            hint = f"Give at least {period:g} s, or leave it out for {self.patience(topic):g} s."
-            problem = f"{seconds:g} s is less than one period of '{topic}'"
-            raise InputError(problem, hint, entry.where, key)
-
-    def hang_limit(self, part: Part) -> float:
-        """A node may be silent for as long as the least patient of its topics allows, unless it says."""
-        own = self.slow_nodes.get(part.name, NodeTiming())
-        topics = [t for t in map(part.topic, part.publishes()) if part.is_listed and self.period(t)]
-        default = min(map(self.patience, topics), default=LEAST_PATIENCE)
-        return own.hang or max(default, PERIODS_OF_PATIENCE * own.delay)
-
-    def hang_limits(self, parts: list[Part]) -> dict[str, float]:
-        """By process: the least of its nodes' limits, or if it has slow nodes the greatest of theirs."""
-        limits: dict[str, float] = {}
-        for process in dict.fromkeys(part.process for part in parts):
-            own = [part for part in parts if part.process == process]
-            slow = [self.hang_limit(part) for part in own if part.name in self.slow_nodes]
-            limits[process] = max(slow) if slow else min(map(self.hang_limit, own))
-        return limits
+    def __post_init__(self) -> None:
+        if self.hang is not None and self.hang <= self.delay:
+            problem = f"a call of {self.delay:g} s, as `delay` gives, would be taken for a hang"
+            raise ParamError("hang", problem, "Make it longer than `delay`, or leave it out.")
 
 
-def start_grid(parts: list[Part]) -> float:
-    """A time at whose multiples the plant, the sensors and the control nodes all fire, within limits."""
-    grid = nanoseconds(START_GRID)
-    for part in parts:
-        if part.is_control or part.name == PLANT or "truth" in (wanted.topic for wanted in inputs_of(part)):
-            for period in periods_of(part.node, part.params).values():
-                common = math.lcm(grid, nanoseconds(period))
-                grid = common if period > START_GRID and common <= LONGEST_GRID * SECOND else grid
-    return grid / SECOND
+def read_timing(
+    section: Entry, controls: Collection[Part], devices: Mapping[str, str]
+) -> dict[str, NodeTiming]:
+    """Each slow node's entry, by its name. `devices` gives the process of each one's driver."""
+    parts = {part.name: part for part in controls}
+    for name, entry in section.mapping("timing").items():
+        key = f"timing.{name}"
+        if entry.value is None:
+            continue
+        if name not in parts:
+            hint = f"{suggest(name, parts)} To drop an included entry, set it to null."
+            if name in devices:
+                hint = "A device's driver must keep up with it. For a late reading, see the fault `latency`."
+            raise InputError("there is no such entry under `nodes`", hint, entry.where, key)
+        if isinstance(parts[name].params, OutsideParams):
+            hint = f"Use nodes.{name}.period and nodes.{name}.expiry."
+            raise InputError("another program keeps its own time", hint, entry.where, key)
+        for device, process in devices.items():
+            if process == parts[name].process:
+                problem = f"a slow node would hold up the driver of {device}, which shares its process"
+                raise InputError(problem, f"Remove nodes.{name}.process.", entry.where, key)
+    timings: dict[str, NodeTiming] = Converter().value(dict[str, NodeTiming], section, "timing")
+    return timings

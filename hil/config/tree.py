@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 
+from hil.config.encodings import LEGACY, doubt_code_page, likely_encodings
 from hil.errors import InputError, Where, suggest
-from hil.text import LEGACY, doubt_code_page, likely_encodings
 
 LARGEST_FILE = 256 * 1024  # bytes
 DEEPEST_NESTING = 32

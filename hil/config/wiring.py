@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import msgspec
 
-from hil import registry
 from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
 from hil.messages import Message
-from hil.names.handlers import handler_periods
 from hil.node import Input, declared_period, periods_of, structural_params
 from hil.params import tunables_of
-from hil.plan import FAULTS, MQTT, PLANT, SUPERVISOR, NodeSpec, TopicSpec
+from hil.plan import registry
+from hil.plan.handler_names import handler_periods
+from hil.plan.specs import FAULTS, MQTT, PLANT, SUPERVISOR, NodeSpec, TopicSpec
 
 SHORTEST_PERIOD = 1e-4  # s
 LONGEST_PERIOD = 1e9

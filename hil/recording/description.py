@@ -8,10 +8,9 @@ from typing import Any
 
 import msgspec
 
-from hil import registry
 from hil.geometry import from_rotation_vector, scale, unit
-from hil.names import format1
-from hil.plan import Plan, UserFile
+from hil.plan import format1, registry
+from hil.plan.specs import Plan, UserFile
 from hil.recording import FORMAT_VERSION
 
 _PACKAGES = ("hil-testbed", "numpy", "numba", "msgspec", "pyzmq", "pyserial", "mcap")

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from hil.node import SECOND
-from hil.plan import TopicSpec
+from hil.plan.specs import TopicSpec
 from hil.recording.reader import Recorded, RecordingReader
 
 # Topics that are the run's own machinery, and are left out where all topics are asked for.

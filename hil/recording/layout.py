@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from hil.node import SECOND
-from hil.plan import Plan
+from hil.plan.specs import Plan
 from hil.recording import ENCODING, LIBRARY, records
 from hil.recording.container import Walk
 from hil.recording.records import MESSAGE_HEAD, PREFIX, Channel

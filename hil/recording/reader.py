@@ -11,8 +11,8 @@ from typing import BinaryIO
 import msgspec
 
 from hil.errors import InputError, suggest
-from hil.outcome import Outcome
-from hil.plan import UserFile
+from hil.plan.outcome import Outcome
+from hil.plan.specs import UserFile
 from hil.recording import (
     CONTENTS_RECORD,
     FORMAT_VERSION,

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from hil.outcome import Outcome
+from hil.plan.outcome import Outcome
 from hil.recording import RUN_RECORD
 from hil.recording.container import Walk
 from hil.recording.description import as_json

@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 import msgspec
 
-from hil.outcome import Outcome
-from hil.plan import Plan
+from hil.plan.outcome import Outcome
+from hil.plan.specs import Plan
 from hil.recording import (
     CONTENTS_RECORD,
     ENCODING,

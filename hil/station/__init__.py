@@ -1,1 +1,1 @@
-"""What lets people and other programs into a live run."""
+"""The list of live runs, their tuning, and the dashboard."""

@@ -3,8 +3,8 @@
 import time
 
 from hil.bus.pyzmq import PyzmqPublisher
+from hil.executors.signals import StopRequest
 from hil.node import SECOND
-from hil.runtime.signals import StopRequest
 
 LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
 SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics

@@ -6,15 +6,15 @@ from typing import Any
 
 import msgspec
 
-from hil import registry
 from hil.config.convert import Converter
 from hil.config.tree import Entry, parse
 from hil.errors import InputError, Where, suggest
 from hil.messages import Tuning
 from hil.params import fields_of
-from hil.plan import Plan
-from hil.runtime.live import RunInfo, read_info, read_plan
-from hil.runtime.requests import PATIENCE, Request, ask
+from hil.plan import registry
+from hil.plan.specs import Plan
+from hil.station.live_runs import RunInfo, read_info, read_plan
+from hil.station.requests import PATIENCE, Request, ask
 
 LONGEST_VALUE = 1000  # characters
 

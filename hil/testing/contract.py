@@ -9,13 +9,13 @@ import msgspec
 
 from hil import messages
 from hil.config.planner import Request, make_plan
+from hil.device_api.driver import Driver, Rejected
+from hil.device_api.kinds import Kind, load_node
 from hil.errors import describe_exception
 from hil.geometry import Vector3, add, compose, from_rotation_vector, length, scale
-from hil.hardware.driver import Driver, Rejected
-from hil.hardware.kinds import Kind, load_node
 from hil.messages import Bytes, Message
-from hil.plan import PLANT
-from hil.safety.finite import is_finite
+from hil.plan.specs import PLANT
+from hil.supervision.finite import is_finite
 from hil.testing.stepper import Stepper
 from hil.transports.address import parse_address
 

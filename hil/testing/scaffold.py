@@ -10,7 +10,7 @@ from hil.config.schema import schema_text
 from hil.errors import InputError
 from hil.recording.files import producing
 
-TEMPLATES = Path(__file__).parents[1] / "templates"
+TEMPLATES = Path(__file__).parent / "templates"
 
 
 def write_project(folder: Path, kind: str) -> list[str]:

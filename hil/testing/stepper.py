@@ -7,14 +7,14 @@ from typing import Any
 from hil.api import setting_texts
 from hil.config import sources
 from hil.config.convert import Converter
-from hil.config.members import read_control
+from hil.config.nodes import read_control
 from hil.config.tree import Entry
 from hil.config.wiring import inputs_of, spec_of
+from hil.engine.engine import Engine
 from hil.errors import Where, suggest
 from hil.messages import Event, Message, RunState
 from hil.node import SECOND, Node, nanoseconds
-from hil.plan import NodeSpec
-from hil.runtime.engine import Engine
+from hil.plan.specs import NodeSpec
 
 
 class Stepper:

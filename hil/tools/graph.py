@@ -1,6 +1,6 @@
 """A plan's devices and nodes, and the topics between them, as text, Mermaid or DOT."""
 
-from hil.plan import SWITCH, Plan
+from hil.plan.specs import SWITCH, Plan
 
 Edges = dict[tuple[str, str], list[str]]  # from a publisher and a topic to its readers
 

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from hil.bus.loop import control_loop, run_on_control_loop
-from hil.realtime.alarm import Alarm, LoopAlarm
+from hil.executors.realtime.alarm import Alarm, LoopAlarm
 
 
 @pytest.mark.parametrize("kind", [Alarm, LoopAlarm])

@@ -1,7 +1,7 @@
 """`hil list`."""
 
-from hil import registry
 from hil.config.sources import bundled_files
+from hil.plan import registry
 from support.commands import command_json
 from support.processes import hil, hil_json
 

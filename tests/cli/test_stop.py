@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.runtime import roster
-from hil.runtime.requests import Request, ask
+from hil.station import roster
+from hil.station.requests import Request, ask
 from support import recordings
 from support.processes import hil, hil_json, sets
 

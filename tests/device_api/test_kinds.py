@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil import registry
 from hil.drivers import Kind
+from hil.plan import registry
 from support.commands import command, command_json
 from support.graphs import fly, mistake, write
 

@@ -4,11 +4,11 @@ import itertools
 
 import pytest
 
-from hil.config.bench import probe_plan
 from hil.config.planner import Request
 from hil.devices.firmata import bootloader, codec, watchdog
 from hil.errors import InputError
 from hil.messages import Fault, ValveCommand
+from hil.tools.single_device import probe_plan
 from support.graphs import Bench, device_bench, plan_of
 
 BUTTON = "devices.valves={stop_button: true, driver: {stop_pin: 7}}"

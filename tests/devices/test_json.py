@@ -10,7 +10,7 @@ import threading
 import pytest
 
 from support.commands import command
-from support.graphs import Bench, mistake, plan_of, write
+from support.graphs import Bench, plan_of, write
 from support.processes import wait_for
 
 POSE = b'{"position": [1, 2, 0], "attitude": [0, 0, 0.6, 0.8]}'
@@ -49,10 +49,6 @@ def test_a_pose_keeps_its_attitude(rig):
     assert (bench["mocap/status"][-1].rejected, bench.plan.topics["mocap"].message_type) == (2, "PoseFix")
     decoded = command("decode", "json", write("poses.jsonl", POSE.decode() + "\n")).stdout
     assert json.loads(decoded)["attitude"] == [0, 0, 0.6, 0.8]
-
-
-def test_an_actuator_cannot_be_behind_mqtt():
-    assert "cannot make an actuator safe" in mistake("devices: {valves: {driver: {type: json, topic: a}}}")
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from hil.devices.natnet import codec
 from hil.devices.natnet.driver import NatNetDriver, NatNetParams
 from hil.geometry import IDENTITY
 from hil.messages import PositionFix
-from hil.outcome import failed_expectations
+from hil.plan.outcome import failed_expectations
 from hil.transports.address import parse_address
 from support import recordings
 from support.graphs import behind_emulator, decode, device_bench, fly, mistake, write

@@ -9,6 +9,8 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from hil.device_api.driver import Rejected
+from hil.device_api.framing import Framer
 from hil.devices.dynamixel import codec as dynamixel
 from hil.devices.firmata import codec as firmata
 from hil.devices.kondo_b3m import codec as kondo
@@ -18,8 +20,6 @@ from hil.devices.position_text import codec as text
 from hil.devices.vesc import codec as vesc
 from hil.devices.vn100 import codec as vn100
 from hil.devices.yei_3space import codec as yei
-from hil.hardware.driver import Rejected
-from hil.hardware.framing import Framer
 
 # A new parser, the frame numbered n, and what must come between noise and a frame for that to be whole.
 PROTOCOLS = {

@@ -15,11 +15,11 @@ import pytest
 
 import hil
 from hil.bus.loop import run_on_control_loop
+from hil.executors.realtime.guardian import write_safe_bytes
+from hil.executors.realtime.links import DriverEnd
+from hil.executors.realtime.ports import Ports
 from hil.messages import Bytes, LinkState
-from hil.plan import GUARDIAN
-from hil.realtime.guardian import write_safe_bytes
-from hil.realtime.links import DriverEnd
-from hil.realtime.rig import Ports
+from hil.plan.specs import GUARDIAN
 from support.graphs import Bench, plan_of, write
 from support.processes import hil_json, sets, wait_for
 from support.terminals import ServedEmulator, Stream, Terminal

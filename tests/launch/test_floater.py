@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hil.config.sources import bundled_files
-from hil.outcome import failed_expectations
+from hil.plan.outcome import failed_expectations
 from support.graphs import flown_in_parallel, fly, plan_of
 
 MM, DEG = 1e-3, math.pi / 180

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hil.outcome import failed_expectations
+from hil.plan.outcome import failed_expectations
 from hil.sim import linkage
 from support.graphs import fly, metrics_of_flight, plan_of
 from support.plants import column

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from hil.messages import GimbalState
 from hil.nodes.control.mpc_problem import MpcParams, MpcProblem
 from hil.nodes.pyramid import jacobian
-from hil.outcome import failed_expectations
+from hil.plan.outcome import failed_expectations
 from support.graphs import Bench, fly, metrics_of_flight, plan_of
 
 J0 = [[0.9684, -0.0062, -0.0087], [-0.0062, 0.9768, -0.0074], [-0.0087, -0.0074, 1.3]]

@@ -8,8 +8,8 @@ import pytest
 from mcap.reader import make_reader
 
 from hil.errors import InputError
-from hil.outcome import Outcome
-from hil.plan import Plan, TopicSpec
+from hil.plan.outcome import Outcome
+from hil.plan.specs import Plan, TopicSpec
 from hil.recording.files import RecordingFile
 from hil.recording.reader import RecordingReader
 from hil.recording.repair import seal

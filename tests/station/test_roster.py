@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hil.cli.shared.quick_stop import runs_to_stop
-from hil.runtime.live import LiveRun, find_run, live_runs
+from hil.station.live_runs import LiveRun, find_run, live_runs
 from support.processes import hil, hil_json, sets, wait_for
 
 

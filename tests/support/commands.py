@@ -4,8 +4,8 @@ import json
 
 from click.testing import CliRunner
 
-from hil import registry
 from hil.cli.main import hil
+from hil.plan import registry
 
 
 def command(*arguments, code=0):

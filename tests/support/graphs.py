@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 
 from hil.config.planner import Request, make_plan
+from hil.device_api.driver import Rejected
+from hil.engine.engine import Engine
 from hil.errors import InputError
-from hil.hardware.driver import Rejected
+from hil.executors.lockstep.executor import run_lockstep
+from hil.executors.lockstep.virtual_time import VirtualEngine
+from hil.executors.session import Session
 from hil.messages import Bytes, RunState
-from hil.runtime.engine import Engine
-from hil.runtime.lockstep import run_lockstep
-from hil.runtime.session import Session
-from hil.runtime.virtual import VirtualEngine
 
 
 def write(name, text):

@@ -3,9 +3,9 @@
 import gc
 import importlib
 
-from hil import registry
 from hil.config.planner import Request, make_plan
-from hil.runtime.engine import Engine
+from hil.engine.engine import Engine
+from hil.plan import registry
 
 for _name in ("main", "run", "check", "info", "export", "recover", "replay", "report", "calibrate"):
     importlib.import_module(f"hil.cli.{_name}")

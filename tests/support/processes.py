@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.runtime.live import find_run
+from hil.station.live_runs import find_run
 from support import warm
 
 HIL = str(Path(sys.executable).with_name("hil"))

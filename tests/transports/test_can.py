@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 from hil.drivers import CanFrame, CanParser, Rejected, parse_address
 from hil.errors import InputError
-from hil.plan import GUARDIAN
-from hil.realtime.guardian import write_safe_bytes
-from hil.realtime.rig import Ports
+from hil.executors.realtime.guardian import write_safe_bytes
+from hil.executors.realtime.ports import Ports
+from hil.plan.specs import GUARDIAN
 from hil.transports import base
 from support.can import LAUNCH, adapter_at, three_devices
 from support.graphs import plan_of

@@ -65,7 +65,8 @@ def test_a_bad_port_is_placed_and_explained(port, words):
 
 def test_a_serial_drivers_process_loads_no_can_library():
     code = (
-        "import sys, hil.realtime.worker, hil.realtime.guardian, hil.devices.vesc.driver as vesc;"
+        "import sys, hil.executors.realtime.worker, hil.executors.realtime.guardian;"
+        "import hil.devices.vesc.driver as vesc;"
         "vesc.VescParams(port='/dev/ttyACM0').is_on_can;"
         "print([name for name in ('can', 'hil.transports.can') if name in sys.modules])"
     )

@@ -9,11 +9,11 @@ import threading
 from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
 from hil.cli.shared.output import console, say
 from hil.cli.shared.progress import Events, showing_progress
-from hil.execution import RunOptions, prepared
-from hil.outcome import Outcome
-from hil.plan import Plan
-from hil.runtime.signals import ORPHANED, REASONS, StopRequest, catch_signals, heeded_endings
-from hil.wording import devices_text
+from hil.executors.prepare import RunOptions, prepared
+from hil.executors.signals import ORPHANED, REASONS, StopRequest, catch_signals, heeded_endings
+from hil.plan.outcome import Outcome
+from hil.plan.specs import Plan
+from hil.plan.summaries import devices_text
 
 
 def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:

@@ -13,11 +13,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from hil.config.warnings import gathering
 from hil.errors import printable
-from hil.outcome import Outcome, breach, is_unsettled
-from hil.plan import Plan
-from hil.suspicions import gathering
-from hil.wording import bound_text, holding_text, quantity, scoring_text
+from hil.plan.outcome import Outcome, breach, is_unsettled
+from hil.plan.specs import Plan
+from hil.plan.summaries import bound_text, holding_text, quantity, scoring_text
 
 if TYPE_CHECKING:
     from hil.recording.reader import RecordingReader

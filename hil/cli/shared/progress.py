@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from rich.progress import BarColumn, Progress, TextColumn
 
 from hil.cli.shared.output import console, say
+from hil.executors.session import Session
 from hil.messages import Event
-from hil.plan import SUPERVISOR
-from hil.runtime.session import Session
+from hil.plan.specs import SUPERVISOR
 
 REFRESH_PERIOD = 0.1  # s
 PLAIN_STEPS = 4  # progress lines in a run, where standard error is not a terminal

@@ -6,7 +6,7 @@ import sys
 import time
 
 from hil.cli import ABORTED, SUCCESS
-from hil.runtime import roster
+from hil.station import roster
 
 STOP_LIMIT = 15.0  # s
 

@@ -12,8 +12,8 @@ import msgspec
 from hil.bus.frames import unpack
 from hil.bus.pyzmq import Viewer
 from hil.node import SECOND
-from hil.plan import LAUNCHER, LIMITS, health_topic
-from hil.runtime.live import RunInfo, read_info, read_plan
+from hil.plan.specs import LAUNCHER, LIMITS, health_topic
+from hil.station.live_runs import RunInfo, read_info, read_plan
 from hil.station.pacing import PULSE
 from hil.station.tuning import tunables
 

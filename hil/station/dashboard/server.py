@@ -15,8 +15,8 @@ import msgspec
 from aiohttp import WSMsgType, web
 
 from hil.errors import InputError
-from hil.runtime.requests import Request, ask
 from hil.station.dashboard.feed import Feed, Json
+from hil.station.requests import Request, ask
 from hil.station.tuning import tune
 
 FRAME_PERIOD = 0.05  # s

@@ -1,0 +1,1 @@
+"""Connections to other programs. Each has a launch key, a node and a process."""

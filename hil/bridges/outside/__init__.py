@@ -1,0 +1,1 @@
+"""Lets a program in any language be a node."""

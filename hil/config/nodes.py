@@ -1,0 +1,73 @@
+"""Reads the `plant:`, `devices:`, `nodes:` and `observers:` sections."""
+
+from typing import Any
+
+from hil.config.convert import Converter
+from hil.config.devices import DeviceSetup
+from hil.config.mounting import check_mounting
+from hil.config.parts import Part, load_type, named_entries, plain, process_of, type_name
+from hil.config.sources import DEFAULT_PLANT
+from hil.config.tree import Entry
+from hil.device_api.kinds import Device
+from hil.errors import InputError
+from hil.params import Params
+from hil.plan.specs import PLANT, WORLD
+
+_NODE_KEYS = ("type", "process", "host", "topics")
+
+
+def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
+    """The devices, the plant, and the control nodes followed by the observers."""
+    devices = {
+        name: DeviceSetup(name, entry, converter)
+        for name, entry in named_entries(tree.child("devices"), "devices", "kind").items()
+    }
+    plant = _plant(tree.child("plant"), converter)
+    listed: dict[str, Part] = {}
+    for section in ("nodes", "observers"):
+        for name, entry in named_entries(tree.child(section), section, "type").items():
+            if name in devices or name in listed:
+                problem = f"a {'device' if name in devices else 'node'} has this name too"
+                raise InputError(problem, "Rename one of them.", entry.where, f"{section}.{name}")
+            listed[name] = read_control(name, entry, converter, section)
+    check_mounting(converter.channel_uses, devices, plant)
+    return devices, plant, list(listed.values())
+
+
+def _plant(entry: Entry, converter: Converter) -> Part | None:
+    if entry.value is None:
+        return None
+    node, reference = load_type("plants", entry, "plant", DEFAULT_PLANT)
+    params: Params = converter.params(node.Params, entry, "plant", beside=("type",))
+    return Part(PLANT, node, reference, params, WORLD, entry.where, "plant")
+
+
+def read_control(name: str, entry: Entry, converter: Converter, section: str = "nodes") -> Part:
+    key, topics = f"{section}.{name}", entry.child("topics")
+    node, reference = load_type("nodes", entry, key)
+    if issubclass(node, Device):
+        raise InputError("this type is part of a device", "List it under `devices:`.", entry.where, key)
+    return Part(
+        name,
+        node,
+        reference,
+        converter.params(node.Params, entry, key, beside=_NODE_KEYS),
+        process_of(entry, key, name),
+        entry.where,
+        key,
+        topics=converter.value(dict[str, str], topics, f"{key}.topics"),
+        topics_entry=topics,
+        host=converter.value(str | None, entry.child("host"), f"{key}.host"),
+        is_control=section == "nodes",
+        is_observer=section == "observers",
+    )
+
+
+def resolved_control(part: Part) -> dict[str, Any]:
+    return {
+        "type": type_name("nodes", part.reference),
+        "process": part.process,
+        "host": part.host,
+        "topics": part.topics,
+        **plain(part.params),
+    }

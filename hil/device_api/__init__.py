@@ -1,0 +1,1 @@
+"""Device kinds, and the bases of drivers, adapters, emulators, actuators and models."""

@@ -1,0 +1,166 @@
+"""The base of every driver: bytes in, messages out, and the reverse. The runtime owns the port."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+from hil.device_api.kinds import Device, Kind
+from hil.messages import Bytes, DeviceStatus, LinkState, Message
+from hil.node import SECOND, Output, every, on
+from hil.params import Params, param
+from hil.transports.address import parse_address
+from hil.transports.base import Rejected as Rejected
+
+NO_WATCHDOG = (
+    "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
+)
+WARNING_PERIOD = 5 * SECOND  # for trouble that goes on
+
+
+class DriverParams(Params):
+    port: str | None = param(None, "", "a serial device, or a URL such as udp://HOST:PORT or tcp://HOST:PORT")
+    baud: int = param(38400, "", "speed of a serial port, which is 8N1", at_least=300, at_most=12_000_000)
+
+    def __post_init__(self) -> None:
+        parse_address(self.port)
+
+
+class Driver(Device):
+    """Subclasses implement `receive` and `decode`, and call `heard` for each good reading."""
+
+    params: DriverParams
+    __tx = Output(Bytes, "~/tx")
+    __status = Output(DeviceStatus, "~/status")
+
+    ready = False
+    connected = True
+    safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
+    detail = "no bytes have arrived"
+    __heard_at = 0
+    __readings = 0
+    __rejected = 0
+    __reported_detail = ""
+    __next_warning = 0
+
+    def receive(self, data: bytes) -> None:
+        """Handle one read from the port."""
+        raise NotImplementedError
+
+    @classmethod
+    def decode(cls, params: Any, capture: Iterable[bytes]) -> Iterator[Message | Rejected]:
+        """Read captured bytes, with no handshake."""
+        raise NotImplementedError
+
+    @classmethod
+    def address(cls, params: Any) -> str:
+        """What the runtime is to open."""
+        return str(params.port or "")
+
+    @classmethod
+    def can_identifiers(cls, params: Any) -> Collection[int] | None:
+        """Those of the CAN frames that it and its device send. None if it does not speak CAN."""
+        return None
+
+    @classmethod
+    def bus_ids(cls, params: Any) -> Collection[int] | None:
+        """Its device's ids on a serial bus, where it ignores all others. None if it cannot share a port."""
+        return None
+
+    @staticmethod
+    def reply_length(data: bytes) -> int:
+        """How many bytes answer this write. On a shared serial bus, the next write waits for them."""
+        return 0
+
+    @classmethod
+    def mqtt_topic(cls, params: Any) -> str | None:
+        """For a sensor that has no port: the MQTT topic whose messages are its reads."""
+        return None
+
+    @classmethod
+    def safe_bytes(cls, params: Any, settings: Any) -> bytes:
+        """What makes the device safe, whatever state it is in, when its driver cannot."""
+        return b""
+
+    @classmethod
+    def cautions(cls, params: Any) -> list[str]:
+        """What software cannot promise for the device: an actuator's safe state, or a sensor's settings."""
+        return [] if Kind.of(cls.kind).command is None else [NO_WATCHDOG]
+
+    @classmethod
+    def probing_hazard(cls, params: Any, settings: Any) -> str | None:
+        """For an actuator: why `hil probe` could move it. None promises that the driver honours `passive`."""
+        return "its driver has no mode that only reads"
+
+    def reconnected(self) -> None:
+        """A sensor's port is back, or lost bytes: forget any part of a frame, and repeat the handshake."""
+        self.setup()
+
+    def write(self, data: bytes) -> None:
+        self.__tx.send(Bytes(data))
+
+    def heard(self) -> None:
+        """Note a good reading. The first one makes the device ready."""
+        self.__heard_at = self.now
+        self.__readings += 1
+        if not self.ready:
+            self.ready, self.detail = True, ""
+            self.__report_status()
+
+    def confirm_safe(self) -> None:
+        """Since the stop, the device itself has shown that it is in its safe state."""
+        if not self.safe:
+            self.safe = True
+            self.__report_status()
+
+    def reject(self, cause: str) -> None:
+        """Note a frame that was thrown away. In a run, those before the device is ready do not count."""
+        self.__rejected += self.ready or self.passive
+        self.detail = cause
+
+    def silent_for(self) -> float:
+        """Seconds since the last good reading."""
+        return (self.now - self.__heard_at) / SECOND
+
+    @on("~/rx")
+    def __receive(self, read: Bytes) -> None:
+        self.receive(read.data)
+
+    @on("~/link", optional=True)
+    def __follow_link(self, link: LinkState) -> None:
+        self.connected = link.connected
+        if self.stopped:
+            return
+        if link.connected and link.cause:
+            self.__note_lost_bytes(link.cause)
+            return
+        if link.connected:
+            self.detail = "its port is open again"
+            self.warn(self.detail)
+            self.reconnected()
+            return
+        self.detail = f"its port was lost: {link.cause}"
+        if Kind.of(self.kind).command is None:
+            self.warn(self.detail)
+        else:
+            self.abort(self.detail)
+
+    def __note_lost_bytes(self, cause: str) -> None:
+        """An actuator may have missed or misread a command. A sensor reads on."""
+        if Kind.of(self.kind).command is not None:
+            self.abort(cause)
+            return
+        if self.now >= self.__next_warning:
+            self.__next_warning = self.now + WARNING_PERIOD
+            self.warn(cause)
+        if not parse_address(self.params.port).datagrams:  # a datagram is lost whole
+            self.reconnected()
+        self.reject(cause)
+
+    @every(0.05)
+    def __report_news(self) -> None:
+        if self.detail != self.__reported_detail:
+            self.__report_status()
+
+    @every(0.5)
+    def __report_status(self) -> None:
+        self.__reported_detail = self.detail
+        self.__status.send(DeviceStatus(self.ready, self.__readings, self.__rejected, self.detail, self.safe))

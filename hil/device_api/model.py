@@ -1,0 +1,50 @@
+"""The bases of what is simulated: a device's model, and the plant."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from hil.device_api.delay import Delaying
+from hil.device_api.kinds import Device
+from hil.geometry import Matrix3
+from hil.messages import Truth
+from hil.node import Node, Output
+
+
+class Model(Delaying, Device):
+    """A simulated device. It publishes on `~`. A sensor reads `truth`, and an actuator reads `~/command`."""
+
+    # An actuator's model may name the node that stands in for its driver. That node gets the same parameters.
+    electronics: ClassVar[type[Device] | None] = None
+
+    @classmethod
+    def check_plant(cls, params: Any, plant: Any) -> None:
+        """Raise `ParamError` if the plant, which is given by its parameters, has nothing for it to sense."""
+
+
+@dataclass(frozen=True)
+class RigModel:
+    """A rigid body for `hil analyze`. Its actuators give any small, positive sum of the wrenches.
+
+    A wrench has nine parts: a force and a torque in body axes, and then a force in world axes.
+    """
+
+    motion: Literal["planar", "attitude", "six-axis"]
+    mass: float
+    inertia: Matrix3
+    mean_motion: float  # of the Hill frame that is the world, or zero
+    gravity_gradient: bool
+    wrenches: list[tuple[float, ...]]
+    actuators: list[str]  # the names that `--fail` takes
+    notes: list[str]
+
+
+class Plant(Node):
+    """The simulated vehicle. It moves by each actuator's `DEVICE/actual`, and never by a command."""
+
+    truth = Output(Truth)
+
+    @classmethod
+    def rig_model(cls, params: Any, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel | None:
+        """The plant without its `failed` actuators, if it can be analysed. `devices` has their settings."""
+        return None

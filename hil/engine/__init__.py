@@ -1,0 +1,1 @@
+"""Calls nodes and journals the calls, under every executor."""

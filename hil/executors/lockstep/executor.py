@@ -1,0 +1,160 @@
+"""The lockstep executor: one process, virtual time and a fixed order, as fast as it can."""
+
+import contextlib
+import gc
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Iterator
+from types import FrameType
+from typing import Protocol
+
+import msgspec
+
+from hil.engine.engine import Engine
+from hil.executors.lockstep.virtual_time import VirtualEngine
+from hil.executors.session import Session
+from hil.executors.signals import StopRequest
+from hil.messages import Event, Fault, Message, encode
+from hil.node import Node
+from hil.plan.outcome import Outcome
+from hil.plan.specs import ABORT_TOPIC, FAULTS, TUNING
+from hil.recording.writer import RecordingWriter
+from hil.supervision.faults.schedule import PROCESS_FAULTS
+
+SLICE = 0.005  # s of wall time between looks at what has been asked of the run
+SHORTEST_SPAN, LONGEST_SPAN = 10**5, 10**13  # ns of virtual time in one
+
+
+class Audience(Protocol):
+    """Whoever watches a run as it goes."""
+
+    def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None: ...
+
+    def wait_until(self, due: int, stop_requests: list[StopRequest]) -> None:
+        """Until that time on the run's clock is due on the wall's, or a stop is asked for."""
+
+
+def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
+    plan = session.plan
+    if session.live is not None:
+        session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
+    engine = VirtualEngine(plan.nodes, plan.seed, journalled=session.recording is not None)
+    for topic in plan.topics:
+        engine.outlet(topic)
+    writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
+    abort = engine.outlet(ABORT_TOPIC)
+    if writer is not None:
+        _record_everything(engine, writer)
+    if audience is not None:
+        _show_everything(engine, audience)
+    engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
+    if FAULTS in plan.topics:
+        engine.outlet(FAULTS).tap(_ProcessFaults(engine).follow)
+    with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
+        engine.set_up()
+        supervisor = session.attach(engine)
+        began = time.perf_counter()
+        engine.drain()
+        span = SHORTEST_SPAN
+        while not engine.is_halted:
+            if session.stop_requests and supervisor.abort_reason is None:
+                abort.send(Event("fault", session.stop_requests[0].reason))
+            while session.tunings:
+                engine.outlet(TUNING).send(session.take_tuning())
+            engine.drain()
+            sliced = time.perf_counter()
+            if audience is not None:
+                audience.wait_until(engine.reached + span, session.stop_requests)
+            engine.run(span)
+            is_quick = time.perf_counter() - sliced < SLICE
+            span = min(span * 5 // 4, LONGEST_SPAN) if is_quick else max(span // 2, SHORTEST_SPAN)
+            if writer is not None:
+                writer.flush_if_due()
+                if writer.failure and not session.stop_requests:
+                    session.stop_requests.append(StopRequest(writer.failure))
+    engine.publish_journal()
+
+    engine.publish_held()
+    outcome = session.conclude(
+        engine.metrics(),
+        time.perf_counter() - began,
+        missed_deadlines=engine.missed_deadlines,
+        skipped_inputs=engine.skipped_inputs(),
+    )
+    if writer is not None:
+        writer.finish(outcome)
+        if writer.failure and outcome.status != "aborted":
+            outcome = msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
+    return outcome
+
+
+class _ProcessFaults:
+    """Stands for the launcher and the guardian: it notices a lost node as late as they would."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def follow(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        engine = self._engine
+        if fault.type == "exception":
+            engine.raise_in(fault.target)
+        elif fault.type in PROCESS_FAULTS:
+            engine.cut_off(fault.target)
+            if fault.type == "crash" or not fault.active:
+                how = "crashed" if fault.type == "crash" else "hung"
+                engine.outlet(ABORT_TOPIC).send(Event("fault", f"{fault.target}: its process {how}"))
+                engine.stop_node(fault.target)
+
+
+def _show_everything(engine: Engine, audience: Audience) -> None:
+    for outlet in engine.outlets.values():
+        outlet.tap(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
+
+
+def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
+    # Virtual time stands still during a write, so here a slow disk cannot disturb control.
+    def record(topic: str, sequence: int, sent: int, message: Message) -> None:
+        add(topic, sequence, sent, encode(message))
+
+    add = writer.add
+    for outlet in engine.outlets.values():
+        outlet.tap(record)
+
+
+@contextlib.contextmanager
+def _breaking_hangs(engine: Engine, stop_requests: list[StopRequest]) -> Iterator[None]:
+    """Once a stop is asked for, raise inside a node that has not returned for a second."""
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
+    last_seen = None
+
+    def check(_number: int, frame: FrameType | None) -> None:
+        nonlocal last_seen
+        stuck, last_seen = last_seen == engine.now, engine.now if stop_requests else None
+        owners = (caller.f_locals.get("self") for caller, _ in traceback.walk_stack(frame))
+        if stuck and any(isinstance(owner, Node) for owner in owners):
+            raise TimeoutError("it did not return when the run was asked to stop")
+
+    previous = signal.signal(signal.SIGALRM, check)
+    earlier = signal.setitimer(signal.ITIMER_REAL, 1.0, 1.0)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+        signal.setitimer(signal.ITIMER_REAL, *earlier)
+
+
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Messages die young, by their counts. Only a node that makes cycles leaves work for the collector."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

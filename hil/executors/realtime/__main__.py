@@ -1,0 +1,52 @@
+"""Entry point of the launcher's children: `python -m hil.executors.realtime NAME DESCRIPTOR`."""
+
+import contextlib
+import io
+import os
+import pkgutil
+import sys
+
+from hil.bus.loop import run_on_control_loop
+from hil.errors import describe_exception
+from hil.executors.realtime.child import Child
+from hil.executors.realtime.protocol import Abort, Assignment, ControlChannel
+from hil.plan.specs import GUARDIAN, RECORDER
+
+_CHILD_TYPES = {
+    GUARDIAN: "hil.executors.realtime.guardian:Guardian",
+    RECORDER: "hil.executors.realtime.recorder:Recorder",
+    "adapter": "hil.executors.realtime.adapter_process:AdapterProcess",
+    "standby": "hil.executors.realtime.adapter_process:Standby",
+    "mqtt": "hil.bridges.mqtt.process:MqttWorker",
+    "outside": "hil.bridges.outside.process:OutsideWorker",
+    None: "hil.executors.realtime.worker:Worker",
+}
+
+
+def _child_type(assignment: Assignment) -> type[Child]:
+    """Each kind of child imports only what it needs."""
+    process = assignment.process
+    role = process if process in (GUARDIAN, RECORDER) else assignment.plan.gateways.get(process)
+    if process in assignment.plan.adapters:
+        role = process.rpartition(".")[2]
+    found: type[Child] = pkgutil.resolve_name(_CHILD_TYPES[role])
+    return found
+
+
+async def _serve(channel: ControlChannel) -> None:
+    assignment = channel.receive()
+    if not isinstance(assignment, Assignment):
+        return
+    try:
+        await _child_type(assignment)(channel, assignment).serve()
+    except Exception as error:
+        channel.send(Abort(f"{assignment.process}: failed: {describe_exception(error, None)}"))
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(0)  # a thread that is stuck on a port or a disk must not keep the process alive
+
+
+if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):  # It is a pipe, which Python would fill before it writes.
+        sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+    run_on_control_loop(_serve(ControlChannel(int(sys.argv[2]))))

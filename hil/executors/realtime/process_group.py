@@ -1,0 +1,206 @@
+"""The processes of a run on one computer, and their ports: started, watched and made safe."""
+
+import asyncio
+import functools
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+from hil.executors.realtime.guardian import write_safe_bytes
+from hil.executors.realtime.heartbeat import Heartbeats, create_shared_memory
+from hil.executors.realtime.interlock import Interlock
+from hil.executors.realtime.ports import Ports
+from hil.executors.realtime.printing import PrintRelay
+from hil.executors.realtime.processes import ChildProcess, ProcessHandle
+from hil.executors.realtime.protocol import Abort, Assignment, ControlMessage, Finish, Report
+from hil.executors.realtime.spool import open_spool
+from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, RECORDER, WORLD, Plan
+
+FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
+
+
+class GroupOwner(Protocol):
+    """Whoever a crew answers to: the launcher, or on another computer the agent."""
+
+    @property
+    def is_aborting(self) -> bool: ...
+
+    def abort(self, reason: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+    def wrote_safe(self, device: str, data: bytes) -> None: ...
+
+    def heard(self, child: ProcessHandle, message: ControlMessage | None) -> None: ...
+
+
+class AnyProcessGroup(Protocol):
+    @property
+    def children(self) -> Mapping[str, ProcessHandle]: ...
+
+    @property
+    def pids(self) -> Mapping[str, int]: ...
+
+    def start(self, owner: GroupOwner) -> None: ...
+
+    def beat(self, watching: bool) -> None: ...
+
+    def make_safe(self) -> None: ...
+
+    def give_up_on(self, name: str) -> None: ...
+
+    async def dismiss_guardian(self) -> None: ...
+
+    def end(self) -> None: ...
+
+
+class ProcessGroup:
+    def __init__(
+        self,
+        plan: Plan,
+        host: str | None,
+        folder: str,
+        ports: Ports,
+        *,
+        recorded: bool,
+        recording: int | None = None,
+    ) -> None:
+        """`recording` is the file's descriptor, on the launcher's computer."""
+        self._plan, self._host, self._folder, self._ports = plan, host, folder, ports
+        self._recorded, self._recording = recorded, recording
+        self.children: dict[str, ChildProcess] = {}
+        self._prints: PrintRelay | None = None
+        self._memory = create_shared_memory()
+        self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
+        self._interlock = Interlock(self._memory, plan)
+        # By process, the ends that it is to hold.
+        self.spools: dict[str, list[int]] = defaultdict(list)
+        for name in plan.processes_on(host) if recording is not None else ():
+            for holder, end in zip((RECORDER, name), open_spool(), strict=True):
+                self.spools[holder].append(end)
+
+    @property
+    def pids(self) -> dict[str, int]:
+        return {name: child.process.pid for name, child in self.children.items()}
+
+    def start(self, owner: GroupOwner) -> None:
+        self._owner = owner
+        prints = self._prints = PrintRelay()
+        alive_pipe_reader, alive_pipe = os.pipe()
+        assignments, recording = {}, self._recording
+        # The plant is the slowest to load, so it goes early.
+        workers = sorted(self._plan.children_on(self._host), key=lambda n: (n != WORLD, n))
+        if recording is not None:
+            workers.append(RECORDER)
+        for name in (GUARDIAN, *workers):
+            ports = self._ports.held_by.get(name, {})
+            pipe = alive_pipe_reader if name == GUARDIAN else alive_pipe
+            descriptors = [
+                self._memory,
+                pipe,
+                *self.spools[name],
+                *(port.descriptor for port in ports.values()),
+            ]
+            descriptors += [recording] if name == RECORDER and recording is not None else []
+            # The guardian outlives this process, and prints only when all is safe.
+            output = 2 if name == GUARDIAN else prints.inlet
+            child = self.children[name] = ChildProcess(name, [*descriptors, prints.outlet], output)
+            child.channel.listen(functools.partial(self._take, child))
+            assignments[name] = Assignment(
+                self._plan,
+                name,
+                os.getpid(),
+                self._folder,
+                self._memory,
+                self._recorded,
+                recording,
+                pipe,
+                ports,
+                self.spools[name],
+            )
+        assignments[GUARDIAN].child_pids = [pid for name, pid in self.pids.items() if name != GUARDIAN]
+        for name, assignment in assignments.items():
+            self.children[name].send(assignment)
+        given = [end for name in self.children for end in self.spools[name]]
+        for descriptor in (alive_pipe_reader, alive_pipe, self._memory, *given):
+            os.close(descriptor)
+        self._ports.close_all_but_launchers()
+
+    def beat(self, watching: bool) -> None:
+        self.heartbeats.beat()
+        for name, child in self.children.items() if watching else ():
+            limit = self._plan.hang_limits.get(name, LEAST_PATIENCE)
+            if not child.alive or child.dismissed:
+                continue
+            silence = self.heartbeats.silence(name)
+            if stall := child.stalls.follow(silence, limit / 2):
+                self._owner.warn(f"{self._label(name)} {stall}")
+            if silence >= limit:
+                self.give_up_on(name)
+
+    def give_up_on(self, name: str) -> None:
+        """Killing it first ensures that it cannot wake and undo the safe bytes."""
+        child = self.children[name]
+        child.dismissed, cause = True, child.stalls.cause()
+        child.kill()
+        self.make_safe(name)
+        self._owner.abort(f"{self._label(name)}: its process hung{cause}{self._cure_for_hang(name)}")
+
+    def make_safe(self, process: str = LAUNCHER) -> None:
+        """Write the safe bytes of the actuators that one process drives; by default, of them all."""
+        drives_none = process in (WORLD, GUARDIAN, *self._plan.adapters)  # They hold ports for other reasons.
+        devices = {} if drives_none else self._ports.held_by.get(process, {})
+        for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
+            self._owner.wrote_safe(device, data)
+
+    async def dismiss_guardian(self) -> None:
+        """Once the others have been."""
+        if guardian := self.children.get(GUARDIAN):
+            guardian.dismissed = True
+            guardian.send(Finish())
+        await until(lambda: not any(child.alive for child in self.children.values()), FINISH_LIMIT)
+
+    def end(self) -> None:
+        for child in self.children.values():
+            child.kill()
+            child.process.wait()
+        if self.children:
+            self.make_safe()
+        if self._prints is not None:
+            self._prints.close()
+            self._prints = None
+
+    def _take(self, child: ChildProcess, message: ControlMessage | None) -> None:
+        child.take(message)
+        if isinstance(message, Abort):
+            self._owner.abort(message.reason)
+        elif message is None:
+            self.make_safe(child.name)
+            is_unreported = Report not in child.heard and child.name != GUARDIAN
+            if not child.dismissed or (is_unreported and not self._owner.is_aborting):
+                self._owner.abort(f"{self._label(child.name)}: its process {child.how_it_ended()}")
+        self._owner.heard(child, message)
+
+    def _cure_for_hang(self, process: str) -> str:
+        controls = [name for key in ("nodes", "observers") for name in self._plan.launch.get(key) or ()]
+        for node in self._plan.nodes:
+            if node.process == process and node.name in controls and process not in self._plan.gateways:
+                limit = self._plan.hang_limits[process]
+                return f". If a call may take over {limit:g} s, set `timing.{node.name}.hang`"
+        return ""
+
+    def _label(self, name: str) -> str:
+        nodes = [node.name for node in self._plan.nodes if node.process == name]
+        label = name if nodes in ([], [name]) else f"{name} ({', '.join(nodes)})"
+        return label if self._host is None else f"{label} on {self._host}"
+
+
+async def until(condition: Callable[[], bool], limit: float = float("inf"), period: float = 0.005) -> bool:
+    """Wait for a condition, and say whether it came in time."""
+    give_up = time.monotonic() + limit
+    while not condition():
+        if time.monotonic() > give_up:
+            return False
+        await asyncio.sleep(period)
+    return True

@@ -1,0 +1,90 @@
+"""The launcher's view of the processes that it starts."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from hil.executors.realtime.protocol import ControlChannel, ControlMessage, Report
+from hil.executors.realtime.stalls import StallWatch
+
+# One thread for the numerical libraries: their idle workers spin, and starve the control loops.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class ProcessHandle:
+    """A process of the run, on this computer or another."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.heard: set[type[ControlMessage]] = set()
+        self.report = Report()
+        self.alive = True
+        self.dismissed = False  # told to finish, so that its silence and its exit are expected
+
+    def send(self, message: ControlMessage) -> None:
+        raise NotImplementedError
+
+    def kill(self) -> None:
+        """With anything that it has started."""
+        raise NotImplementedError
+
+    def take(self, message: ControlMessage | None) -> None:
+        """None is its end."""
+        if message is None:
+            self.alive = False
+        else:
+            self.heard.add(type(message))
+            self.report = message if isinstance(message, Report) else self.report
+
+
+class ChildProcess(ProcessHandle):
+    def __init__(self, name: str, descriptors: Iterable[int], output: int = 2) -> None:
+        """Start the process in a session of its own. The terminal's signals then miss it, and Linux gives it
+        its own share of the processors, however busy the terminal's other programs are."""
+        super().__init__(name)
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                # -P keeps the user's own files from shadowing any module. The name is for `ps`.
+                [sys.executable, "-P", "-m", "hil.executors.realtime", name, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds={theirs.fileno(), *descriptors},
+                start_new_session=True,
+                env={**ONE_THREAD, **os.environ},
+            )
+        self.channel = ControlChannel(ours.detach())
+        self.stalls = StallWatch(self.process.pid)
+
+    def send(self, message: ControlMessage) -> None:
+        self.channel.send(message)
+
+    def kill(self) -> None:
+        if self.process.returncode is None:  # until it is waited for, its id cannot be another's
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+
+    def how_it_ended(self) -> str:
+        """Call this once its line has closed. Its exit can take longer than that, on a busy machine."""
+        code = _exit_code_in_passing(self.process.pid)
+        if code is None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                code = self.process.wait(0.01)
+        if code is None:
+            return "died"
+        return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
+
+
+def _exit_code_in_passing(pid: int) -> int | None:
+    """Linux shows a process's exit status before it closes the process's files. None if it shows none."""
+    try:
+        status = int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[49])
+        return os.waitstatus_to_exitcode(status) if status else None
+    except (OSError, ValueError, IndexError):
+        return None

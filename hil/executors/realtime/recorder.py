@@ -1,0 +1,104 @@
+"""The process that records. One thread gathers and another writes, so a slow disk blocks nobody."""
+
+import asyncio
+import itertools
+import operator
+import os
+import queue
+import threading
+import time
+
+import msgspec
+
+from hil.bus.factory import open_subscriber
+from hil.bus.frames import Received
+from hil.errors import describe_exception
+from hil.executors.realtime.child import Child
+from hil.executors.realtime.heartbeat import BEAT
+from hil.executors.realtime.protocol import Assignment, Close, ControlChannel, ControlMessage, Finish, Report
+from hil.executors.realtime.spool import SpoolReader
+from hil.node import SECOND
+from hil.plan.outcome import Outcome
+from hil.recording.writer import RecordingWriter
+
+LARGEST_BACKLOG = 256 * 2**20  # bytes waiting for the disk
+BYTES_PER_MESSAGE = 250  # what one costs in memory beside its payload
+STRAGGLER_LIMIT = 2.0  # s to wait for messages that are known to have been sent
+
+
+class Recorder(Child):
+    def __init__(self, channel: ControlChannel, assignment: Assignment) -> None:
+        super().__init__(channel, assignment)
+        self._subscriber = open_subscriber(assignment.folder, self.plan, self.name)
+        self._spools = [SpoolReader(end, self.plan.topics) for end in assignment.spools]
+        self._expected = dict.fromkeys(self.plan.topics, 0)
+        self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()
+        self._bytes_queued = self._bytes_written = self._lost = 0
+        self._start = self._latest = 0
+        self._loop = asyncio.get_running_loop()
+        threading.Thread(target=self._write, daemon=True).start()
+
+    def tick(self, count: int) -> None:
+        batch = list(itertools.islice(iter(self._subscriber.receive, None), 20_000))
+        for spool in self._spools:
+            batch += spool.take()
+        batch.sort(key=operator.itemgetter(2))  # by time
+        size = sum(len(payload) + BYTES_PER_MESSAGE for *_, payload in batch)
+        for topic, sequence, sent, payload in batch:
+            self._lost += sequence - self._expected[topic]
+            self._expected[topic] = sequence + 1
+            self._latest = max(self._latest, sent)
+            if topic == "run":
+                self._start = msgspec.msgpack.decode(payload)["start"] or 0
+        if self._bytes_queued - self._bytes_written > LARGEST_BACKLOG:
+            self._lost += len(batch)
+            self.abort(f"{self.name}: the disk is {LARGEST_BACKLOG >> 20} MiB behind")
+        else:
+            self._bytes_queued += size
+            self._batches.put((batch, size))
+
+    def finish(self, message: Finish) -> None:
+        give_up = time.monotonic() + STRAGGLER_LIMIT
+        while (missing := self._missing(message.published)) and time.monotonic() < give_up:
+            time.sleep(BEAT)
+            self.tick(0)
+        self.channel.send(Report(lost_messages=self._lost + missing))
+
+    def handle(self, message: ControlMessage | None) -> None:
+        if isinstance(message, Close):
+            self._batches.put(message.outcome)
+        else:
+            super().handle(message)
+
+    async def finish_alone(self) -> None:
+        await asyncio.sleep(0.2)  # for the others' last journals
+        elapsed = (self._latest - self._start) / SECOND if self._start else 0.0
+        lost = self._lost
+        self._batches.put(
+            Outcome(
+                "aborted", self.orphaned_by, None, elapsed, elapsed, {}, self.plan.metrics_source, lost, 0, {}
+            )
+        )
+
+    def _missing(self, published: dict[str, int]) -> int:
+        return sum(count - self._expected[topic] for topic, count in published.items())
+
+    def _write(self) -> None:
+        try:
+            assert self.assignment.recording is not None
+            writer = RecordingWriter(os.fdopen(self.assignment.recording, "wb"), self.plan)
+            while not isinstance(item := self._batches.get(), Outcome):
+                for message in item[0]:
+                    writer.add(*message)
+                self._bytes_written += item[1]
+                writer.flush_if_due()
+                self._report(writer.failure)
+            writer.finish(item)
+            self._report(writer.failure)
+        except Exception as error:
+            self._report(f"failed: {describe_exception(error, None)}")
+        self._loop.call_soon_threadsafe(self.done.set)
+
+    def _report(self, failure: str | None) -> None:
+        if failure is not None:
+            self._loop.call_soon_threadsafe(self.abort, f"{self.name}: {failure}")

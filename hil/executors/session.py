@@ -1,0 +1,84 @@
+"""What passes between an executor and whoever started it."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import cast
+
+from hil.engine.engine import Engine
+from hil.executors.signals import StopRequest
+from hil.messages import Event, Tuning
+from hil.plan.outcome import Outcome, failed_expectations
+from hil.plan.specs import SUPERVISOR, Plan
+from hil.recording.files import RecordingFile
+from hil.station.live_runs import LiveRun
+from hil.supervision.supervisor import Supervisor
+
+
+@dataclass
+class Session:
+    """One run of a plan. Signal handlers and display threads may use it while the executor does."""
+
+    plan: Plan
+    live: LiveRun | None  # none for one run of a campaign
+    recording: RecordingFile | None
+    announce: Callable[[str, Event], None]
+    stop_requests: list[StopRequest] = field(default_factory=list)
+    tunings: deque[Tuning] = field(default_factory=deque)  # asked for, and not yet published
+    supervisor: Supervisor | None = None
+
+    def attach(self, engine: Engine) -> Supervisor:
+        """Follow the supervisor in an engine that has been set up."""
+        self.supervisor = cast(Supervisor, engine.nodes[SUPERVISOR])
+        self.supervisor.announce = self.announce
+        if (live := self.live) is not None:
+            engine.outlet("run").tap(
+                lambda _topic, _sequence, _time, run: live.update(
+                    state=run.state, step=run.step, start=run.start
+                )
+            )
+        return self.supervisor
+
+    def take_tuning(self) -> Tuning:
+        tuning = self.tunings.popleft()
+        if self.live is not None:
+            tuned = self.live.info.tuned
+            self.live.update(
+                tuned={**tuned, tuning.node: {**tuned.get(tuning.node, {}), tuning.name: tuning.value}}
+            )
+        return tuning
+
+    def conclude(
+        self,
+        metrics: dict[str, float],
+        wall_seconds: float,
+        abort_reason: str | None = None,
+        lost_messages: int = 0,
+        missed_deadlines: int = 0,
+        skipped_inputs: dict[str, int] | None = None,
+    ) -> Outcome:
+        """Judge the run. `abort_reason` is for a failure that the supervisor could not see."""
+        supervisor = self.supervisor
+        abort_reason = (supervisor.abort_reason if supervisor else None) or abort_reason
+        metrics = {
+            name: metrics[name]
+            for name in self.plan.metric_units
+            if math.isfinite(metrics.get(name, math.nan))
+        }
+        failures = failed_expectations(self.plan, metrics)
+        return Outcome(
+            status="aborted" if abort_reason else "failed" if failures else "passed",
+            reason=abort_reason or "; ".join(failures) or None,
+            recording=str(self.recording.path) if self.recording else None,
+            sim_seconds=supervisor.elapsed if supervisor else 0.0,
+            wall_seconds=wall_seconds,
+            metrics=metrics,
+            metrics_source=self.plan.metrics_source,
+            lost_messages=lost_messages,
+            missed_deadlines=missed_deadlines,
+            rejected_frames={name: s.rejected for name, s in supervisor.statuses.items()}
+            if supervisor
+            else {},
+            skipped_inputs=skipped_inputs or {},
+        )

@@ -1,1 +1,0 @@
-"""The names under which recordings store classes and handlers. A stable name never changes."""

@@ -1,0 +1,80 @@
+"""Hashes the user's code that a plan names, so that a replay can tell what has been edited since."""
+
+import ast
+import hashlib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from hil.plan.specs import NodeSpec, UserFile
+
+MOST_IMPORTS = 500  # files that are followed from one of the user's
+
+
+def user_sources(nodes: Iterable[NodeSpec], *, with_adapters: bool = False) -> list[str]:
+    """The files and modules that these nodes come from, apart from hil's own."""
+    names = [name for node in nodes for name in (*node.code, node.adapter if with_adapters else None)]
+    sources = dict.fromkeys(name.rpartition(":")[0] for name in names if name and ":" in name)
+    return [source for source in sources if source.endswith(".py") or not source.startswith("hil.")]
+
+
+def file_of(source: str) -> Path | None:
+    """A module must have been imported already."""
+    name = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
+    return Path(name) if name and os.path.isfile(name) else None
+
+
+def fingerprints(nodes: Iterable[NodeSpec], recording: Path) -> dict[str, UserFile]:
+    """Of each file or module that these nodes come from, for a recording at that path."""
+    found = {}
+    for source in user_sources(nodes, with_adapters=True):
+        if (file := file_of(source)) is not None and (hashes := _hashes(source, file)):
+            own = hashes.pop(file)
+            imports = {os.path.relpath(path, file.parent): digest for path, digest in sorted(hashes.items())}
+            found[source] = UserFile(os.path.relpath(file, recording.resolve().parent), own, imports)
+    return found
+
+
+def _hashes(source: str, file: Path) -> dict[Path, str]:
+    """Imports are read from the text, so that one inside a handler counts though it has not yet run."""
+    depth = 0 if source.endswith(".py") else source.count(".") + (file.name == "__init__.py")
+    root = file.parents[min(depth, len(file.parents) - 1)]
+    # The other packages beside an installed one are not the user's.
+    own = root / source.partition(".")[0] if root.name in ("site-packages", "dist-packages") else root
+    hashes, waiting = dict[Path, str](), [file]
+    while waiting and len(hashes) <= MOST_IMPORTS:
+        if (path := waiting.pop()) in hashes:
+            continue
+        try:
+            code = path.read_bytes()
+        except OSError:
+            continue
+        hashes[path] = hashlib.sha256(code).hexdigest()
+        waiting += [other for other in _imported(code, path, root) if other.is_relative_to(own)]
+    return hashes
+
+
+def _imported(code: bytes, file: Path, root: Path) -> Iterator[Path]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # importing the file has given them already
+            tree = ast.parse(code)
+    except (SyntaxError, ValueError, RecursionError):
+        return
+    for statement in ast.walk(tree):
+        if isinstance(statement, ast.Import):
+            for alias in statement.names:
+                yield from _modules_along(root, alias.name.split("."))
+        elif isinstance(statement, ast.ImportFrom) and statement.level <= len(file.parents):
+            folder = file.parents[statement.level - 1] if statement.level else root
+            package = statement.module.split(".") if statement.module else []
+            for alias in statement.names:
+                yield from _modules_along(folder, [*package, alias.name])
+
+
+def _modules_along(folder: Path, names: list[str]) -> Iterator[Path]:
+    """Importing `a.b` runs `a` too."""
+    for name in names:
+        yield from filter(os.path.isfile, (folder / name / "__init__.py", folder / f"{name}.py"))
+        folder /= name

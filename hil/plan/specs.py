@@ -1,0 +1,186 @@
+"""A validated run, as plain data: all that an executor needs, and what a recording stores."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Mode = Literal["sim", "emulated", "real"]
+Clock = Literal["lockstep", "realtime"]
+BridgeName = Literal["mqtt", "outside"]
+Bus = Literal["direct", "pyzmq"]
+
+LAUNCHER = "launcher"  # the process that `hil run` itself is
+WORLD = "world"  # the process of the plant, the models and the emulators
+MONITOR = "monitor"  # that of the limits and the scorer
+RECORDER = "recorder"
+GUARDIAN = "guardian"
+SUPERVISOR = "supervisor"
+SCORER = "scorer"
+PLANT = "plant"
+LIMITS = "limits"
+MQTT = "mqtt"  # the bridge's node and process
+ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
+LAUNCHER_EVENTS = "launcher/events"  # the topic of its own warnings, such as of a stall
+TUNING = "tuning"  # the topic of changes to parameters
+FAULTS = "faults"  # the node that times the faults, and its topic
+SWITCH = "switch."  # and then its topic: the name of a node that picks among the modes' controllers
+
+LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
+
+
+class NodeSpec(Struct):
+    """One node. `inputs` and `outputs` take the names that the class uses to the topics of this run."""
+
+    name: str
+    type: str
+    process: str
+    params: dict[str, Any]
+    inputs: dict[str, str] = {}
+    outputs: dict[str, str] = {}
+    settings: dict[str, Any] | None = None
+    periods: dict[str, float] = {}  # in seconds, by each timer's name in the journal
+    passive: bool = False  # a driver that is only to read its device
+    tunable: dict[str, str] = {}  # the parameters that can change in a live run, with their units
+    unread: list[str] = []  # the topics that it publishes and no node handles
+    revision: int = 1  # of its class's behaviour
+    oldest: dict[str, float] = {}  # by input topic: the age in seconds at which a message aborts the run
+    takes_latest: bool = False  # it skips to each topic's newest message
+    delay: float = 0.0  # its computing time in seconds, which only lockstep has to imitate
+    kind: str | None = None  # if its class serves any device kind: the one that it serves here
+    metric_names: dict[str, str] = {}  # by attribute, for each metric that another node declares too
+
+    @property
+    def code(self) -> list[str]:
+        """The names or references of all that it loads."""
+        return [self.type] if self.kind is None else [self.type, self.kind]
+
+    @property
+    def adapter(self) -> str | None:
+        """The reference of the adapter for which it stands. Another process loads that."""
+        return self.params.get("adapter") if self.kind is not None else None
+
+
+class TopicSpec(Struct):
+    """One topic. With no `node`, the runtime publishes it."""
+
+    node: str | None
+    process: str
+    message_type: str
+    schema: dict[str, Any]
+
+
+class PortSpec(Struct):
+    """One end of a device's link: bytes read go to the topic `rx`, and those on `tx` are written."""
+
+    device: str
+    process: str
+    rx: str
+    tx: str
+
+
+class LinkSpec(Struct):
+    """A device's port, which the realtime executor opens."""
+
+    address: str
+    baud: int
+    origin: str  # where the address was written, for errors
+    is_actuator: bool
+    safe_bytes: bytes
+    driver_end: PortSpec
+    emulator_end: PortSpec | None
+    bus: str | None = None  # if several devices share the port: the first of them
+
+
+class HostSpec(Struct):
+    """Another computer's agent."""
+
+    address: str
+    port: int
+    key: str  # its public one
+    timeout: float  # seconds of silence after which the link counts as lost
+
+
+class Schedule(Struct):
+    cpus: tuple[int, ...] | None = None
+    priority: int | None = None
+    lock_memory: bool = False
+
+
+class Bound(Struct):
+    min: float | None = None
+    max: float | None = None
+
+
+class UserFile(Struct):
+    """A file of the user's that nodes come from, as it was when the run began."""
+
+    relative: str  # its path from the recording's folder
+    sha256: str
+    imports: dict[str, str] = {}  # the hash of each neighbour that it imports, by its path from this file
+
+
+class Plan(Struct, kw_only=True):
+    """The defaults are those of a recording that no run made."""
+
+    name: str
+    seed: int = 0
+    clock: Clock = "lockstep"
+    duration: float = 0.0
+    startup_timeout: float = 0.0
+    bus: Bus = "direct"
+    modes: dict[str, Mode] = {}
+    nodes: list[NodeSpec] = []
+    topics: dict[str, TopicSpec]
+    links: list[LinkSpec] = []
+    hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it is given up
+    metric_units: dict[str, str] = {}
+    metrics_source: Literal["truth", "estimate"] = "estimate"
+    expect: dict[str, Bound] = {}
+    launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved
+    files: dict[str, UserFile] = {}  # by the path or module in a node's type, once there is a recording
+    notes: list[str] = []
+    warnings: list[str] = []  # about what is suspicious in the launch file
+    cautions: dict[str, list[str]] = {}  # by device: what software cannot promise for it
+    hosts: dict[str, HostSpec] = {}
+    placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
+    schedules: dict[str, Schedule] = {}  # by process
+    gateways: dict[str, BridgeName] = {}  # the processes that talk to other programs
+
+    @property
+    def processes(self) -> list[str]:
+        return list(dict.fromkeys(node.process for node in self.nodes))
+
+    @property
+    def adapters(self) -> dict[str, NodeSpec]:
+        """By process: the device whose adapter is called there, or is on standby there."""
+        found: dict[str, NodeSpec] = {}
+        for link in self.links:
+            node = next(node for node in self.nodes if node.name == link.driver_end.device)
+            if node.adapter is not None:
+                found |= dict.fromkeys(adapter_processes(node.name, link.is_actuator), node)
+        return found
+
+    def children_on(self, host: str | None) -> list[str]:
+        """The processes of nodes and of adapters that are to be started on a computer."""
+        processes = (*self.processes, *self.adapters)
+        return [name for name in processes if name != LAUNCHER and self.placement.get(name) == host]
+
+    def processes_on(self, host: str | None) -> list[str]:
+        """None stands for the launcher's computer."""
+        return [process for process in self.processes if self.placement.get(process) == host]
+
+
+def adapter_processes(device: str, is_actuator: bool) -> list[str]:
+    return [f"{device}.adapter", f"{device}.standby"] if is_actuator else [f"{device}.adapter"]
+
+
+def journal_topic(process: str) -> str:
+    return f"journal/{process}"
+
+
+def health_topic(process: str) -> str:
+    return f"health/{process}"
+
+
+def clock_topic(host: str) -> str:
+    return f"clock/{host}"

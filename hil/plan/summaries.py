@@ -1,0 +1,58 @@
+"""Quantities and plans in words, for the terminal and the report alike."""
+
+import math
+
+from hil.plan.specs import Bound, Plan
+
+_FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": ("deg/s", math.degrees(1))}
+_FINE_ANGLE = math.radians(0.01)
+
+
+def familiar_unit(value: float, unit: str) -> tuple[str, float]:
+    """The one in which to show such a value, and the factor from SI."""
+    is_fine = unit.startswith("rad") and 0 < abs(value) < _FINE_ANGLE
+    return (f"u{unit}", 1e6) if is_fine else _FAMILIAR_UNITS.get(unit, (unit, 1.0))
+
+
+def quantity(value: float, unit: str) -> str:
+    shown_unit, factor = familiar_unit(value, unit)
+    return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
+
+
+def bound_text(bound: Bound, unit: str) -> str:
+    low, high = (None if limit is None else quantity(limit, unit) for limit in (bound.min, bound.max))
+    if low and low == high:
+        return low
+    return f"{low} to {high}" if low and high else f"at most {high}" if high else f"at least {low}"
+
+
+def devices_text(plan: Plan) -> str:
+    """Which devices are simulated, emulated and real."""
+    words = {"sim": "simulated", "emulated": "emulated", "real": "real"}
+    groups = {
+        word: [name for name, used in plan.modes.items() if used == mode] for mode, word in words.items()
+    }
+    groups = {word: names for word, names in groups.items() if names}
+    if len(groups) <= 1:
+        return f"{next(iter(groups), 'no')} devices"
+    return "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
+
+
+def scoring_text(plan: Plan) -> str | None:
+    """What part of the run the metrics cover, unless it is all."""
+    scoring = plan.launch.get("metrics") or {}
+    after, mode = scoring.get("after"), (scoring.get("pointing") or {}).get("mode")
+    parts = []
+    if after:
+        parts.append(f"Means and maxima count from t = {after} s.".replace(".0 s", " s"))
+    if mode:
+        parts.append(f"Pointing counts only in the mode '{mode}'.")
+    return " ".join(parts) or None
+
+
+def holding_text(plan: Plan) -> str:
+    """A warning, if the vehicle is held to the end."""
+    release = plan.launch.get("release")
+    if not isinstance(release, float) or release < plan.duration:
+        return ""
+    return f"The vehicle is never released: `release` is {release:g} s, and `duration` {plan.duration:g} s."

@@ -1,1 +1,0 @@
-"""What every executor shares, and the lockstep executor."""

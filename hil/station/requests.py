@@ -1,0 +1,58 @@
+"""The socket in a live run's folder, through which its user's other programs stop it or tune it."""
+
+import contextlib
+import socket
+import threading
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from hil.errors import InputError
+from hil.executors.signals import StopRequest
+from hil.messages import Tuning
+
+SOCKET = "requests"
+LARGEST = 65536  # bytes
+MOST_WAITING = 100
+PATIENCE = 2.0  # s
+
+
+class Request(msgspec.Struct):
+    stop: str | None = None  # the reason
+    tuning: Tuning | None = None
+
+
+def ask(folder: Path, request: Request) -> None:
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as connection:
+            connection.settimeout(PATIENCE)
+            connection.sendto(msgspec.msgpack.encode(request), str(folder / SOCKET))
+    except OSError as error:
+        raise InputError(
+            f"the run did not take the request: {error.strerror or error}", "Has it ended?"
+        ) from None
+
+
+@contextlib.contextmanager
+def taking_requests(folder: Path, stops: list[StopRequest], tunings: deque[Tuning]) -> Iterator[None]:
+    def serve() -> None:
+        while data := listener.recv(LARGEST):
+            with contextlib.suppress(msgspec.DecodeError):
+                request = msgspec.msgpack.decode(data, type=Request)
+                if request.stop is not None and (stop := StopRequest(request.stop)) not in stops:
+                    stops.append(stop)
+                if request.tuning is not None and len(tunings) < MOST_WAITING:
+                    tunings.append(request.tuning)
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(str(folder / SOCKET))
+        thread = threading.Thread(target=serve, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # an empty read ends the thread
+                listener.shutdown(socket.SHUT_RD)
+            thread.join(PATIENCE)

@@ -1,0 +1,129 @@
+"""The node that measures how well a run followed its reference."""
+
+import math
+from math import atan2, hypot, inf
+
+from hil.geometry import ZERO, rate_error, relative, tracking_error
+from hil.messages import State
+from hil.node import SECOND, Metric, every, nanoseconds
+from hil.supervision.conditions import show
+from hil.supervision.metrics.comparing import Comparing, ScorerParams, Tolerances
+from hil.supervision.metrics.pointing import POINTING_METRICS
+
+_QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
+
+
+class Scorer(Comparing):
+    """Samples the error from release to the end: of the truth, or with no plant of the estimate."""
+
+    position_error_mean = Metric("m", "mean distance from the reference")
+    position_error_x_mean = Metric("m", "mean absolute error along world x")
+    position_error_y_mean = Metric("m", "mean absolute error along world y")
+    position_error_z_mean = Metric("m", "mean absolute error along world z")
+    position_error_max = Metric("m", "greatest distance from the reference")
+    position_error_final = Metric("m", "last distance from the reference")
+    attitude_error_mean = Metric("rad", "mean angle from the reference attitude")
+    attitude_error_max = Metric("rad", "greatest angle from the reference attitude")
+    attitude_error_final = Metric("rad", "last angle from the reference attitude")
+    rate_max = Metric("rad/s", "greatest rate")
+    rate_final = Metric("rad/s", "last rate")
+    rate_error_final = Metric("rad/s", "last difference from the reference's rate")
+    settling_time = Metric("s", "from which the errors stay within `metrics.settled`")
+    delta_v = Metric("m/s", "total impulse over mass")
+
+    @classmethod
+    def _hil_unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
+        of_position = [name for name in vars(cls) if name.startswith("position_") and not params.has_position]
+        hints = dict.fromkeys(of_position, "The position is not being scored. Set `metrics.position: true`.")
+        if params.scoring.settled == Tolerances():
+            hints["settling_time"] = (
+                "Say what settled means, such as `metrics: {settled: {attitude: 1 deg}}`."
+            )
+        if params.scoring.pointing is None:
+            hints |= dict.fromkeys(POINTING_METRICS, "Ask for it with `metrics: {pointing: {}}`.")
+        return hints
+
+    def setup(self) -> None:
+        super().setup()
+        self._samples = 0
+        self._distance = self._x = self._y = self._z = self._angle = 0.0
+        self._worst_distance, self._worst_angle, self._worst_rate = 0.0, 0.0, -inf
+        self._last_actual: tuple[State, int] | None = None
+        self._last_wanted: tuple[State, int] | None = None
+        self._tolerances = [getattr(self.params.scoring.settled, name) or inf for name in _QUANTITIES]
+        self._settled_at: int | None = None
+        self._has_position = self.params.has_position or self.params.scoring.settled.position is not None
+
+    def start(self) -> None:
+        self._counts_from = (self.start_time or 0) + nanoseconds(self.params.scoring.after)
+
+    @every("period")
+    def _sample(self) -> None:
+        actual, wanted, now = self._actual, self._wanted, self._hil_runtime.now
+        if actual is None or not self.released:
+            return
+        state, counts = actual[0], now >= self._counts_from
+        if counts and not (turning := hypot(*state.rate)) <= self._worst_rate:
+            self._note_rate(turning)
+        if wanted is None:
+            return
+        self._last_actual, self._last_wanted, target = actual, wanted, wanted[0]
+        if self._has_position or target.rate != ZERO:
+            (x, y, z), turn = tracking_error(*actual, *wanted)
+            distance, angle = hypot(x, y, z), hypot(*turn)
+        else:
+            x, y, z, w = relative(state.attitude, target.attitude)
+            distance, angle = 0.0, 2.0 * atan2(hypot(x, y, z), abs(w))
+        position, attitude, rate = self._tolerances
+        if not (angle <= attitude and distance <= position) or (
+            rate < inf and not hypot(*rate_error(state, target)) <= rate
+        ):
+            self._settled_at = None
+        elif self._settled_at is None:
+            self._settled_at = now
+        if not counts:
+            return
+        self._samples += 1
+        self._angle += angle
+        if angle > self._worst_angle:
+            self._worst_angle = angle
+        if distance:
+            self._distance += distance
+            self._x += abs(x)
+            self._y += abs(y)
+            self._z += abs(z)
+            if distance > self._worst_distance:
+                self._worst_distance = distance
+
+    def _note_rate(self, turning: float) -> None:
+        if not math.isnan(self._worst_rate):
+            self.rate_max = self._worst_rate = turning
+
+    def stop(self) -> None:
+        if self._actual is not None:
+            self.rate_final = hypot(*self._actual[0].rate)
+            if (delta_v := self._actual[0].delta_v) is not None:
+                self.delta_v = delta_v
+        if self._last_actual is not None and self._last_wanted is not None:
+            self._score_end(self._last_actual, self._last_wanted)
+        if self._samples:
+            self.position_error_mean = self._distance / self._samples
+            self.position_error_x_mean = self._x / self._samples
+            self.position_error_y_mean = self._y / self._samples
+            self.position_error_z_mean = self._z / self._samples
+            self.attitude_error_mean = self._angle / self._samples
+            # A comparison passes over a NaN, which the sums keep.
+            self.position_error_max = math.nan if math.isnan(self._distance) else self._worst_distance
+            self.attitude_error_max = math.nan if math.isnan(self._angle) else self._worst_angle
+
+    def _score_end(self, actual: tuple[State, int], wanted: tuple[State, int]) -> None:
+        errors = [
+            hypot(*error) for error in (*tracking_error(*actual, *wanted), rate_error(actual[0], wanted[0]))
+        ]
+        self.position_error_final, self.attitude_error_final, self.rate_error_final = errors
+        if self._settled_at is not None:
+            self.settling_time = (self._settled_at - (self.start_time or 0)) / SECOND
+        for (name, unit), error, tolerance in zip(_QUANTITIES.items(), errors, self._tolerances, strict=True):
+            if tolerance < inf and not error <= tolerance:
+                ending = f"its {name} error ended at {show(error, unit)}, above {show(tolerance, unit)}"
+                self.warn(f"the run did not settle: {ending}")

@@ -1,0 +1,80 @@
+"""Reads what a calibration needs from a recording."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from hil.errors import InputError, Where, suggest
+from hil.recording.arrays import Columns, to_columns
+from hil.recording.reader import RecordingReader
+from hil.tools.calibration.fitting import Array, UndeterminedError
+
+_KINDS = {
+    "AngularRate": "gyro",
+    "MagneticField": "magnetometer",
+    "ImuReading": "imu",
+    "PositionFix": "position",
+}
+LEAST_SAMPLES = 100
+
+
+class Source:
+    """Times are in seconds from t = 0."""
+
+    def __init__(self, recording: RecordingReader, device: str | None, span: tuple[float, float]) -> None:
+        self.recording, self._device, self._span = recording, device, span
+        self.launch = recording.plan.launch
+        topics = recording.plan.topics.items()
+        self.kinds = {
+            name: _KINDS[t.message_type] for name, t in topics if t.message_type in _KINDS and "/" not in name
+        }
+
+    def choose(self, kinds: Collection[str]) -> str:
+        fitting = [name for name, kind in self.kinds.items() if kind in kinds]
+        if self._device in fitting or (self._device is None and len(fitting) == 1):
+            return self._device or fitting[0]
+        if not fitting:
+            raise InputError(
+                f"{self.recording.path} has no device of the kind {' or '.join(kinds)}", "See hil info."
+            )
+        if self._device is None:
+            raise InputError("several devices fit", f"Pick one with --device: {', '.join(fitting)}.")
+        raise InputError(
+            f"'{self._device}' is not such a device", suggest(self._device, fitting), Where("--device")
+        )
+
+    def whole(self, topic: str) -> Columns:
+        if topic not in self.recording.plan.topics:
+            raise InputError(
+                f"{self.recording.path} has no '{topic}', which this calibration needs", "See hil info."
+            )
+        return to_columns(self.recording.messages([topic]), self.recording.start)
+
+    def readings(
+        self, device: str, *fields: str, span: tuple[float, float] = (-np.inf, np.inf)
+    ) -> list[Array]:
+        """The times and these fields where they are finite, from before any calibration that the run had."""
+        columns = self.whole(f"{device}/raw" if f"{device}/raw" in self.recording.plan.topics else device)
+        times = columns.t
+        kept = (times >= max(span[0], self._span[0])) & (times <= min(span[1], self._span[1]))
+        for field in fields:
+            kept &= np.isfinite(columns[field]).all(axis=1) if field in columns else False
+        if kept.sum() < LEAST_SAMPLES:
+            raise UndeterminedError(f"there are only {kept.sum()} readings of {device} to use")
+        return [times[kept], *(columns[field][kept] for field in fields)]
+
+    def free_flight(self) -> tuple[float, float]:
+        """From the vehicle's release to the experiment's end."""
+        runs = self.whole("run")
+        states = runs.get("state", np.array([]))
+        released = runs.t[
+            np.isfinite(np.asarray(runs.get("release", np.nan * runs.t), float)) & (states == "running")
+        ]
+        if not len(released):
+            raise UndeterminedError("the vehicle was never released")
+        ended = runs.t[(runs.t > released[0]) & (states != "running")]
+        return float(released[0]), float(ended[0]) if len(ended) else np.inf
+
+    def model_key(self, device: str, part: str) -> str:
+        """Where the simulated twin of a sensor keeps its errors."""
+        return f"devices.{device}.model.{part}" if self.kinds[device] == "imu" else f"devices.{device}.model"

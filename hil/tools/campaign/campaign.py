@@ -1,0 +1,110 @@
+"""A campaign's cases, checked before any is flown."""
+
+import contextlib
+import hashlib
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hil.config import sources
+from hil.config.planner import Request, plan_from
+from hil.config.tree import Entry
+from hil.errors import InputError
+from hil.plan import registry
+from hil.plan.code_version import exact_version
+from hil.plan.user_files import named_files, packaged_files, user_files
+from hil.tools.campaign.pools import Task
+from hil.tools.campaign.runner import Job, Result
+from hil.tools.campaign.variations import Case, Variation, cases_of
+
+MOST_CHECKED = 20  # values of one variation
+
+
+@dataclass(frozen=True)
+class Row:
+    run: int
+    case: Case
+    result: Result
+    command: str
+
+
+class Campaign:
+    """The launch file is read once, so editing it meanwhile changes nothing."""
+
+    def __init__(self, request: Request, variations: Sequence[Variation], runs: int) -> None:
+        if "real" in (request.devices, *request.device_modes.values()):
+            raise InputError("a campaign runs in virtual time, with no real device", "Use sim or emulated.")
+        path = sources.locate(request.launch, Path())
+        self.name, self._written, self._request, self.variations = (
+            path.stem,
+            sources.load(path),
+            request,
+            variations,
+        )
+        self.cases = list(cases_of(variations, runs, request.seed))
+        typical = {variation.key: variation.typical()[0] for variation in variations}
+        self._typical = self._tree_of(Case("", 0, typical))
+        checked = [typical | {v.key: value} for v in variations for value in v.typical()[1:][-MOST_CHECKED:]]
+        plans = [
+            plan_from(self.name, self._tree_of(Case("", 0, values)), request)
+            for values in (typical, *checked)
+        ]
+        self.plan = plans[0]
+        self.metric_units = {name: unit for plan in plans for name, unit in plan.metric_units.items()}
+        self._named = {file for plan in plans for file in named_files(plan)}
+        decisive = (
+            exact_version(),
+            [plan.launch for plan in plans],
+            self.plan.modes,
+            variations,
+            request.seed,
+        )
+        code = {str(file): file.read_bytes() for file in self._named}
+        with contextlib.suppress(InputError):  # beside too much Python, only the named files count
+            code = user_files(self._named)
+        code |= {name: text for plan in plans for name, text in packaged_files(plan).items()}
+        self.fingerprint = hashlib.sha256(
+            repr((decisive, sorted(code.items()))).encode(errors="replace")
+        ).hexdigest()
+
+    def job(self, timeout: float, *, with_files: bool) -> Job:
+        files = user_files(self._named) if with_files else {}
+        return Job(
+            self.name, self._typical, self._request.devices, dict(self._request.device_modes), timeout, files
+        )
+
+    def tasks(self, done: dict[str, Result]) -> Iterator[Task]:
+        return ((case.name, self._tree_of(case), case.seed) for case in self.cases if case.name not in done)
+
+    def rows(self, results: dict[str, Result]) -> list[Row]:
+        return [
+            Row(n, case, results[case.name], self._command(case))
+            for n, case in enumerate(self.cases)
+            if case.name in results
+        ]
+
+    def _tree_of(self, case: Case) -> Entry:
+        return _anchored(sources.apply_settings(self._written, [*self._request.settings, *case.settings]))
+
+    def _command(self, case: Case) -> str:
+        request = self._request
+        words = ["hil", "run", f"./{request.launch}" if request.launch.startswith("-") else request.launch]
+        words += ["--seed", str(case.seed)]
+        if request.devices != "sim":
+            words += ["--devices", request.devices]
+        words += [
+            word for name, mode in request.device_modes.items() for word in ("--device", f"{name}={mode}")
+        ]
+        return shlex.join(
+            words + [word for text in (*request.settings, *case.settings) for word in ("--set", text)]
+        )
+
+
+def _anchored(entry: Entry, key: str = "") -> Entry:
+    """With the whole path in each `type` that names a file, so that a worker can be anywhere."""
+    if isinstance(entry.value, dict):
+        return Entry({name: _anchored(item, name) for name, item in entry.value.items()}, entry.where)
+    if key == "type" and isinstance(entry.value, str) and ".py:" in entry.value:
+        return replace(entry, value=registry.find("nodes", entry.value, entry.where.folder))
+    return entry

@@ -1,0 +1,173 @@
+"""The charts of every report, in their order."""
+
+import numpy as np
+
+from hil.tools.report import pointing, spacecraft
+from hil.tools.report.canvas import (
+    COLOURS,
+    DEG,
+    INK,
+    LEVEL_COLOURS,
+    MM,
+    NEGLIGIBLE,
+    Canvas,
+    Chart,
+    Json,
+    Panel,
+    axis_style,
+    padded,
+    page_layout,
+    plain_text,
+)
+
+VALVE_SPANS = 200
+
+
+class Charts(Canvas):
+    def all(self) -> list[Chart]:
+        charts = (
+            self._track(),
+            self._differences("error", "Tracking error", f"The {self.flown} pose less the reference."),
+            self._differences(
+                "navigation", "Estimate against truth", "The estimated pose less the true one."
+            ),
+            *pointing.charts(self),
+            *spacecraft.charts(self),
+            self._valves(),
+            self._gimbals(),
+            self._gauges(),
+            self._propellant(),
+            self._timing(),
+            self._events(),
+        )
+        return [chart for chart in charts if chart.data]
+
+    def _track(self) -> Chart:
+        data: list[Json] = []
+        styles: dict[str, Json] = {
+            "reference": {"color": INK, "dash": "dash", "width": 1},
+            "truth": {"width": 2},
+            "estimate": {},
+        }
+        for run, topic, trace in self.each("fixes"):
+            if self.digests[run].flown != "truth":
+                marker = {"size": 3, "color": COLOURS[run], "opacity": 0.25}
+                _, x, y = trace.series(0, 1)
+                data.append({**self.line(run, x, y, topic), "mode": "markers", "marker": marker})
+        for topic in ("truth", "estimate", "reference"):
+            for run, _, trace in (item for item in self.each("track") if item[1] == topic):
+                _, x, y = trace.series(0, 1)
+                is_second = topic == "estimate" and self.digests[run].flown == "truth"
+                style: Json = (
+                    {"width": 0.8, "dash": "dot"} if is_second and len(self.digests) > 1 else styles[topic]
+                )
+                line = self.line(run, x, y, topic, int(is_second), **style)
+                data.append(line | {"name": topic} if topic == "reference" else line)
+                if topic == self.digests[run].flown:
+                    data.append(self.start_marker(run, x, y))
+        names, caption = ("x (m)", "y (m)"), "Seen from above, to equal scales."
+        if any(digest.is_beside_target for digest in self.digests):  # the long way of an approach is along y
+            data = [line | {"x": line["y"], "y": line["x"]} for line in data]
+            names = ("y, along the track (m)", "x, radial (m)")
+            caption = "In the target's orbit plane, with the Earth below, to equal scales."
+        layout = page_layout(480, data) | {
+            "xaxis": axis_style(names[0], range=padded(data, "x")),
+            "yaxis": axis_style(names[1], range=padded(data, "y"), scaleanchor="x"),
+        }
+        return Chart("track", "Track", caption, data, layout)
+
+    def _differences(self, what: str, title: str, caption: str) -> Chart:
+        names = ("x (mm)", "y (mm)", "z (mm)", "roll (deg)", "pitch (deg)", "yaw (deg)")
+        panels = [Panel(name) for name in names]
+        for run, _, trace in self.each(what):
+            for column, panel in enumerate(panels):
+                times, values = trace.series(column)
+                applies = column >= 3 or self.digests[run].has_position
+                if applies and (column in (0, 1, 5) or (np.abs(values) > NEGLIGIBLE).any()):
+                    panel.traces.append(self.line(run, times, values * (MM if column < 3 else DEG)))
+        return self.stack(what, title, caption, panels)
+
+    def _valves(self) -> Chart:
+        panels: dict[str, Panel] = {}
+        edges = np.linspace(self.span[0], self.span[1] + 1e-3, VALVE_SPANS + 1)
+        for run, device, trace in self.each("open_time"):
+            for column, name in enumerate(self.digests[run].channels[device]):
+                share = np.clip(np.diff(trace.at(edges, column)) / np.diff(edges), 0, 1).round(3) * 100
+                line = self.line(run, edges[:-1], share, shape="hv", width=0.8)
+                axis = {"range": [-4, 108], "tickvals": [0, 100]}
+                panel = panels.setdefault(f"{device}.{name}", Panel(f"{plain_text(name)} (%)", axis=axis))
+                panel.traces.append({**line, "fill": "tozeroy"})
+        caption = f"The share of each {float(f'{edges[1] - edges[0]:.2g}'):g} s for which a valve was open."
+        return self.stack("valves", "Valves", caption, list(panels.values()), 80)
+
+    def _gimbals(self) -> Chart:
+        panels: dict[str, Panel] = {}
+        for run, device, trace in self.each("gimbals"):
+            for column in range(trace.columns):
+                times, angles = trace.series(column)
+                name = f"{device}.{column}" if trace.columns > 1 else device
+                panels.setdefault(name, Panel(f"{plain_text(name)} (deg)")).traces.append(
+                    self.line(run, times, angles * DEG)
+                )
+        return self.stack("gimbals", "Gimbals", "Angles as the devices reported them.", list(panels.values()))
+
+    def _gauges(self) -> Chart:
+        panels: dict[str, Panel] = {}
+        for run, topic, trace in self.each("gauges"):
+            for column, name in enumerate(self.digests[run].channels[topic]):
+                label = f"{plain_text(topic.partition('/')[0])}<br>{plain_text(name)}"
+                panel = panels.setdefault(f"{topic}.{name}", Panel(label))
+                panel.traces.append(self.line(run, *trace.series(column)))
+        return self.stack(
+            "gauges", "Gauges", "Figures that devices and nodes reported, in SI.", list(panels.values())
+        )
+
+    def _propellant(self) -> Chart:
+        spent = ((run, trace.series(0)) for run, _, trace in self.each("delta_v"))
+        lines = [
+            self.line(run, *series, width=1.8) for run, series in spent if self.digests[run].has_position
+        ]
+        caption = f"The {self.flown} total impulse, over the vehicle's mass."
+        return self.stack("propellant", "Propellant", caption, [Panel("delta-v (m/s)", lines)], 200)
+
+    def _timing(self) -> Chart:
+        panels: dict[str, Panel] = {}
+        for run, topic, trace in self.each("period"):
+            times, periods = trace.series(0)
+            node = self.digests[run].loops[topic]
+            axis = {"autorangeoptions": {"include": [0, 1500 * float(np.median(periods))]}}
+            panel = panels.setdefault(node, Panel(f"{plain_text(node)} (ms)", axis=axis))
+            panel.traces.append(self.line(run, times, periods * 1e3, width=0.8))
+        caption = "The time from each estimate, and each command, to the next."
+        if all(digest.recording.plan.clock == "lockstep" for digest in self.digests):
+            caption += " These are virtual times, and say nothing of how quick the computer is."
+        return self.stack("timing", "Loop timing", caption, list(panels.values()))
+
+    def _events(self) -> Chart:
+        data: list[Json] = []
+        for run, digest in enumerate(self.digests):
+            for level, colour in LEVEL_COLOURS.items():
+                if remarks := [remark for remark in digest.remarks if remark.level == level]:
+                    prefix = f"{self.labels[run]}: " if len(self.digests) > 1 else ""
+                    symbol = {"step": "line-ns-open", "fault": "x"}.get(level, "circle")
+                    data.append(
+                        {
+                            "x": [remark.t for remark in remarks],
+                            "y": [prefix + plain_text(remark.source) for remark in remarks],
+                            "hovertext": [plain_text(remark.text[:120]) for remark in remarks],
+                            "mode": "markers",
+                            "name": level,
+                            "cliponaxis": False,
+                            "marker": {
+                                "color": colour,
+                                "size": 10,
+                                "symbol": symbol,
+                                "line": {"width": 2 * (level == "step")},
+                            },
+                        }
+                    )
+        height = 30 * len({source for trace in data for source in trace["y"]}) + 20
+        panel = Panel("", data, {"type": "category", "autorange": "reversed"})
+        return self.stack(
+            "events", "Events", "The procedure's steps, and what the nodes reported.", [panel], height
+        )
