@@ -1,4 +1,4 @@
-"""`hil.run`."""
+"""`hil.run`, which runs a launch file from Python."""
 
 import contextlib
 import functools
@@ -93,8 +93,8 @@ def run(
     is_apart = clock == "realtime" or "real" in (devices, *modes.values())
     is_apart = (
         is_apart or threading.current_thread() is not threading.main_thread()
-    )  # which alone gets signals
-    registry.forget_files()  # they may have been edited since the last call
+    )  # Only the main thread gets signals.
+    registry.forget_files()  # The user's files may have been edited since the last call.
     request = Request(os.fspath(launch), setting_texts(settings, is_apart), devices, modes, clock, int(seed))
     options = RunOptions(
         out=None if out is None else Path(out),
@@ -111,7 +111,10 @@ def run(
 
 
 def setting_texts(settings: Settings, is_apart: bool) -> list[str]:
-    """Each as KEY=VALUE. If `is_apart`, another process must be able to find any class among them."""
+    """Return each setting as KEY=VALUE.
+
+    If `is_apart`, another process must be able to import any class among them.
+    """
 
     def plain(value: Any) -> Any:
         if isinstance(value, type) and issubclass(value, Node):
@@ -165,7 +168,7 @@ def _run_here(request: Request, options: RunOptions) -> Outcome:
 
 @contextlib.contextmanager
 def _deferring_interrupts(stop_requests: list[StopRequest]) -> Iterator[None]:
-    # One that is ignored, as under nohup, stays so.
+    # A signal that is ignored, as under nohup, stays ignored.
     heeded = [
         n for n in ENDINGS if n in (signal.SIGINT, STOP_SIGNAL) or signal.getsignal(n) != signal.SIG_IGN
     ]
@@ -184,7 +187,7 @@ def _deferring_interrupts(stop_requests: list[StopRequest]) -> Iterator[None]:
 
 
 def _run_apart(request: Request, options: RunOptions) -> Outcome:
-    """The launcher must never stall, so it cannot share a process with a notebook."""
+    """Run the launcher in a process of its own. It must never stall, so it cannot share a notebook's."""
     valued: dict[str, object] = {
         "devices": request.devices,
         "clock": request.clock,
@@ -213,7 +216,8 @@ def _run_apart(request: Request, options: RunOptions) -> Outcome:
                 sys.stderr.write(line.decode(errors="replace"))
         except BaseException:
             process.send_signal(signal.SIGINT)
-            # Not `communicate`: it closes the tether, which could then be taken for the cause.
+            # `communicate` would close the child's standard input, and the child would report that as the
+            # cause of the stop.
             process.stderr.read()
             process.stdout.read()
             process.wait()

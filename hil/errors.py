@@ -33,7 +33,7 @@ class InputError(ValueError):
         self.problem, self.hint, self.where, self.key = problem, hint, where, key
 
     def at(self, where: Where, key: str) -> "InputError":
-        """This error, placed at `where` unless it already has a place."""
+        """Return this error located at `where`, unless it already has a location."""
         return self if self.where else InputError(self.problem, self.hint, where, key)
 
     def __str__(self) -> str:
@@ -58,7 +58,7 @@ def suggest(name: str, choices: Iterable[str]) -> str:
 
 
 def describe_exception(error: BaseException, source_file: str | None) -> str:
-    """One line with the exception and the deepest place it passed through in `source_file`."""
+    """Return one line with the exception and the deepest line of `source_file` in its traceback."""
     frames = traceback.extract_tb(error.__traceback__)
     frames_to_blame = [frame for frame in frames if frame.filename == source_file] or frames
     text = f"{type(error).__name__}: {error}"
@@ -76,6 +76,6 @@ def printable(text: str) -> str:
 
 
 def describe_loop_failure(context: Mapping[str, Any]) -> str:
-    """From what an event loop gives to its exception handler."""
+    """Describe the context that an event loop gives to its exception handler."""
     error = context.get("exception")
     return describe_exception(error, None) if error else str(context["message"])

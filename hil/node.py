@@ -49,7 +49,7 @@ class Output(Generic[M]):
         """Publish a message."""
         # In a run, each live output is shadowed on the node by the runtime's own outlet.
         raise RuntimeError(
-            "this output is not connected: send from setup() or a handler, while it is enabled"
+            "this output is not connected: call send() from setup() or a handler, while it is enabled"
         )
 
 
@@ -81,8 +81,7 @@ class Input:
 def on(topic: str, *, optional: bool = False, when: str | None = None) -> Callable[[Method], Method]:
     """Call this method with each message on `topic`. The argument's annotation is the message type.
 
-    An `optional` input may have no publisher. With `when`, the input exists only while that
-    parameter is true.
+    An `optional` input may have no publisher. With `when`, the input exists only if that parameter is true.
     """
 
     def mark(method: Method) -> Method:
@@ -103,7 +102,7 @@ def every(period: float | str) -> Callable[[Method], Method]:
 
 
 def on_release(method: Method) -> Method:
-    """Call this method when the vehicle is let go."""
+    """Call this method when the vehicle is released."""
     vars(method)["hil_on_release"] = True
     return method
 
@@ -119,17 +118,20 @@ class _OutputsFromParams:
 
 
 def inputs(declare: Callable[[Any, Any], Iterable[Input]]) -> object:
-    """Mark a function of `(cls, params)` that gives the inputs that depend on the parameters."""
+    """Mark a function of `(cls, params)` that returns the inputs that depend on the parameters."""
     return _InputsFromParams(declare)
 
 
 def outputs(declare: Callable[[Any, Any], Mapping[str, Output[Any]]]) -> object:
-    """Mark a function of `(cls, params)` that gives more outputs, by the attribute that holds each."""
+    """Mark a function of `(cls, params)` that returns more outputs, keyed by attribute name."""
     return _OutputsFromParams(declare)
 
 
 class _TopicInHand:
-    """Unlike a property, this lets a node use the same name for an attribute of its own."""
+    """The topic of the message being handled.
+
+    Unlike a property, it lets a node have its own attribute of the same name.
+    """
 
     def __get__(self, node: "Node | None", owner: type) -> str:
         return "" if node is None else node._hil_runtime.topic
@@ -158,7 +160,7 @@ class Node:
     params: Any
     random: Random  # derived from the run's seed and the node's name
     start_time: int | None = None  # t = 0 on the run's clock, once known
-    release_time: int | None = None  # likewise
+    release_time: int | None = None  # the time of release on the run's clock, once known
     running = False  # from t = 0 until the experiment ends
     released = False  # while it is running, once the vehicle is free to move
     stopped = False
@@ -171,7 +173,7 @@ class Node:
     _hil_events = Output(Event, "~/events")
 
     def __init_subclass__(cls, *, revision: int | None = None, **options: Any) -> None:
-        """Raise `revision` when a class begins to answer differently, so that replay can tell."""
+        """Increase `revision` when a class's outputs change for the same inputs, so that replay can tell."""
         super().__init_subclass__(**options)
         if revision is not None:
             cls._hil_revision = revision
@@ -186,7 +188,7 @@ class Node:
         """Called once when the experiment ends, for whatever reason."""
 
     def retune(self) -> None:
-        """Called when a tunable parameter has changed, with `params` already new."""
+        """Called when a tunable parameter has changed. `params` already has the new value."""
 
     @property
     def now(self) -> int:
@@ -203,7 +205,7 @@ class Node:
         self._hil_runtime.set_alarm(self, method, time)
 
     def log(self, text: object) -> None:
-        """Record a remark."""
+        """Record a line of text as an event."""
         self._hil_events.send(Event("info", _as_text(text)))
 
     def warn(self, text: object) -> None:
@@ -250,7 +252,10 @@ class Node:
                 getattr(self, name)()
 
     def _hil_shut_down(self) -> None:
-        """The experiment is over. Only devices and the runtime's own nodes work on through the shutdown."""
+        """Called when the experiment is over.
+
+        Only devices and the runtime's nodes keep working during the shutdown.
+        """
         self._hil_stop_once()
 
     def _hil_raise_injected(self) -> None:
@@ -290,12 +295,12 @@ class Node:
 
     @classmethod
     def _hil_metrics(cls, params: Any) -> dict[str, Metric]:
-        """By attribute. Extended by nodes whose metrics depend on the launch file."""
+        """Return the metrics by attribute. Nodes whose metrics depend on the launch file extend this."""
         return {name: member for name, member in _members(cls).items() if isinstance(member, Metric)}
 
     @classmethod
     def _hil_unavailable_metrics(cls, params: Any) -> dict[str, str]:
-        """Those that it cannot measure under these parameters, each with what to do about it."""
+        """Return the metrics that the node cannot measure with these parameters, each with a hint."""
         return {}
 
 
@@ -305,7 +310,7 @@ def is_bundled(kind: type) -> bool:
 
 
 def _as_text(value: object) -> str:
-    """As `print` would show it, less whatever differs from one process to the next."""
+    """Return the text that `print` would show, without the parts that differ between processes."""
     if isinstance(value, set | frozenset) and value:
         value = f"{{{', '.join(sorted(map(repr, value)))}}}"
     text = str(value) if isinstance(value, str) else re.sub(r" at 0x[0-9a-f]+(?=>)", "", str(value))
@@ -313,7 +318,7 @@ def _as_text(value: object) -> str:
 
 
 def ports_of(node: type[Node]) -> tuple[list[tuple[Input, str | None]], dict[str, Output[Any]], bool]:
-    """What the class declares, whatever its parameters.
+    """Return what the class declares, whatever its parameters are.
 
     That is its inputs, each with its `when`; its outputs; and whether its parameters can add more.
     """
@@ -348,7 +353,10 @@ def structural_params(node: type[Node]) -> set[str]:
 
 
 def _gather_members(node: type) -> dict[str, Any]:
-    """Class attributes in order of definition. A handler stays one when a subclass overrides it."""
+    """Return the class attributes in order of definition.
+
+    A method stays a handler when a subclass overrides it.
+    """
     members: dict[str, Any] = {}
     for base in reversed(node.__mro__):
         for name, member in vars(base).items():

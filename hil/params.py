@@ -7,7 +7,7 @@ import inspect
 from dataclasses import dataclass
 from typing import Any, dataclass_transform
 
-ANY_UNIT = "SI"  # in place of a unit: whichever is written is turned into SI
+ANY_UNIT = "SI"  # This stands for a unit. Any unit may then be written, and is converted to SI.
 
 
 class ParamError(ValueError):
@@ -20,7 +20,7 @@ class ParamError(ValueError):
 
 @dataclass(frozen=True)
 class ParamInfo:
-    """What `param` was told. The unit and bounds apply to every number inside the value."""
+    """The arguments of `param`. The unit and the bounds apply to every number inside the value."""
 
     unit: str = ""
     doc: str = ""
@@ -64,12 +64,12 @@ class Params:
         dataclass(frozen=True, kw_only=True)(cls)
 
     def launch_warnings(self) -> list[ParamError]:
-        """What is legal but probably not meant, such as a key that the other values leave with no effect."""
+        """Return warnings of what is legal but probably not meant, such as a key that has no effect."""
         return []
 
 
 class NoParams(Params):
-    """For a node that takes none."""
+    """The parameters of a node that takes none."""
 
 
 def fields_of(params: type[Params]) -> dict[str, "dataclasses.Field[Any]"]:
@@ -82,7 +82,7 @@ def info_of(field: "dataclasses.Field[Any]") -> ParamInfo:
 
 
 def tunables_of(params: type[Params]) -> dict[str, str]:
-    """Each with its unit."""
+    """Return the tunable parameters, each with its unit."""
     return {name: info.unit for name, field in fields_of(params).items() if (info := info_of(field)).tunable}
 
 

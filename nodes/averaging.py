@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 class TimeAverage:
-    """Times are nanoseconds."""
+    """A mean over time. Times are in nanoseconds."""
 
     def __init__(self) -> None:
         self._level: Sequence[float] = ()

@@ -24,7 +24,7 @@ class GimbalParams(SampledParams):
 
 
 class GimbalElectronics(GimbalActuator):
-    """Stands where the driver and the servos' controllers would, and reads the encoders."""
+    """Replaces the driver and the servos' controllers in simulation, and reads the encoders."""
 
     Params = GimbalParams
     params: GimbalParams
@@ -76,7 +76,9 @@ class GimbalModel(Model):
             len(initial) != settings.count or max(map(abs, initial)) > settings.travel
         ):
             raise ParamError(
-                "initial", "it does not fit the device", f"Give {settings.count} angles within `travel`."
+                "initial",
+                "these angles do not fit the device",
+                f"Give {settings.count} angles within `travel`.",
             )
 
     def setup(self) -> None:
@@ -107,7 +109,7 @@ class GimbalModel(Model):
         self._lagging_at = self.now
 
     def _follow_with_lag(self) -> None:
-        """Take the exponential in straight slices, each at its mean rate."""
+        """Approximate the exponential by straight segments, each at its mean rate."""
         self._relax()
         asked, lag, span = self._asked, self.params.lag, self._slice
         closed = -math.expm1(-span / lag)
@@ -127,7 +129,7 @@ class GimbalModel(Model):
             self._obey(asked)
             return
         self._obey(GimbalCommand(asked.angle, tuple(rates)))
-        # A little late, so that the next of a steady stream of commands comes first.
+        # The alarm is a little late, so that the next command of a steady stream comes first.
         self.call_at(self.now + int(span * SECOND) + 1000, self._follow_with_lag)
         self._slice = lag / SLICES_PER_LAG
 

@@ -60,7 +60,7 @@ class Linkage(Plant):
         self.truth.send(Truth(attitude=from_heading(appendage), rate=(0.0, 0.0, rate * self.released)))
 
     def _advance_to(self, time: int) -> None:
-        """By classical Runge-Kutta."""
+        """Integrate by classical Runge-Kutta."""
         if (
             self.release_time is None
             or self._is_lost

@@ -19,7 +19,7 @@ class ProportionalParams(SampledParams):
 
 
 class ProportionalElectronics(ProportionalActuator):
-    """Stands where a driver would, and reports what was applied."""
+    """Replaces the driver in simulation, and reports what was applied."""
 
     Params = ProportionalParams
     params: ProportionalParams

@@ -18,7 +18,7 @@ class ValveParams(LatencyParams):
 
 
 class ValveElectronics(ValveActuator):
-    """Stands where the driver and the board would."""
+    """Replaces the driver and the board in simulation."""
 
     Params = ValveParams
     _drive = Output(ValveState, "~/drive")

@@ -16,7 +16,7 @@ class WheelParams(SampledParams):
 
 
 class WheelElectronics(WheelActuator):
-    """Stands where the driver and the motor controllers would."""
+    """Replaces the driver and the motor controllers in simulation."""
 
     Params = WheelParams
     params: WheelParams
@@ -44,7 +44,11 @@ class WheelModel(Model):
     @classmethod
     def check(cls, params: WheelParams, settings: WheelSettings) -> None:
         if params.bias is not None and len(params.bias) != settings.count:
-            raise ParamError("bias", "it does not fit the device", f"Give {settings.count} speeds.")
+            raise ParamError(
+                "bias",
+                "there must be one value for each wheel",
+                f"Give {settings.count} speeds.",
+            )
 
     def setup(self) -> None:
         super().setup()

@@ -64,7 +64,7 @@ class DirectPublisher(Publisher):
             self._drop(reader, linger=True)
 
     def _find_senders(self, prefix: bytes) -> list[Callable[[bytes], None]]:
-        """A subscription that goes on past the topic is left to the subscriber's own filter."""
+        """A subscription that is longer than the topic is left to the subscriber's own filter."""
         return [
             reader.outbox.put
             for reader in sorted(self._subscriptions, key=self._rank)
@@ -171,7 +171,7 @@ class DirectSubscriber(Subscriber):
         self._loop.watch(publisher.descriptor, take)
 
     def _drop(self, publisher: Connection) -> None:
-        """It is not connected again, since no process of a run is ever restarted."""
+        """Forget a connection. It is not made again, since no process of a run is ever restarted."""
         if self._greeting.pop(publisher, None) is None:
             self._joined.remove(publisher)
         self._loop.unwatch(publisher.descriptor)

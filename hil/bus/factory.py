@@ -6,7 +6,7 @@ from hil.plan.specs import Bus, Plan
 
 
 def implementation(bus: Bus) -> tuple[type[Publisher], type[Subscriber]]:
-    """Only the chosen one is imported, so a process on the direct path never loads libzmq."""
+    """Import only the chosen implementation, so that a process on the direct path never loads libzmq."""
     if bus == "pyzmq":
         from hil.bus.pyzmq import PyzmqPublisher, PyzmqSubscriber
 

@@ -19,7 +19,10 @@ _read_header, _HEADER_SIZE = HEADER.unpack_from, HEADER.size
 
 
 def hello_of(reader: str) -> bytes:
-    """A reader's last subscription. It also sorts last in a relay, so it arrives after all the others."""
+    """Return a reader's last subscription.
+
+    It also sorts last in a relay, so it arrives after all the others.
+    """
     return b"\xff" + reader.encode()
 
 
@@ -38,11 +41,13 @@ class Publisher(ABC):
 
     @abstractmethod
     def subscriptions(self) -> set[bytes]:
-        """What all the subscribers have asked for, together."""
+        """Return the subscriptions of all the subscribers together."""
 
     @abstractmethod
     def tap_for(self, topic: str, keep: Keep | None) -> Tap:
-        """A function that publishes on the topic without waiting, and then gives the payload to `keep`."""
+        """Return a function that publishes on the topic without waiting, and then gives the payload to
+        `keep`.
+        """
 
     @abstractmethod
     def close(self) -> None:
@@ -64,7 +69,7 @@ class Subscriber(ABC):
 
     @abstractmethod
     def receive(self) -> Received | None:
-        """A waiting message, from each publisher in turn. This may be mixed with `listen`."""
+        """Return a waiting message, from each publisher in turn. This may be mixed with `listen`."""
 
     @abstractmethod
     def close(self) -> None:

@@ -1,7 +1,7 @@
-"""An asyncio event loop with a short way in for the control path: the bus, the ports and the alarm.
+"""An asyncio event loop with a fast path for the bus, the ports and the alarm.
 
-A process that wakes for each message finds its caches cold, and so pays for every line that it runs. Going
-round asyncio's own loop costs more than all the rest of a wake-up.
+A process that wakes for each message finds its caches cold, and so pays for every line that it runs. One turn
+of asyncio's own loop costs more than all the rest of a wake-up.
 """
 
 import asyncio
@@ -50,15 +50,15 @@ class ControlLoop(asyncio.SelectorEventLoop):
         super().__init__(self._quick)
 
     def watch(self, source: int, callback: Callable[[], None]) -> None:
-        """Call back for as long as there is something to read."""
-        if sys.platform != "linux":  # elsewhere poll() may not take a terminal
+        """Call the callback for as long as there is something to read."""
+        if sys.platform != "linux":  # On other systems, poll() may not accept a terminal.
             self.add_reader(source, callback)
         else:
             self._quick.callbacks[source] = callback
             self._quick.sources.register(source, select.POLLIN)
 
     def unwatch(self, source: int) -> None:
-        """Before it is closed."""
+        """Stop watching a descriptor. Call this before closing it."""
         if self._quick.callbacks.pop(source, None) is not None:
             self._quick.sources.unregister(source)
         else:

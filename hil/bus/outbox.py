@@ -9,7 +9,7 @@ LINGER = 1000  # ms for which the last of those may wait for room
 
 
 class Outbox:
-    """It owns the descriptor, which must not block."""
+    """Buffers writes to a descriptor. It owns the descriptor, which must be non-blocking."""
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._backlog = descriptor, bytearray()
@@ -30,7 +30,7 @@ class Outbox:
             self._flush()
         self._loop.remove_writer(self._descriptor)
         os.close(self._descriptor)
-        self._descriptor, self._backlog = -1, bytearray()  # the number may now go to a port
+        self._descriptor, self._backlog = -1, bytearray()  # The system may now give this number to a port.
 
     def _flush(self) -> None:
         del self._backlog[: self._write(self._backlog)]
@@ -42,5 +42,6 @@ class Outbox:
             return os.write(self._descriptor, data)
         except BlockingIOError:
             return 0
-        except ConnectionError:  # the reader has gone; if it was of the run, the launcher reports that
+        # The reader has gone. If it was a process of the run, the launcher reports that.
+        except ConnectionError:
             return len(data)

@@ -68,7 +68,7 @@ class PyzmqPublisher(Publisher):
 
 
 class Viewer:
-    """Reads a bus for as long as it likes. It may change its topics, and no publisher waits for it."""
+    """A subscriber that may change its topics at any time. No publisher waits for it."""
 
     def __init__(self) -> None:
         self.socket = socket = _open(zmq.SUB)
@@ -85,7 +85,7 @@ class Viewer:
         self.socket.unsubscribe(prefix_of(topic))
 
     def next_frame(self, wait: float = 0.0) -> bytes | None:
-        """None if no frame comes within `wait` seconds."""
+        """Return the next frame, or None if none comes within `wait` seconds."""
         if wait:
             self.socket.poll(round(wait * 1000))
         with contextlib.suppress(zmq.Again):

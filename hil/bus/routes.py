@@ -19,7 +19,7 @@ def relay_endpoint(folder: str, plan: Plan, host: str | None) -> str:
 
 def topics_read_by(plan: Plan, process: str) -> set[str]:
     """The topics that reach a process over the bus."""
-    if process == RECORDER:  # those of its own computer come by the spools
+    if process == RECORDER:  # The processes on its own computer write to it through pipes.
         return {name for name, topic in plan.topics.items() if topic.process in plan.placement}
     inputs = {topic for node in plan.nodes if node.process == process for topic in node.inputs.values()}
     return {topic for topic in inputs if plan.topics[topic].process != process}

@@ -48,7 +48,7 @@ def _socket_type(properties: bytes) -> bytes | None:
 
 
 class Connection:
-    """It owns the descriptor, which must not block.
+    """One ZMTP connection. It owns the descriptor, which must be non-blocking.
 
     `receive` gives the next message, or None. It never reads ahead, so whatever is left to do keeps the
     descriptor readable. A peer that leaves, breaks the protocol or sends too large a frame is `lost`.

@@ -35,7 +35,7 @@ def command(allow: Sequence[str], bind: str, key: Path | None) -> None:
     agent = Agent(*split_host(bind, AGENT_PORT, 3), keys.read_secret(key), allowed, lines.put)
 
     def show() -> None:
-        """From a thread of its own, so that a blocked terminal cannot stall a run."""
+        """Print from a separate thread, so that a blocked terminal cannot stall a run."""
         for line in iter(lines.get, None):
             with contextlib.suppress(OSError):
                 print(time.strftime("%H:%M:%S"), printable(line), file=sys.stderr, flush=True)

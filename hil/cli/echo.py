@@ -59,7 +59,7 @@ def command(topic: str, name: str | None, count: int | None) -> None:
 
 
 def _wait_for(run: RunInfo | None, condition: Callable[[RunInfo], bool]) -> RunInfo | None:
-    """The run once it meets the condition, or None if it ends first."""
+    """Return the run once it meets the condition, or None if it ends first."""
     while run is not None and not condition(run):
         time.sleep(0.02)
         run = read_info(Path(run.folder))

@@ -107,6 +107,6 @@ def _print_launch(launch: dict[str, object], as_json: bool) -> None:
         return
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = (
-        False  # the order of nodes is the order of their timers
+        False  # The order of the nodes is the order of their timers.
     )
     yaml.dump(launch, sys.stdout)

@@ -128,7 +128,7 @@ def _load(reference: str) -> Any:
 
 
 def _topics(found: Any) -> Iterator[tuple[str, str, str, str]]:
-    """Each input and output. In a topic, `~` stands for the name of the node or the device."""
+    """List the inputs and outputs. In a topic, `~` stands for the name of the node or the device."""
     if isinstance(found, Kind) or issubclass(found, Adapter):
         kind = Kind.of(found if isinstance(found, Kind) else found.kind)
         if kind.command is not None:

@@ -53,12 +53,12 @@ class _Commands(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        """Until a command is chosen, it has only its name and its summary."""
+        """Load the chosen command. Until then, only its name and its summary are known."""
         name, _, rest = super().resolve_command(ctx, args)
         return name, None if name is None else load_command(name), rest
 
     def invoke(self, ctx: click.Context) -> Any:
-        """A command whose reader has seen enough, as under `| head`, has done its job."""
+        """A command succeeds even if the reader of its output leaves early, as under `| head`."""
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -88,7 +88,8 @@ def _answer_in_json(problem: str) -> None:
 
 
 def dispatch() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # as on standard error, no text is too much for the locale
+    # As on standard error, characters that the locale lacks must not raise an error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = hil.main(prog_name="hil", standalone_mode=False)

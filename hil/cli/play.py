@@ -60,7 +60,8 @@ def command(
             if stops:
                 break
             paced.show(*message)
-        time.sleep(SUBSCRIPTION_SETTLING)  # a viewer that follows the roster must not leave before the end
+        # A viewer that follows the list of live runs must not leave before the end.
+        time.sleep(SUBSCRIPTION_SETTLING)
         ending, style = ("ENDED: playing was stopped", "") if stops else _ending(recording)
         say(out, ending, style)
         if page is not None:
@@ -70,7 +71,7 @@ def command(
 
 
 def _ending(recording: RecordingReader) -> tuple[str, str]:
-    """The last line and its style. Only bad news has a style."""
+    """Return the last line and its style. Only a failure has a style."""
     outcome = recording.outcome
     if outcome is not None and outcome.status != "passed":
         reason = f": {outcome.reason}" if outcome.reason else ""

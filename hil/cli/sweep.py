@@ -28,7 +28,7 @@ from hil.tools.campaign.page import report
 from hil.tools.campaign.variations import read_variations
 
 PLAIN_STEPS = 10  # progress lines, where standard error is not a terminal
-WINDING_UP = 10.0  # s after an interruption in which no other counts
+WINDING_UP = 10.0  # s after an interruption during which further ones are ignored
 
 
 @click.command("sweep")
@@ -106,7 +106,7 @@ def command(
     say(terminal, tables.verdict(figures), "bold green" if passed else "bold red")
     say(
         terminal,
-        f"Results: {', '.join(OUTPUTS)} in {out}" if is_whole else "Give the same command again to go on.",
+        f"Results: {', '.join(OUTPUTS)} in {out}" if is_whole else "Run the same command again to resume.",
     )
     if as_json:
         print_json(figures)
@@ -114,7 +114,10 @@ def command(
 
 
 def _interrupt_on_signals() -> None:
-    """`timeout` sends its signal twice, as people do Ctrl-C. The second must not cost the reports."""
+    """Act on the first signal only.
+
+    `timeout` and people both send two, and the second must not lose the reports.
+    """
     deaf_until = -math.inf
 
     def interrupt(_number: int, _frame: object) -> None:
@@ -123,7 +126,7 @@ def _interrupt_on_signals() -> None:
             deaf_until = time.monotonic() + WINDING_UP
             raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts with the first ignored
+    for number in (signal.SIGINT, signal.SIGTERM):  # A background job starts with SIGINT ignored.
         signal.signal(number, interrupt)
 
 

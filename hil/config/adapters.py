@@ -24,7 +24,7 @@ def check_methods(adapter: type[Adapter], kind: Kind) -> None:
 
 
 def driver_params(adapter: type[Adapter], reference: str, params: Params, kind: Kind) -> AdapterDriverParams:
-    """Those of the node that stands for the adapter."""
+    """Return the parameters of the node that represents the adapter in the graph."""
     pace = params if isinstance(params, AdapterParams) else AdapterParams()
     return AdapterDriverParams(
         port=ADDRESS,

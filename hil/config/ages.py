@@ -23,26 +23,29 @@ class Ages:
         watched: Mapping[str, float],
         stated: Collection[str],
     ) -> None:
-        """`watched` has the limits' staleness limits, and `stated` the topics under `limits.stale`."""
+        """`watched` has the staleness limits in force, and `stated` the topics under `limits.stale`."""
         self._sources, self._devices, self._timing, self._stated = sources, devices, timing, stated
         self._stale: dict[str, float | None] = {**dict.fromkeys(stated), **watched}  # None is `off`.
         self._parts = {p.name: p for p in parts if p.is_control or isinstance(p.params, SwitchParams)}
 
     def oldest_inputs(self, name: str) -> dict[str, float]:
-        """For a node: the age in seconds at which each of its inputs aborts the run."""
+        """Return the age in seconds at which each input of a node aborts the run."""
         if name not in self._parts:
             return {}
         part, limits = self._parts[name], {}
         for topic in self._inputs(part):
             limit = self._stale.get(topic, self._timing.staleness(topic))
-            # Where nobody has stated a time, an input may wait for one call that is not yet a hang.
+            # If the launch file gives no limit, an input may wait for one call of the node, up to its hang
+            # limit.
             is_stated = topic in self._stated or (topic in self._stale and name in self._timing.slow_nodes)
             if limit is not None:
                 limits[topic] = limit if is_stated else max(limit, self._timing.hang_limit(part))
         return limits
 
     def feed_watchers(self, where: Where, process: str) -> list[Part]:
-        """The node that watches what the limits do not, if any such topic lies on the way to a command."""
+        """Return the node that watches the topics that lead to a command and that the limits do not watch, if
+        there are any.
+        """
         leading = self._upstream([f"{device}/command" for device in self._devices])
         commanders, patience, publishers = {}, dict[str, float](), dict[str, str]()
         for part in self._parts.values():

@@ -13,7 +13,7 @@ FASTEST_TURN = math.tau
 def doubt_degrees(
     entry: Entry, key: str, value: float | None, unit: str, *, usual: float, possible: float = math.inf
 ) -> None:
-    """A bare number is doubted above `usual`. With any unit, it is doubted from `possible` on."""
+    """Warn of a number with no unit that is above `usual`, and of any value from `possible` up."""
     if value is None or not isinstance(entry.value, str):
         return
     is_bare, degrees = not has_unit(entry.value), unit.replace("rad", "deg")
@@ -31,7 +31,7 @@ def doubt_degrees(
 def doubt_bound(
     entry: Entry, key: str, bound: tuple[float | None, float | None], unit: str, name: str
 ) -> None:
-    """For the `min` and `max` of a field or a metric with this name."""
+    """Warn if the `min` or `max` of a field or a metric was probably meant in degrees."""
     if unit not in ("rad", "rad/s") or (unit == "rad/s" and "speed" in name):  # A wheel does turn fast.
         return
     # No two attitudes are more than half a turn apart.

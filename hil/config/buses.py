@@ -37,7 +37,7 @@ class _Port:
                 raise self.error(error.problem, error.hint) from None
 
     def ids(self) -> set[int] | None:
-        """What it uses on its bus. None if it cannot share one."""
+        """Return the ids that the device uses on its bus, or None if it cannot share one."""
         if self.transport.carries_can:
             found = self.driver.can_identifiers(self.params)
         else:
@@ -46,7 +46,7 @@ class _Port:
 
 
 def share_buses(real: Iterable[DeviceSetup]) -> dict[str, str]:
-    """For each device that shares its port: the first device on that port.
+    """Map each device that shares a port to the first device on that port.
 
     Only one process can read a port, so the drivers on it are moved into one process.
     """
@@ -81,7 +81,9 @@ def _check_pair(port: _Port, other: _Port) -> None:
         raise port.error(f"{shared}, at {other.params.baud} baud", "Give both devices the same `baud`.")
     if common := ours & theirs:
         which = f"CAN identifier {min(common):#x}" if is_can else f"id {min(common)}"
-        raise port.error(f"{shared}, and both use the {which}", "Give each device on a bus ids of its own.")
+        raise port.error(
+            f"{shared}, and both use the {which}", "Give different ids to the devices on one bus."
+        )
 
 
 def _options(port: _Port) -> set[str]:

@@ -24,13 +24,17 @@ _ONLY = "Replay runs drivers and control nodes, so only `nodes` and `devices.NAM
 
 @dataclass
 class Changes:
-    """Changes `plan` in place. `changed` and `named` are the nodes that now differ, and that were touched."""
+    """Changes `plan` in place.
+
+    `changed` has the nodes that now differ, and `named` those that a setting mentions.
+    """
 
     plan: Plan
     changed: set[str] = field(default_factory=set)
     named: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
-    typed_by_user: set[str] = field(default_factory=set)  # references that the user wrote, and so allows
+    # The user wrote these references, so they may be loaded.
+    typed_by_user: set[str] = field(default_factory=set)
 
     def apply(self, launch: str | None, settings: Sequence[str], only: Sequence[str], source: str) -> None:
         self._recorded_at = Where(source)
@@ -167,14 +171,14 @@ class Changes:
 
 
 def _differing(entry: Entry, recorded: Entry, key: str) -> list[tuple[str, Entry]]:
-    """The members that a change has touched. The others are the recorded entries themselves."""
+    """Return the entries that a change has touched. The others are still the recorded objects."""
     before = recorded.mapping(key)
     after = {**dict.fromkeys(before, Entry(None, entry.where)), **entry.mapping(key)}
     return [(name, member) for name, member in after.items() if member is not before.get(name)]
 
 
 def _written_at(entry: Entry, source: str) -> Where:
-    """The place of the first thing within an entry that the recording did not give."""
+    """Return the location of the first value in an entry that did not come from the recording."""
     members = entry.value.values() if isinstance(entry.value, dict) else ()
     places = (_written_at(member, source) for member in members)
     return (

@@ -34,7 +34,7 @@ _NUMBERS = (inspect.FloatType, inspect.IntType, inspect.BoolType)
 def read_condition(
     entry: Entry, key: str, devices: Mapping[str, Any], sources: Mapping[str, Source]
 ) -> Condition:
-    """`devices` gives each one's settings, and `sources` the topics that may be watched."""
+    """`devices` gives each device's settings, and `sources` the topics that may be watched."""
     entry.mapping(key, ("field", "min", "max"))
     written = entry.child("field")
     try:
@@ -72,7 +72,7 @@ def _locate(
     if topic == ERROR:
         if missing := [needed for needed in ERROR_TOPICS if needed not in sources]:
             raise InputError(
-                f"nobody publishes '{missing[0]}'", "The error is the estimate less the reference."
+                f"no node publishes '{missing[0]}'", "The error is the estimate minus the reference."
             )
         if len(names) != 1 or names[0] not in ERROR_UNITS:
             raise InputError(f"there is no field '{text}'", "Use error.position or error.attitude.")
@@ -100,7 +100,7 @@ def _channels(topic: str, settings: object) -> tuple[str, ...] | None:
 
 
 def _plain(kind: inspect.Type) -> inspect.Type:
-    """An optional value's own type."""
+    """Return T for the type `T | None`."""
     options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
     return next((option for option in options if not isinstance(option, inspect.NoneType)), kind)
 

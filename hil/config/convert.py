@@ -55,7 +55,7 @@ class Converter:
         beside: tuple[str, ...] = (),
         inherited: Mapping[str, object] | None = None,
     ) -> P:
-        """Fill `cls` from a mapping. Keys in `beside` may stand there too, and are the caller's to read."""
+        """Fill `cls` from a mapping. It may also have the keys in `beside`, which the caller reads."""
         fields = fields_of(cls)
         given = entry.mapping(key, [*fields, *beside])
         values = {name: value for name, value in (inherited or {}).items() if name in fields}
@@ -173,7 +173,7 @@ class Converter:
 
 
 def placed(error: ParamError, entry: Entry, key: str) -> InputError:
-    """A node's own refusal, at the line of the parameter that it names."""
+    """Turn a node's `ParamError` into an error at the line of the parameter that it names."""
     for name in error.key.split("."):
         entry = (
             entry.value[int(name)] if isinstance(entry.value, list) and name.isdigit() else entry.child(name)

@@ -75,7 +75,7 @@ class DeviceSetup:
 
     @property
     def needs_plant(self) -> bool:
-        """Whether it does when it is simulated. The model of a lab's own kind may do without."""
+        """Whether the device needs the plant when it is simulated. The model of a lab's own kind may not."""
         model = self.sections["model"]
         return self.kind in KINDS or any(i.topic == "truth" and not i.optional for i in inputs_of(model))
 
@@ -125,16 +125,20 @@ class DeviceSetup:
         return dataclasses.replace(self.sections["driver"], name=self.name, process=self.process)
 
     def periods(self, mode: Mode) -> dict[str, float]:
-        """Of the topics with its readings. A driver that does not poll is taken to keep its model's rate."""
+        """Return the period of each topic of readings.
+
+        A driver that does not poll is assumed to have its model's rate.
+        """
         if self.kind == "valves":
             return dict.fromkeys((self.name, f"{self.name}/gauges"), ValveActuator.REPORT_PERIOD)
         sections = ("model",) if mode == "sim" else ("driver", "model")
         periods = (getattr(self.sections[s].params, "period", None) for s in sections if s in self.sections)
         period = next(filter(None, periods), None)
-        return {} if period is None else {self.name: period}  # Otherwise its handlers show it.
+        # Otherwise the period is inferred from its handlers.
+        return {} if period is None else {self.name: period}
 
     def settle_expiry(self, timing: Timing, parts: list[Part]) -> None:
-        """Check an actuator's `expiry` against its commander's period, or derive it from that."""
+        """Check an actuator's `expiry` against the period of its commands, or derive it from that period."""
         if not isinstance(self.settings, ActuatorSettings):
             return
         topic, written = f"{self.name}/command", self.entry.child("expiry")
@@ -275,7 +279,7 @@ class DeviceSetup:
         return params
 
     def _fitted(self, named: type[Any], section: str, group: registry.Group) -> type[Device]:
-        """The class of the node, for the class that a section names."""
+        """Return the node class to use for the class that a section names."""
         if self._serves(named) and (section != "driver" or issubclass(named, Driver | Adapter)):
             if issubclass(named, Device):
                 return named.for_kind(self.definition)
@@ -286,7 +290,7 @@ class DeviceSetup:
         hint = "Its class must name this kind in `kind`."
         if fitting:
             hint = f"For that kind, choose from: {', '.join(fitting)}. Or name it in your class's `kind`."
-        raise InputError(f"this is no {section} for the kind {self.kind}", hint)
+        raise InputError(f"this {section} is not for the kind {self.kind}", hint)
 
     def _serves(self, named: type) -> bool:
         if issubclass(named, Device):

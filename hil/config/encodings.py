@@ -1,4 +1,4 @@
-"""Finds the encoding of a text file as people save them."""
+"""Finds the encoding of a text file."""
 
 import codecs
 import re
@@ -8,12 +8,12 @@ from hil.config.warnings import suspect
 from hil.errors import Where
 
 LEGACY = "cp1252"
-# Alone, each of these signs of units is the same byte in most of Windows's code pages.
+# Each of these unit symbols is the same single byte in most Windows code pages.
 _DOUBTFUL = re.compile(r"[^\x00-\x7f]{2}|[^\x00-\x7f°µ±·²³]")
 
 
 def likely_encodings(head: bytes) -> list[str]:
-    """From a file's first bytes, those to try in turn."""
+    """Return the encodings to try in turn, judging by a file's first bytes."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return ["utf-32"]
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -24,7 +24,7 @@ def likely_encodings(head: bytes) -> list[str]:
 
 
 def doubt_code_page(lines: Iterable[str], source: str) -> None:
-    """For a file that was read as `LEGACY`. Nothing in a file says which code page it is in."""
+    """Warn about a file that was read as `LEGACY`, since nothing in a file says which code page it uses."""
     for number, line in enumerate(lines, 1):
         if found := _DOUBTFUL.search(line):
             sample = line[max(found.start() - 15, 0) : found.end() + 25].strip()

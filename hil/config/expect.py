@@ -17,7 +17,8 @@ CONDITIONS = ("emulated", "realtime")
 
 
 def name_metrics(parts: list[Part]) -> dict[str, dict[str, str]]:
-    """By node and attribute, the name `NODE/METRIC` of each metric that another node declares too.
+    """Give the name `NODE/METRIC` to each metric that several nodes declare. The result is keyed by node and
+    attribute.
 
     A metric of the runtime's own always keeps its plain name.
     """

@@ -1,4 +1,4 @@
-"""The `faults:` section. A fault that cannot take effect in this run is refused, never passed over."""
+"""The `faults:` section. A fault that cannot take effect in this run is refused, never ignored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ _MODES: dict[Site, tuple[Mode, ...]] = {
     **dict.fromkeys(("cable", "emulator"), ("emulated",)),
     "bytes": ("emulated", "real"),
 }
-# For a fault that weakens something on the plant: the kinds of channel that work such things.
+# For each fault that weakens a part of the plant, these are the kinds of channel that drive such parts.
 _WEAKENED: dict[Site, tuple[str, ...]] = {
     "thruster": ("valves", "throttles"),
     "motor": ("wheels", "torquers"),
@@ -45,7 +45,7 @@ class FaultSetup:
     resolved: list[dict[str, Any]] = field(default_factory=list)
 
     def read(self, section: Entry) -> list[Part]:
-        """Put injectors in the paths of the topics concerned, and give those with the schedule."""
+        """Insert injectors in the paths of the affected topics, and return them with the schedule."""
         if not section.value:
             return []
         if not isinstance(section.value, list) or len(section.value) > MOST_FAULTS:
@@ -86,7 +86,7 @@ class FaultSetup:
             values["size"] = _read_size(entry.child("size"), f"{key}.size", self.devices[values["target"]])
         self.resolved.append({"type": name, **values})
         at, duration = values.pop("at"), values.pop("duration", None)
-        if name == "hang" and self.clock == "lockstep":  # its end is the moment at which it is noticed
+        if name == "hang" and self.clock == "lockstep":  # A hang ends when it is noticed.
             duration = LEAST_PATIENCE
         self.timed.append(TimedFault(at=at, duration=duration, fault=Fault(index, name, **values)))
 
@@ -175,7 +175,7 @@ class FaultSetup:
 
 
 def _read_size(entry: Entry, key: str, device: DeviceSetup) -> tuple[float, ...]:
-    """One number is for every part of the reading."""
+    """A single number applies to every component of the reading."""
     count = 3 if device.kind == "attitude" else device.definition.size  # An attitude turns about three axes.
     if isinstance(device.settings, CountedSettings):
         count = device.settings.count

@@ -49,7 +49,7 @@ class Hosts:
             for process in (devices[name].process, *devices[name].adapter_processes(modes[name])):
                 self._place(process, "devices", name)
         placement = {process: host for process, (host, _) in self._places.items()}
-        # The plant goes with its actuators, and an emulator's wire cannot leave the plant's computer.
+        # The plant runs on the computer of its actuators, and so must every emulated link.
         modelled = sorted(
             (n for n in devices if modes[n] != "real"), key=lambda n: not devices[n].is_actuator
         )

@@ -10,7 +10,7 @@ from types import CodeType
 from hil.errors import InputError, Where
 from hil.node import Node
 
-# The runtime keeps these, and a node that sets one no longer starts or stops when it should.
+# The runtime sets these attributes. A node that sets one no longer starts or stops when it should.
 _KEPT = ("name", "start_time", "release_time", "running", "released", "stopped", "in_command")
 
 

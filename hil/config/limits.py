@@ -54,7 +54,10 @@ def read_limits(
     timing: Timing,
     from_outside: Collection[str],
 ) -> tuple[LimitsParams, dict[str, Any]]:
-    """The monitor's parameters, and the section in SI. What other programs write must flow from t = 0."""
+    """Return the parameters of the limits node, and the section in SI.
+
+    Topics from other programs must flow from t = 0.
+    """
     motion = Converter().params(MotionLimits, section, "limits", beside=(*BY_DEVICE, "fields", "stale"))
     by_device = {name: _by_device(section.child(name), name, devices) for name in BY_DEVICE}
     _doubt_angles(section, motion, by_device["gimbal_travel"], devices)
@@ -173,7 +176,7 @@ def _given_staleness(
 
 
 def _causes_first(topics: list[str], sources: Mapping[str, Source]) -> list[str]:
-    """In order of how many of these topics lie upstream of each. Devices have none."""
+    """Sort topics by how many of the others lie upstream of each. Devices come first."""
 
     def upstream(topic: str, found: set[str]) -> set[str]:
         part = sources[topic].part

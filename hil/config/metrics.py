@@ -42,7 +42,11 @@ def read_scoring(
     parts = [runtime_part(SCORER, Scorer, params, section.where, process)]
     try:
         if scoring.target == "orbital-frame" and not is_alone_in_orbit:
-            raise ParamError("target", "no simulated plant is in orbit by itself", "Set it to `reference`.")
+            raise ParamError(
+                "target",
+                "this needs a simulated plant that is in orbit with no target",
+                "Set it to `reference`.",
+            )
         if scoring.pointing is not None:
             own = _pointing(scoring.pointing, params, modes, duration, orbit is not None)
             parts.append(runtime_part(f"{SCORER}.pointing", PointingScorer, own, section.where, process))

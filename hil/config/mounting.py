@@ -11,7 +11,7 @@ from hil.device_api.settings import ActuatorSettings
 from hil.errors import InputError, suggest
 from hil.params import ParamError
 
-# Kinds with a channel for each thing on the plant, and which do nothing else.
+# These kinds have one channel for each part of the plant that they drive, and do nothing else.
 _MOUNTED_KINDS = ("wheels", "throttles", "torquers", "torque", "force")
 
 
@@ -44,7 +44,10 @@ def _check_mounted(device: DeviceSetup, uses: list[ChannelUse]) -> None:
         if not own:
             hint = "Mount it under `plant:`, which `hil list rigid-body` describes."
             raise InputError(
-                f"nothing on the plant is worked by '{channel}'", hint, device.entry.where, device.key
+                f"no thruster, wheel or gimbal of the plant uses the channel '{channel}'",
+                hint,
+                device.entry.where,
+                device.key,
             )
         if len(own) > 1 and device.kind == "wheels":
             raise InputError(
@@ -56,7 +59,7 @@ def _check_mounted(device: DeviceSetup, uses: list[ChannelUse]) -> None:
 
 
 def _channels(device: DeviceSetup) -> list[str]:
-    """An actuator that has no channels goes by its name."""
+    """Return an actuator's channels. If it has none, its name is its one channel."""
     if not isinstance(device.settings, ActuatorSettings):
         return []
     return [f"{device.name}.{channel}" for channel in device.settings.channel_names] or [device.name]

@@ -67,8 +67,8 @@ class Part:
     renamed: dict[str, str] = field(default_factory=dict)  # those that an injector or a switch has taken over
     topics_entry: Entry | None = None
     host: str | None = None
-    is_control: bool = False  # an entry of `nodes:`, which may know only what hardware could tell it
-    is_observer: bool = False  # an entry of `observers:`, which may know anything and control nothing
+    is_control: bool = False  # it is an entry of `nodes:`, which may read only what exists on hardware too
+    is_observer: bool = False  # it is an entry of `observers:`, which may read any topic but controls nothing
     kind: str | None = None  # if its class serves any device kind: the one that it serves here
 
     @property
@@ -158,7 +158,10 @@ def process_of(entry: Entry, key: str, default: str) -> str:
 
 
 def named_entries(section: Entry, key: str, defining: str) -> dict[str, Entry]:
-    """The nodes or devices of a section, each with the key `defining`. One set to null has been removed."""
+    """Return the nodes or devices of a section.
+
+    Each must have the key `defining`. One that is set to null has been removed.
+    """
     written = section.mapping(key)
     defined = [name for name, entry in written.items() if entry.child(defining).value is not None]
     for name, entry in written.items():
@@ -167,7 +170,7 @@ def named_entries(section: Entry, key: str, defining: str) -> dict[str, Entry]:
             check_defined(name, entry, key, defining, defined)
         elif not entry.removes and (meant := nearest(name, defined)):
             suspect(
-                "there is none of this name to remove",
+                "there is no entry of this name to remove",
                 f"Did you mean '{meant}'?",
                 entry.where,
                 f"{key}.{name}",
@@ -176,7 +179,7 @@ def named_entries(section: Entry, key: str, defining: str) -> dict[str, Entry]:
 
 
 def check_defined(name: str, entry: Entry, key: str, defining: str, others: Iterable[str]) -> None:
-    """An entry that only changes keys, under a name close to another's, has that name misspelt."""
+    """Report a misspelt name: an entry that only changes keys, under a name close to another's."""
     if isinstance(entry.value, dict) and defining not in entry.value and (meant := nearest(name, others)):
         hint = f"Did you mean '{meant}'? For a new one, add `{defining}:`."
         raise InputError(f"there is no '{name}' to change", hint, entry.where, f"{key}.{name}")

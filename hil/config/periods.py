@@ -26,7 +26,10 @@ class Timing:
     slow_nodes: Mapping[str, NodeTiming]
 
     def period(self, topic: str) -> float | None:
-        """The declared period, or that of the quickest handler that sends. None if nothing paces it."""
+        """Return the declared period, or that of the fastest handler that sends.
+
+        Return None if the topic is not periodic.
+        """
         return self._pace(topic, (), lambda timing: timing.delay)
 
     def _pace(
@@ -66,11 +69,14 @@ class Timing:
         return min(filter(None, periods), default=None)
 
     def patience(self, topic: str) -> float:
-        """The default for a command's expiry."""
+        """Return the default expiry of a command."""
         return max(LEAST_PATIENCE, PERIODS_OF_PATIENCE * (self.period(topic) or 0.0))
 
     def staleness(self, topic: str) -> float:
-        """The default for an input's staleness. It also allows for the longest call of a node upstream."""
+        """Return the default staleness limit of an input.
+
+        It allows for the longest call of a node upstream.
+        """
         pace = self._pace(topic, (), lambda timing: (timing.hang or 0.0) / PERIODS_OF_PATIENCE)
         return max(self.patience(topic), PERIODS_OF_PATIENCE * (pace or 0.0))
 
@@ -81,14 +87,20 @@ class Timing:
             raise InputError(problem, hint, entry.where, key)
 
     def hang_limit(self, part: Part) -> float:
-        """A node may be silent for as long as the least patient of its topics allows, unless it says."""
+        """Return how long a node may be silent.
+
+        Unless `timing:` gives it, that is the shortest time that any of its topics allows.
+        """
         own = self.slow_nodes.get(part.name, NodeTiming())
         topics = [t for t in map(part.topic, part.publishes()) if part.is_listed and self.period(t)]
         default = min(map(self.patience, topics), default=LEAST_PATIENCE)
         return own.hang or max(default, PERIODS_OF_PATIENCE * own.delay)
 
     def hang_limits(self, parts: list[Part]) -> dict[str, float]:
-        """By process: the least of its nodes' limits, or if it has slow nodes the greatest of theirs."""
+        """Return each process's hang limit.
+
+        It is the shortest of its nodes' limits, or the longest of its slow nodes' if it has any.
+        """
         limits: dict[str, float] = {}
         for process in dict.fromkeys(part.process for part in parts):
             own = [part for part in parts if part.process == process]

@@ -148,7 +148,8 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
     timing = Timing(wiring.sources, periods | outside.periods, slow_nodes)
     for device in devices.values():
         device.settle_expiry(timing, parts)
-    for part in controls:  # a mistake in the graph says more than what it does to the limits
+    # A mistake in the graph is reported first, because it explains any mistake in the limits.
+    for part in controls:
         wiring.check_inputs(part)
     settings = {device.name: device.settings for device in devices.values()}
     steps, resolved_procedure = procedure.steps(scenario.release, settings, observable)
@@ -255,7 +256,7 @@ def _cautions(devices: dict[str, DeviceSetup], modes: dict[str, Mode]) -> dict[s
 
 
 def _needs_truth(observer: Part) -> bool:
-    """If so, it warns that the observer is left out."""
+    """Whether an observer needs the truth. If it does, warn that it is left out."""
     topics = (observer.topic(wanted.topic) for wanted in inputs_of(observer) if not wanted.optional)
     if needs := any(topic.partition("/")[0] == "truth" for topic in topics):
         problem = "it is left out, since no plant runs and so there is no `truth`"
@@ -266,7 +267,7 @@ def _needs_truth(observer: Part) -> bool:
 def _world(
     plant: Part | None, devices: dict[str, DeviceSetup], modes: dict[str, Mode], tree: Entry
 ) -> list[Part]:
-    """The plant, unless every device is real."""
+    """Return the plant, unless every device is real."""
     if modes and all(mode == "real" for mode in modes.values()):
         return []
     if plant is None:

@@ -33,7 +33,7 @@ class Wait(Params):
     def __post_init__(self) -> None:
         if self.timeout is not None and self.timeout <= self.steady:
             raise ParamError(
-                "steady", f"it leaves no time within the timeout of {self.timeout:g} s", "Raise that."
+                "steady", f"this leaves no time within the timeout of {self.timeout:g} s", "Raise that."
             )
         if self.timeout is None and not isinstance(self, Mode):
             raise ParamError("timeout", "this step needs a time-out", "For example: 10 s.")
@@ -82,7 +82,9 @@ class _Written:
 
 
 class Procedure:
-    """Read in two passes: modes change who publishes what, and conditions depend on that."""
+    """The section is read in two passes, because modes change who publishes what, and conditions depend on
+    that.
+    """
 
     def __init__(self, section: Entry) -> None:
         section.mapping("procedure", PHASES)
@@ -120,7 +122,7 @@ class Procedure:
             raise mode.refuse("on_failure", "it would fail again at once", "Name another mode.")
 
     def insert_switches(self, parts: list[Part], slow_nodes: Collection[str]) -> list[Part]:
-        """Route what the modes' controllers publish through switches, and give those."""
+        """Route the outputs of the modes' controllers through switches, and return the switches."""
         controls = {part.name: part for part in parts if part.is_control}
         for mode in self._modes:
             for name in self._in_command[mode.name]:
@@ -140,7 +142,7 @@ class Procedure:
         names = [part.name for part, _ in rivals]
         for mode in self._modes:
             in_command = [name for name in names if name in self._in_command[mode.name]]
-            # An actuator with no commander goes still. Any other reader would act on its last message.
+            # An actuator that gets no commands comes to rest. Any other reader would act on its last message.
             if len(in_command) > 1 or not (in_command or topic.endswith("/command")):
                 problem = f"{' and '.join(in_command) or 'nobody'} would be in command of '{topic}'"
                 raise mode.refuse("control", problem, f"List exactly one of: {', '.join(names)}.")
@@ -157,7 +159,7 @@ class Procedure:
     def steps(
         self, release: float, devices: Mapping[str, Any], sources: Mapping[str, Source]
     ) -> tuple[tuple[Step, ...], dict[str, Any]]:
-        """The supervisor's steps, and the section in SI. `devices` gives each one's settings."""
+        """Return the supervisor's steps, and the section in SI. `devices` gives each device's settings."""
         steps: list[Step] = []
         resolved: dict[str, list[dict[str, Any]]] = {}
         for written in self._steps:

@@ -11,7 +11,7 @@ from hil.params import ParamError, Params, param
 from hil.plan.specs import GUARDIAN, LAUNCHER, MONITOR, RECORDER, WORLD, Schedule
 
 OTHERS = "others"
-LOCK_MEMORY = "lock_memory"  # Beside the processes, it is the default of them all.
+LOCK_MEMORY = "lock_memory"  # At the top of the section, this key is the default for every process.
 
 
 class Scheduling(Params):
@@ -23,13 +23,16 @@ class Scheduling(Params):
 
     def __post_init__(self) -> None:
         if self.cpus == ():
-            raise ParamError("cpus", "this leaves it no processor", "Give one, such as [1].")
+            raise ParamError("cpus", "this leaves the process no processor", "Give one, such as [1].")
 
 
 def read_scheduling(
     section: Entry, processes: Collection[str], members: Collection[str]
 ) -> tuple[dict[str, Schedule], dict[str, Any]]:
-    """By process, and the section as it is. `members` are the processes that some other mode could have."""
+    """Return each process's schedule, and the section as written.
+
+    `members` are the processes that another mode could have.
+    """
     entries = dict(section.mapping("scheduling"))
     for_all = entries.pop(LOCK_MEMORY, Entry(None, section.where))
     locks_all = Converter().value(bool | None, for_all, f"scheduling.{LOCK_MEMORY}")

@@ -110,7 +110,10 @@ def _types(group: registry.Group, beside: Mapping[str, Schema] | None = None) ->
 
 
 def _chosen_by(key: str, choices: Mapping[str, Schema]) -> Schema:
-    """With no such key, or a user's own type, anything goes."""
+    """Choose a schema by a key's value.
+
+    Anything is valid if the key is missing or names a user's own type.
+    """
     cases = [
         {"if": {"required": [key], "properties": {key: {"const": name}}, "type": "object"}, "then": own}
         for name, own in choices.items()

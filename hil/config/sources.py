@@ -28,7 +28,10 @@ def _bare(path: Path) -> Path:
 
 
 def locate(name: str, folder: Path, unless: Path | None = None) -> Path:
-    """A path relative to `folder`, or else a bundled name. A file may include its bundled namesake."""
+    """Find a file relative to `folder`, or else by its bundled name.
+
+    A file may include the bundled file of the same name.
+    """
     for suffix in _SUFFIXES:
         path = folder / os.path.expanduser(name + suffix)
         is_namesake = unless is not None and name in bundled_files() and path.resolve() == unless.resolve()
@@ -81,7 +84,7 @@ def is_bundled(where: Where) -> bool:
 def merge(base: Entry, override: Entry, name: str = "") -> Entry:
     """Mappings merge key by key, unless the override has a new `type`, `kind` or form of rotation.
 
-    `name` is the key that both stand under.
+    `name` is the key of both entries.
     """
     if override.value is None:
         return replace(override, removes=override.removes or base.removes or base.value is not None)

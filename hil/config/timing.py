@@ -27,14 +27,14 @@ class NodeTiming(Params):
 
     def __post_init__(self) -> None:
         if self.hang is not None and self.hang <= self.delay:
-            problem = f"a call of {self.delay:g} s, as `delay` gives, would be taken for a hang"
+            problem = f"a call of {self.delay:g} s, as `delay` gives, would count as a hang"
             raise ParamError("hang", problem, "Make it longer than `delay`, or leave it out.")
 
 
 def read_timing(
     section: Entry, controls: Collection[Part], devices: Mapping[str, str]
 ) -> dict[str, NodeTiming]:
-    """Each slow node's entry, by its name. `devices` gives the process of each one's driver."""
+    """Return each slow node's entry, by name. `devices` gives the process of each device's driver."""
     parts = {part.name: part for part in controls}
     for name, entry in section.mapping("timing").items():
         key = f"timing.{name}"
@@ -47,7 +47,7 @@ def read_timing(
             raise InputError("there is no such entry under `nodes`", hint, entry.where, key)
         if isinstance(parts[name].params, OutsideParams):
             hint = f"Use nodes.{name}.period and nodes.{name}.expiry."
-            raise InputError("another program keeps its own time", hint, entry.where, key)
+            raise InputError("`timing` cannot apply to another program", hint, entry.where, key)
         for device, process in devices.items():
             if process == parts[name].process:
                 problem = f"a slow node would hold up the driver of {device}, which shares its process"

@@ -54,7 +54,7 @@ class Entry:
         return self.value.get(name, empty) if isinstance(self.value, dict) else empty
 
     def places(self) -> list[Where]:
-        """Where each value within it was written."""
+        """Return the location of each value in this entry."""
         members = self.value.values() if isinstance(self.value, dict) else ()
         return [place for member in members for place in member.places()] or [self.where]
 
@@ -129,7 +129,7 @@ _PASTED = (
         "this line has a no-break space, as text from a web page can",
         "Retype it.",
     ),
-    (r"^```", "this is Markdown's fence, and not YAML", "Remove the lines of backticks."),
+    (r"^```", "this is a Markdown code fence, not YAML", "Remove the lines of backticks."),
 )
 
 

@@ -59,7 +59,7 @@ def _factor(written: str, unit: str) -> float:
 
 
 def _spelt_out(product: re.Match[str]) -> str:
-    """A power belongs to the last factor alone."""
+    """Write a product of units in full. A power applies only to the last factor."""
     *factors, power = product.groups("")
     return f"({'*'.join(filter(None, factors))}{'^2' if power in ('2', '²') else power})"
 

@@ -10,7 +10,10 @@ _found: ContextVar[list[InputError] | None] = ContextVar("suspicions", default=N
 
 
 def suspect(problem: str, hint: str, where: Where | None = None, key: str = "") -> None:
-    """Give a warning to whoever is gathering them. A later one about the same key replaces an earlier."""
+    """Pass a warning to the enclosing `gathering`.
+
+    A later warning about the same key replaces an earlier one.
+    """
     if (found := _found.get()) is not None:
         found[:] = [earlier for earlier in found if (earlier.where, earlier.key) != (where, key)]
         found.append(InputError(problem, hint, where, key))
@@ -18,7 +21,10 @@ def suspect(problem: str, hint: str, where: Where | None = None, key: str = "") 
 
 @contextlib.contextmanager
 def gathering() -> Iterator[list[str]]:
-    """The list is filled at the end, with the warnings so far: also those of an enclosing `gathering`."""
+    """Collect warnings.
+
+    When the block ends, the list has all warnings so far, including those of an enclosing block.
+    """
     texts: list[str] = []
     enclosing = _found.get()
     token = _found.set(found := [] if enclosing is None else enclosing)

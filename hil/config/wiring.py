@@ -20,7 +20,10 @@ LONGEST_PERIOD = 1e9
 
 @dataclass(frozen=True)
 class Source:
-    """Who publishes a topic: a node, which calls it `declared`, or with no `part` the runtime."""
+    """The publisher of a topic.
+
+    It is a node, which calls the topic `declared`, or the runtime if `part` is None.
+    """
 
     message_type: type[Message]
     process: str
@@ -41,13 +44,16 @@ class Wiring:
             self._outputs[part.name] = self._publish(part)
 
     def connect(self, part: Part) -> NodeSpec:
-        """Once every node has been added."""
+        """Connect the inputs. Call this after every node has been added."""
         outputs = self._outputs[part.name]
         inputs = self._subscribe(part, outputs)
         return spec_of(part, inputs, outputs)
 
     def check_inputs(self, part: Part) -> None:
-        """Refuse at once an input that no node could supply, though the runtime's are still to be added."""
+        """Refuse an input that no node could supply.
+
+        This can be called before the runtime's nodes are added.
+        """
         for wanted in inputs_of(part):
             if wanted.topic != "run":
                 self._connects_at(part, wanted)
@@ -112,7 +118,7 @@ class Wiring:
         ]
         if source is None and wanted.optional and wanted.topic not in part.topics:
             if part.is_listed or topic.endswith("/command"):
-                self.notes.append(f"nobody publishes '{topic}', an optional input of {part.name}")
+                self.notes.append(f"no node publishes '{topic}', an optional input of {part.name}")
             return False
         if source is None:
             hint = (
@@ -120,7 +126,7 @@ class Wiring:
                 if fitting
                 else f"Add a node or device that publishes {wanted.message_type.__name__} there."
             )
-            raise InputError(f"nobody publishes its input '{topic}'", hint)
+            raise InputError(f"no node publishes its input '{topic}'", hint)
         if not registry.is_subtype(source.message_type, wanted.message_type):
             publisher = source.part.name if source.part else "the runtime"
             raise InputError(
@@ -148,7 +154,7 @@ def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> Node
 
 
 def _is_hidden(topic: str, source: Source) -> bool:
-    """Whether control, the limits and the procedure must do without a topic."""
+    """Whether a topic is hidden from control nodes, the limits and the procedure."""
     return _is_simulated(topic, source) or (source.part is not None and source.part.is_observer)
 
 

@@ -15,7 +15,7 @@ from hil.node import SECOND, Input, Output, every, inputs, nanoseconds, on, on_r
 
 
 class Actuator(Device):
-    """Takes commands only while the experiment runs, and only finite, fresh ones."""
+    """An actuator takes commands only while the experiment runs, and only if they are finite and fresh."""
 
     settings: ActuatorSettings
     __refusing = False
@@ -70,7 +70,7 @@ class ValveActuator(Actuator):
         self.__follow_pulses()
 
     def stop_button_pressed(self) -> None:
-        """The valves go safe here and now, without waiting for the rest of the run."""
+        """Make the valves safe at once, without waiting for the rest of the run."""
         if not self.stopped:
             self.abort("the stop button was pressed, or its wire is broken")
             self._hil_stop_once()
@@ -166,7 +166,10 @@ class ContinuousActuator(Actuator):
 
 
 class CommandActuator(ContinuousActuator):
-    """For a lab's own kind, whose commands pass on whole. Subclasses implement `drive` and `make_safe`."""
+    """The base for a lab's own kind.
+
+    Commands are passed on unchanged. Subclasses implement `drive` and `make_safe`.
+    """
 
     WHEN_EXPIRED = "made safe"
 
@@ -211,7 +214,7 @@ class GimbalActuator(ContinuousActuator):
     WHEN_EXPIRED = "holding still"
     # A gimbal under rate control is slowed so that it would take this long, in seconds, to reach its stop.
     STOPPING_TIME = 0.03
-    # And in a move of the procedure's, its rate would close the remaining angle in this long.
+    # In a move that the procedure orders, its rate would close the remaining angle in this many seconds.
     APPROACH_TIME = 0.1
     LONGEST_MOVE_STEP = 0.02  # s of motion for one order, however late it comes
     TRAVEL_SLACK = math.radians(3)
@@ -224,7 +227,7 @@ class GimbalActuator(ContinuousActuator):
         super().setup()
         self.angles: tuple[float, ...] | None = None
         self.__targets: tuple[float, ...] | None = None
-        # Under rate control: where the gimbals should be by now, should their readings have stopped.
+        # Under rate control, these are the predicted angles, in case the readings stop.
         self.__reckoned: tuple[float, ...] = ()
         self.__reckoned_at = 0
 

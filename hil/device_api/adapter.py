@@ -1,6 +1,7 @@
-"""Adapters, for devices that are reached through a library, and the node that stands for one in a graph.
+"""Adapters, for devices that are reached through a library, and the node that represents one in a graph.
 
-The two exchange datagrams, which are recorded as a port's bytes are. The first byte says what one is.
+The node and the adapter exchange datagrams, which are recorded like a port's bytes. The first byte gives the
+type.
 """
 
 from typing import Any, ClassVar
@@ -16,9 +17,9 @@ from hil.node import every
 from hil.params import Params, param
 from hil.plan import registry
 
-# To an adapter. It answers each of the last two with the same byte, once `make_safe` has returned.
+# These go to an adapter. It answers each of the last two with the same byte, once `make_safe` has returned.
 WRITE, MAKE_SAFE, LATCH = b"W", b"M", b"L"
-# From an adapter.
+# These come from an adapter.
 READING, WARNING = b"R", b"!"
 
 
@@ -38,7 +39,7 @@ class Adapter:
     kind: ClassVar[str | Kind]
     Params: ClassVar[type[Any]] = AdapterParams
 
-    name: str  # the device's
+    name: str  # the device's name
     params: Any
     settings: Any  # the device's keys that hold in every mode
 
@@ -46,7 +47,7 @@ class Adapter:
         """Connect to the device, moving nothing. An actuator's standby process calls this too."""
 
     def read(self) -> Message | None:
-        """The next reading in SI, or None if there is none yet."""
+        """Return the next reading in SI, or None if there is none yet."""
         raise NotImplementedError
 
     def write(self, command: Any) -> None:
@@ -70,7 +71,7 @@ class AdapterDriverParams(DriverParams):
 
 
 class AdapterDriver(MessageDriver):
-    """It applies an actuator's limits, expiry and latch, so that the adapter need not."""
+    """Applies an actuator's limits, expiry and latch, so that the adapter does not have to."""
 
     Params = AdapterDriverParams
     params: AdapterDriverParams

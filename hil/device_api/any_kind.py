@@ -24,7 +24,10 @@ class AnyKind(Device):
         raise NotImplementedError
 
     def make_safe(self) -> None:
-        """Called at the stop; and for a lab's own kind, when a command expires or is refused."""
+        """Called at the stop.
+
+        For a lab's own kind, it is also called when a command expires or is refused.
+        """
         raise NotImplementedError
 
     @classmethod
@@ -33,12 +36,12 @@ class AnyKind(Device):
 
     @classmethod
     def reading_type(cls, params: Any) -> type[Message]:
-        """The kind's, or a class that derives from it."""
+        """Return the kind's reading, or a class that derives from it."""
         return Kind.of(cls.kind).reading
 
     @classmethod
     def setpoint_type(cls) -> type[Message]:
-        """The kind's command. For valves it is a `ValveState`, since hil times the pulses."""
+        """Return the kind's command type. For valves it is `ValveState`, since hil times the pulses."""
         return ValveState if issubclass(cls, ValveActuator) else Kind.of(cls.kind).command or Message
 
     @outputs
@@ -112,7 +115,7 @@ class MessageDriver(AnyKind, Driver):
 
 
 class Electronics(AnyKind):
-    """Stands where a driver would, for a simulated actuator whose model names no electronics of its own."""
+    """Replaces the driver of a simulated actuator whose model names no `electronics`."""
 
     to_model: Output[Any]
     __last: Message | None = None
@@ -131,7 +134,7 @@ class Electronics(AnyKind):
         self.to_model.send(setpoint)
 
     def make_safe(self) -> None:
-        """The rules of a bundled kind have done so already. A lab's own kind gets a command of zeros."""
+        """Send a command of zeros to a lab's own kind. A bundled kind is already safe by its own rules."""
         if isinstance(self, CommandActuator) and self.__last is not None:
             self.apply(_zeroed(self.__last))
 

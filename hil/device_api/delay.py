@@ -1,4 +1,4 @@
-"""Putting work off, in order."""
+"""Delays work, and keeps it in order."""
 
 import functools
 from collections import deque
@@ -14,7 +14,7 @@ class Delaying(Node):
         return deque()
 
     def after(self, delay: float, action: Callable[[Any], None], argument: object) -> None:
-        """Call `action(argument)` after `delay` seconds, but never before work that was put off earlier."""
+        """Call `action(argument)` after `delay` seconds, but never before work that was delayed earlier."""
         if delay == 0 and not self.__waiting:
             action(argument)
             return

@@ -13,7 +13,7 @@ from hil.transports.base import Rejected as Rejected
 NO_WATCHDOG = (
     "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
 )
-WARNING_PERIOD = 5 * SECOND  # for trouble that goes on
+WARNING_PERIOD = 5 * SECOND  # between warnings of a problem that continues
 
 
 class DriverParams(Params):
@@ -47,51 +47,67 @@ class Driver(Device):
 
     @classmethod
     def decode(cls, params: Any, capture: Iterable[bytes]) -> Iterator[Message | Rejected]:
-        """Read captured bytes, with no handshake."""
+        """Decode captured bytes, with no handshake."""
         raise NotImplementedError
 
     @classmethod
     def address(cls, params: Any) -> str:
-        """What the runtime is to open."""
+        """Return the address that the runtime opens."""
         return str(params.port or "")
 
     @classmethod
     def can_identifiers(cls, params: Any) -> Collection[int] | None:
-        """Those of the CAN frames that it and its device send. None if it does not speak CAN."""
+        """Return the identifiers of the CAN frames that the driver and its device send, or None if it does
+        not speak CAN.
+        """
         return None
 
     @classmethod
     def bus_ids(cls, params: Any) -> Collection[int] | None:
-        """Its device's ids on a serial bus, where it ignores all others. None if it cannot share a port."""
+        """Return the device's ids on a serial bus, or None if it cannot share a port.
+
+        The driver must ignore all other ids.
+        """
         return None
 
     @staticmethod
     def reply_length(data: bytes) -> int:
-        """How many bytes answer this write. On a shared serial bus, the next write waits for them."""
+        """Return the length of the reply to this write.
+
+        On a shared serial bus, the next write waits for the reply.
+        """
         return 0
 
     @classmethod
     def mqtt_topic(cls, params: Any) -> str | None:
-        """For a sensor that has no port: the MQTT topic whose messages are its reads."""
+        """Return the MQTT topic that carries the data of a sensor that has no port."""
         return None
 
     @classmethod
     def safe_bytes(cls, params: Any, settings: Any) -> bytes:
-        """What makes the device safe, whatever state it is in, when its driver cannot."""
+        """Return bytes that make the device safe from any state.
+
+        Another process writes them if the driver dies.
+        """
         return b""
 
     @classmethod
     def cautions(cls, params: Any) -> list[str]:
-        """What software cannot promise for the device: an actuator's safe state, or a sensor's settings."""
+        """Return warnings of what software cannot guarantee, such as an actuator's safe state or a sensor's
+        settings.
+        """
         return [] if Kind.of(cls.kind).command is None else [NO_WATCHDOG]
 
     @classmethod
     def probing_hazard(cls, params: Any, settings: Any) -> str | None:
-        """For an actuator: why `hil probe` could move it. None promises that the driver honours `passive`."""
+        """Return why `hil probe` could move an actuator. Return None only if the driver honours `passive`."""
         return "its driver has no mode that only reads"
 
     def reconnected(self) -> None:
-        """A sensor's port is back, or lost bytes: forget any part of a frame, and repeat the handshake."""
+        """Called when a sensor's port is back, or has lost bytes.
+
+        Discard any partial frame, and repeat the handshake.
+        """
         self.setup()
 
     def write(self, data: bytes) -> None:
@@ -106,7 +122,7 @@ class Driver(Device):
             self.__report_status()
 
     def confirm_safe(self) -> None:
-        """Since the stop, the device itself has shown that it is in its safe state."""
+        """Call this after the stop, when the device itself has shown that it is in its safe state."""
         if not self.safe:
             self.safe = True
             self.__report_status()
@@ -144,7 +160,7 @@ class Driver(Device):
             self.abort(self.detail)
 
     def __note_lost_bytes(self, cause: str) -> None:
-        """An actuator may have missed or misread a command. A sensor reads on."""
+        """After lost bytes, an actuator may have missed or misread a command. A sensor keeps reading."""
         if Kind.of(self.kind).command is not None:
             self.abort(cause)
             return

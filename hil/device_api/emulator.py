@@ -35,7 +35,7 @@ class Wire:
             self.in_flight.append((self._free_at, data))
 
     def take(self, time: int) -> list[bytes]:
-        """What has wholly arrived by `time`."""
+        """Return the bytes that have fully arrived by `time`."""
         arrived = []
         while self.in_flight and self.in_flight[0][0] <= time:
             arrived.append(self.in_flight.popleft()[1])

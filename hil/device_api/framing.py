@@ -9,7 +9,10 @@ Item = TypeVar("Item")
 
 
 class Framer(Generic[Item]):
-    """After a bad frame it moves on by one byte. A false header cannot hold up a whole frame behind it."""
+    """Finds frames.
+
+    After a bad frame it moves on by one byte, and a false header cannot delay a complete frame behind it.
+    """
 
     START: ClassVar[re.Pattern[bytes]]  # matches any byte that can begin a frame
 
@@ -18,7 +21,9 @@ class Framer(Generic[Item]):
         self.__in_step = True
 
     def length_at(self, buffer: bytes, offset: int) -> int | None:
-        """The length of the good frame there, zero if there is none, or None if more bytes must tell."""
+        """Return the length of the valid frame there, zero if there is none, or None if more bytes are
+        needed.
+        """
         raise NotImplementedError
 
     def unpack(self, frame: bytes) -> Item | Rejected:
@@ -44,6 +49,6 @@ class Framer(Generic[Item]):
         return items + self.__skip(kept > used)
 
     def __skip(self, any_bytes: bool) -> list[Item | Rejected]:
-        """One complaint for each stretch of bad bytes."""
+        """Skip bad bytes, and report each stretch of them once."""
         complain, self.__in_step = any_bytes and self.__in_step, self.__in_step and not any_bytes
         return [Rejected("a cut frame or a bad checksum")] if complain else []

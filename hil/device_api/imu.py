@@ -25,7 +25,7 @@ LONGEST_SILENCE = 0.15  # s, or three periods
 
 
 class ImuRecord(Message, frozen=True):
-    """Whatever one captured frame holds, in SI and body axes. `source_time` is by the unit's clock."""
+    """The contents of one captured frame, in SI and body axes. `source_time` is on the unit's clock."""
 
     rate: Vector3 | None = None
     acceleration: Vector3 | None = None
@@ -57,7 +57,7 @@ class ImuInstallation(Params):
         return ImuRecord(rate, acceleration, field, attitude, sensed.source_time)
 
     def as_sensed(self, reading: ImuReading) -> tuple[Quaternion, Vector3, Vector3, Vector3]:
-        """For an emulator: the attitude, the rate, the acceleration, and the field in gauss."""
+        """Return what an emulator sends: the attitude, the rate, the acceleration, and the field in gauss."""
         return (
             compose(compose(inverse(self.reference), reading.attitude or IDENTITY), self.mounting),
             unrotate(self.mounting, reading.rate),
@@ -93,7 +93,7 @@ class ImuDriver(Driver):
     def __notice_a_restart(self) -> None:
         """A unit that has lost power comes back with its stored settings.
 
-        Silence is counted in looks, so that a stall of this process does not pass for it.
+        Silence is counted in timer calls, so that a stall of this process is not mistaken for it.
         """
         if self.streaming and not self.stopped:
             self.__quiet_looks += 1

@@ -44,7 +44,7 @@ _FIRST_NUMBER = "?"
 
 @dataclass(frozen=True)
 class Kind:
-    """What a device publishes and, if it is an actuator, what it is commanded by.
+    """The messages that a device publishes and, if it is an actuator, the commands that it takes.
 
     `settings` are the keys that hold in every mode. An actuator's always include `expiry`.
     `measured` is the field on which faults such as `bias` act, and `unit` is its unit. By default it is the
@@ -60,20 +60,22 @@ class Kind:
     def __post_init__(self) -> None:
         for message in (self.reading, self.command or Message):
             if not (isinstance(message, type) and issubclass(message, Message)):
-                raise TypeError(f"a kind's reading and command derive from hil.Message, unlike {message!r}")
+                raise TypeError(f"{message!r} must derive from hil.Message to be a kind's reading or command")
         if not (isinstance(self.settings, type) and issubclass(self.settings, Params)):
-            raise TypeError(f"a kind's settings derive from hil.Params, unlike {self.settings!r}")
+            raise TypeError(f"{self.settings!r} must derive from hil.Params to be a kind's settings")
         if self.measured == _FIRST_NUMBER:
             object.__setattr__(self, "measured", next(iter(self._numbers()), None))
         elif self.measured is not None and self.measured not in self._numbers():
-            raise TypeError(f"'{self.measured}' is no float, or tuple of floats, of {self.reading.__name__}")
+            raise TypeError(
+                f"'{self.measured}' is not a float field, or a tuple of floats, of {self.reading.__name__}"
+            )
         if self.command is not None and not issubclass(self.settings, ActuatorSettings):
             both = type(self.settings.__name__, (self.settings, ActuatorSettings), {})
             object.__setattr__(self, "settings", both)
 
     @staticmethod
     def of(kind: "str | Kind") -> "Kind":
-        """The kind that has this name or reference. A kind itself is given back."""
+        """Return the kind that has this name or reference. A `Kind` is returned unchanged."""
         if isinstance(kind, Kind):
             return kind
         if kind in KINDS:
@@ -85,11 +87,14 @@ class Kind:
 
     @property
     def size(self) -> int | None:
-        """How many numbers are measured. None if the message's type leaves that open."""
+        """The number of values in the measured field, or None if its type has no fixed length."""
         return self._numbers().get(self.measured or "")
 
     def matches(self, other: "Kind") -> bool:
-        """A user's file is loaded twice if a neighbour imports it, so one kind can be two objects."""
+        """Whether two kinds are the same.
+
+        A user's file is loaded twice if another file imports it, so they may be two objects.
+        """
         pairs = ((self.reading, other.reading), (self.command or Message, other.command or Message))
         return all(registry.is_subtype(a, b) and registry.is_subtype(b, a) for a, b in pairs)
 
@@ -122,7 +127,7 @@ KINDS = {
 
 
 def kind_names() -> list[str]:
-    """Those of hil, and those that installed packages register."""
+    """Return the names of the bundled kinds, and of those that installed packages register."""
     return [*KINDS, *registry.registered("kinds")]
 
 
@@ -134,11 +139,11 @@ class Device(Node):
 
     kind: ClassVar[str | Kind]
     settings: Any
-    passive = False  # a driver that is only to read its device, and must move nothing
+    passive = False  # true for a driver that must only read its device, and move nothing
 
     @classmethod
     def for_kind(cls, kind: Kind) -> "type[Device]":
-        """If this class serves several kinds: its form for that one."""
+        """Return the class to use for this kind. Only a class that serves several kinds overrides this."""
         return cls
 
     @classmethod

@@ -9,7 +9,10 @@ class LineSplitter:
         self._pending = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        """Each line that `data` completes, less its LF; of an overlong one, the last `longest + 1` bytes."""
+        """Return each line that `data` completes, without its LF.
+
+        A line that is too long keeps its last `longest + 1` bytes.
+        """
         *lines, rest = (self._pending + data).split(b"\n")
         self._pending = rest[-self._kept :]
         return [line[-self._kept :] for line in lines]

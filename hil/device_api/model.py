@@ -19,7 +19,10 @@ class Model(Delaying, Device):
 
     @classmethod
     def check_plant(cls, params: Any, plant: Any) -> None:
-        """Raise `ParamError` if the plant, which is given by its parameters, has nothing for it to sense."""
+        """Raise `ParamError` if the plant has nothing for this model to sense.
+
+        `plant` is the plant's parameters.
+        """
 
 
 @dataclass(frozen=True)
@@ -46,5 +49,8 @@ class Plant(Node):
 
     @classmethod
     def rig_model(cls, params: Any, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel | None:
-        """The plant without its `failed` actuators, if it can be analysed. `devices` has their settings."""
+        """Return the plant without its `failed` actuators, or None if it cannot be analysed.
+
+        `devices` has their settings.
+        """
         return None

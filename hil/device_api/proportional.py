@@ -48,7 +48,8 @@ class ProportionalActuator(ContinuousActuator):
             self.abort(f"a command must have {len(self._hil_bounds)} values, not {command}")
         elif self.running:
             runtime = self._hil_runtime
-            # The usual command is fresh, follows another, and is too short to be clipped or not finite.
+            # This is a fast path for the usual command, which is fresh, follows another, is finite and needs
+            # no clipping.
             if (
                 runtime.now == runtime.sent
                 and self._hil_demand is not None
@@ -119,7 +120,7 @@ class WheelActuator(ProportionalActuator):
             self.__spin = spin.speed
 
     def __hold_speeds(self, goals: tuple[float, ...], speeds: tuple[float, ...]) -> None:
-        """A PI loop, whose integral learns the friction and rests while a motor is at its limit."""
+        """Run a PI loop. Its integral learns the friction, and is frozen while a motor is at its limit."""
         span, self.__measured_at = (self.now - self.__measured_at) / SECOND, self.now
         bandwidth, torques = min(self.SPIN_BANDWIDTH, 0.3 / max(span, 1e-6)), []
         for index, (goal, speed, (low, high)) in enumerate(zip(goals, speeds, self._hil_bounds, strict=True)):

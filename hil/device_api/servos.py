@@ -27,7 +27,7 @@ class ServoEmulator(Emulator):
         return GimbalState(state.angles_after((self.now - since) / SECOND), state.rate)
 
     def turn_shafts(self, goals: Sequence[float | None], rates: Sequence[float]) -> None:
-        """Each goes to its goal at the size of its rate, or with no goal keeps that rate."""
+        """Turn each shaft to its goal at the given speed. A shaft with no goal keeps the given rate."""
         drive = GimbalCommand(rate=tuple(rates))
         if any(goal is not None for goal in goals):
             pairs = zip(goals, rates, strict=True)

@@ -61,7 +61,7 @@ class ValveSettings(ActuatorSettings):
 
     @property
     def pulsed(self) -> list[str]:
-        """The valves that take commands: not the bearing, nor a vent, which is open when safe."""
+        """The valves that take commands. They exclude the bearing and any vent, which is open when safe."""
         return [name for name, is_open in self.safe_state.items() if not is_open and name != self.bearing]
 
     @property

@@ -29,13 +29,15 @@ class MessageError(TypeError):
 
 
 def copy_as(kind: type[M], message: Message) -> M:
-    """What a reader in another process would decode. It shares nothing with the original."""
+    """Return the copy that a reader in another process would decode. It shares nothing with the original."""
     copy: M = _decoder(kind)(encode(message))
     return copy
 
 
 def converted(message: M) -> M:
-    """A copy in which every field has its declared type. Raises `MessageError`, which names the field."""
+    """Return a copy in which every field has its declared type, or raise `MessageError`, which names the
+    field.
+    """
     kind = type(message)
     with contextlib.suppress(*_CANNOT_TRAVEL):
         return copy_as(kind, message)
@@ -55,7 +57,10 @@ def as_number(value: object) -> float | None:
 
 
 def published_type(plan: Plan, topic: str, wanted: type[Message]) -> type[Message]:
-    """The type as which to decode a topic: the one that its publisher declares, where that can be had."""
+    """Return the type to decode a topic as.
+
+    It is the type that the publisher declares, if that can be loaded.
+    """
     spec = plan.topics[topic]
     if spec.message_type == wanted.__name__:
         return wanted
@@ -83,12 +88,12 @@ def _decoder(kind: type[Message]) -> Callable[[bytes], Any]:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's arrays and scalars, and their like, as lists and numbers."""
+    """Convert NumPy's arrays and scalars, and similar objects, to lists and numbers."""
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _fitted(value: Any, wanted: inspect.Type, field: str) -> Any:
-    """The value in the form of its declared type, wherever that changes no number."""
+    """Convert a value to its declared type, if that changes no number."""
     if isinstance(wanted, inspect.UnionType):
         options = [option for option in wanted.types if not isinstance(option, inspect.NoneType)]
         is_optional = len(options) == 1 and value is not None

@@ -1,4 +1,4 @@
-"""Hosts nodes: routes their messages, fires their timers and journals every call.
+"""Runs nodes: routes their messages, fires their timers and journals every call.
 
 The engine reads no clock and opens nothing. An executor sets `now` and feeds it.
 """
@@ -40,7 +40,7 @@ class Journal(Message, frozen=True):
 
 
 class Timer:
-    """A periodic method, or with no period an alarm. Of its heap entries only the newest counts.
+    """A periodic method, or an alarm if it has no period. Only its newest entry in the heap is valid.
 
     The engine journals the call under the `name`. With no name, the method is the runtime's own.
     """
@@ -65,9 +65,10 @@ class Engine:
         self.outlets: dict[str, Outlet] = {}
         self.read_as: dict[str, type[Message]] = {}  # for each input topic, the most specific type wanted
         self.slow_nodes: dict[Node, Inbox] = {}
-        # An executor may replace these two. The first stops the run, and gives the reason.
+        # An executor may replace these two functions. The first stops the run with a reason.
         self.abort: Callable[[str], None] = self._publish_abort
-        self.has_paused_since: Callable[[int], bool] = lambda _time: False  # the whole computer
+        # whether the whole computer has paused
+        self.has_paused_since: Callable[[int], bool] = lambda _time: False
         self._oldest: dict[Node, dict[str, int]] = {}  # by input topic: the age in ns that aborts the run
         self._behind: set[Node] = set()
         self._heap: list[tuple[int, int, int, Timer]] = []
@@ -88,7 +89,7 @@ class Engine:
         return self.outlets[topic]
 
     def set_up(self) -> None:
-        """Run each node's `setup`. What they send waits for the first `drain`."""
+        """Run each node's `setup`. Messages that are sent there wait for the first `drain`."""
         for node in self.nodes.values():
             self._call(node, "setup", node.setup)
 
@@ -125,7 +126,7 @@ class Engine:
         if entry != timer.entry or (timer.name and timer.node in self._failed):
             return
         if timer.period:
-            # After a stall, one call stands for all that were missed: never a burst of stale ones.
+            # After a stall, one call replaces all that were missed, so that there is no burst of stale calls.
             missed = (self.now - deadline) // timer.period
             self.missed_deadlines += missed
             heapq.heappush(self._heap, (deadline + (missed + 1) * timer.period, timer.rank, entry, timer))
@@ -151,7 +152,7 @@ class Engine:
         self._schedule(timer, max(int(time), self.now))
 
     def runtime_alarm(self, node: Node, method: Callable[[], None]) -> Callable[[int], None]:
-        """Gives the function that sets an alarm of the runtime's own, which rings in this node's turn."""
+        """Return a function that sets an alarm for the runtime. The alarm fires in this node's turn."""
         timer = Timer(node, "", method, self._ranks[node])
         return lambda time: self._schedule(timer, max(time, self.now))
 
@@ -177,7 +178,7 @@ class Engine:
         return False
 
     def deliver(self, outlet: Outlet, sequence: int, sent: int, message: Message) -> None:
-        """A message from another process, and then all that follows from it."""
+        """Deliver a message from another process, and then all the messages that it causes."""
         self.sent, self.topic = sent, outlet.topic
         readers = outlet.readers
         if self.now - sent > self._least_oldest:
@@ -238,7 +239,7 @@ class Engine:
                 self._raised(node, error, f"on message {sequence} of '{topic}'")
 
     def take_journal(self) -> Journal | None:
-        """The calls made since this was last asked."""
+        """Return the calls that were made since the last call of this method."""
         if not self.journal:
             return None
         batch = Journal(self.journal.copy())
@@ -332,7 +333,7 @@ class Engine:
             self._raised(node, error, f"in {name.removeprefix(MARK)}()")
 
     def _raised(self, node: Node, error: BaseException, occasion: str) -> None:
-        if node.name == SUPERVISOR:  # nothing is left to end the run in good order
+        if node.name == SUPERVISOR:  # No other node can end the run in good order.
             raise error
         source = error.sender if isinstance(error, MessageError) else inspect.getsourcefile(type(node))
         self._fail(node, f"{occasion}: {describe_exception(error, source)}")

@@ -113,7 +113,10 @@ class Inbox:
             self._wake()
 
     def _awaits_newer(self, work: Waiting) -> bool:
-        """A socket holds only so many messages, so the newest may still be with their publisher."""
+        """Whether a newer message may be on its way.
+
+        A socket's buffer is small, so the publisher may still hold it.
+        """
         now = self._engine.now
         if not (self.takes_latest and self._engine.is_stale(self._node, work.topic, work.sent)):
             self._catching_up_since = None

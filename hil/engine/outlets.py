@@ -14,7 +14,7 @@ Tap = Callable[[str, int, int, Any], None]
 # A node, the name of its handler, and that handler
 Reader = tuple[Node, str, Callable[[Any], None]]
 
-COUNTING_STRIDE = 100  # messages that nobody looks on at are counted in batches of this many
+COUNTING_STRIDE = 100  # Messages that nothing taps are counted in batches of this size.
 
 
 class Outlet:
@@ -36,7 +36,8 @@ class Outlet:
     def __init__(self, queue: "deque[tuple[Outlet, Message]]", topic: str, *, journalled: bool) -> None:
         self._queue, self.topic, self.is_read = queue, topic, True
         self.published = 0
-        # The next message that `drain` must do more for than call its handlers; 0 for every one.
+        # This is the number of the next message that needs more from `drain` than its handlers. 0 means every
+        # message.
         self.look_at = 0 if journalled else COUNTING_STRIDE
         self.taps: list[Tap] = []
         self.set_readers([])
@@ -44,7 +45,7 @@ class Outlet:
         self.kind = Message
 
     def tap(self, tap: Tap) -> None:
-        """Have it see each message, before the nodes do."""
+        """Have a function called with each message, before the nodes get it."""
         self.taps.append(tap)
         self.look_at = 0
 

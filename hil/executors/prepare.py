@@ -57,7 +57,7 @@ class Prepared:
 def prepared(
     plan: Plan, options: RunOptions, announce: Callable[[str, Event], None], stop_requests: list[StopRequest]
 ) -> Iterator[Prepared]:
-    """Raises `InputError` if it cannot, before any process of the run has started."""
+    """Open all that a run needs, or raise `InputError` before any of its processes has started."""
     _require_arming(plan, options.arm)
     if options.speed and (options.dashboard is None or plan.clock == "realtime"):
         hint = "Leave it out: a realtime run, as any with a real device, cannot be slowed."

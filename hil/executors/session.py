@@ -1,4 +1,4 @@
-"""What passes between an executor and whoever started it."""
+"""The state that an executor shares with its caller."""
 
 import math
 from collections import deque

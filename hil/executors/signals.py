@@ -26,14 +26,17 @@ ENDINGS = [number for number in REASONS if number != signal.SIGTSTP]
 
 
 def heeded_endings() -> list[signal.Signals]:
-    """For what moves no hardware. A hang-up that is ignored, as under nohup, stays ignored."""
+    """Return the signals that end a command that moves no hardware.
+
+    An ignored SIGHUP, as under nohup, stays ignored.
+    """
     return [n for n in ENDINGS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
 
 
 def catch_signals(
     stop_requests: list[StopRequest], numbers: Iterable[signal.Signals]
 ) -> dict[signal.Signals, Any]:
-    """Gives the handlers that they had."""
+    """Catch the signals, and return their earlier handlers."""
 
     def request_stop(number: int, _frame: object) -> None:
         stop_requests.append(StopRequest(REASONS[signal.Signals(number)], number != STOP_SIGNAL, number))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 @functools.cache
 def exact_version() -> str:
-    """With a digest of the code, since two checkouts can share a version number."""
+    """Return the version with a digest of the code, since two checkouts can share a version number."""
     root = Path(__file__).parents[1]
     folders = sorted(folder for folder in root.iterdir() if folder.is_dir())
     sources = [*sorted(root.glob("*.py")), *(file for own in folders for file in sorted(own.rglob("*.py")))]

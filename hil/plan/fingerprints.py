@@ -21,13 +21,13 @@ def user_sources(nodes: Iterable[NodeSpec], *, with_adapters: bool = False) -> l
 
 
 def file_of(source: str) -> Path | None:
-    """A module must have been imported already."""
+    """Return the file of a source. If the source is a module, it must have been imported already."""
     name = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
     return Path(name) if name and os.path.isfile(name) else None
 
 
 def fingerprints(nodes: Iterable[NodeSpec], recording: Path) -> dict[str, UserFile]:
-    """Of each file or module that these nodes come from, for a recording at that path."""
+    """Return the hashes of each file or module that these nodes come from, for a recording at that path."""
     found = {}
     for source in user_sources(nodes, with_adapters=True):
         if (file := file_of(source)) is not None and (hashes := _hashes(source, file)):

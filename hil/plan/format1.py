@@ -8,7 +8,7 @@ from typing import Literal
 
 @functools.cache
 def table(section: Literal["nodes", "messages", "handlers"]) -> dict[str, str]:
-    """From each old name to its stable one."""
+    """Map each old name to its stable name."""
     text = files(__package__).joinpath("format1.toml").read_text(encoding="utf-8")
     names: dict[str, str] = tomllib.loads(text)[section]
     return names

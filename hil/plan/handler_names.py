@@ -1,4 +1,4 @@
-"""What a journal calls a node's methods."""
+"""The names that a journal gives to a node's methods."""
 
 import re
 from collections.abc import Callable
@@ -22,7 +22,7 @@ def journalled_as(name: str) -> Callable[[Method], Method]:
 
 
 def handler_name(method: Callable[..., Any], name: str) -> str:
-    """A private method of hil's own loses the prefix that depends on its class. Any other keeps its name."""
+    """Return a method's name in a journal. A private method of hil's own loses its class's prefix."""
     prefix = _PRIVATE_PREFIX.match(name)
     is_bundled = (getattr(method, "__module__", None) or "").startswith("hil.")
     if prefix is None or not is_bundled or name.endswith("__"):

@@ -29,7 +29,7 @@ def is_unsettled(metric: str, metrics: dict[str, float]) -> bool:
 
 
 def breach(value: float | None, bound: Bound) -> str | None:
-    """How a metric misses its bound, if it does."""
+    """Say how a metric misses its bound, if it does."""
     if value is None or not math.isfinite(value):
         return "was not measured"
     if bound.max is not None and value > bound.max:

@@ -25,7 +25,8 @@ Group = Literal["nodes", "plants", "models", "drivers", "emulators"]
 Member = TypeVar("Member")
 
 _LENT = "hil_lent"
-_user_folders: dict[str, set[str]] = {}  # each with the modules that there were before its first file
+# For each folder, this has the modules that were loaded before its first file.
+_user_folders: dict[str, set[str]] = {}
 _paths_added: set[str] = set()
 
 
@@ -52,7 +53,7 @@ def stable_name(reference: str) -> str:
 
 
 def resolve(name: str) -> str:
-    """The reference that a stable name has now. Anything else is given back as it is."""
+    """Return the present reference for a stable name. Any other name is returned unchanged."""
     return name if ":" in name else stable_references().get(name, name)
 
 
@@ -83,14 +84,14 @@ def reference_to(kind: type) -> str:
 
 
 def lend(node: type[Node]) -> str:
-    """A reference, good in this process alone, to a class that no module has by name."""
+    """Return a reference to a class that cannot be imported by name. It is valid only in this process."""
     module = sys.modules.setdefault(_LENT, ModuleType(_LENT))
     setattr(module, name := f"{node.__name__}_{id(node):x}", node)
     return f"{_LENT}:{name}"
 
 
 def forget_files() -> None:
-    """So that each user's file, and whatever it imported from its folder, is read afresh."""
+    """Forget each user's file, and what it imported from its folder, so that they are read again."""
     _import_file.cache_clear()
     for folder, earlier in _user_folders.items():
         for name in sys.modules.keys() - earlier:
@@ -112,7 +113,7 @@ def message_name(kind: type[Message]) -> str | None:
 
 
 def is_subtype(kind: type, base: type) -> bool:
-    """As `issubclass`. A file that a neighbour imports is loaded twice, and its classes still match."""
+    """Like `issubclass`, but a class also matches its copy from a file that was loaded twice."""
     return issubclass(kind, base) or _origin(base) in map(_origin, kind.__mro__)
 
 
@@ -128,7 +129,7 @@ def type_reference(kind: type) -> str:
 
 
 def load_message(reference: str) -> type[Message]:
-    """A message class by its stable name or its reference, or with `NODE#OUTPUT` the type of an output."""
+    """Load a message class by its stable name or its reference. `NODE#OUTPUT` names the type of an output."""
     node, _, name = reference.rpartition("#")
     if node:
         found: type[Message] = getattr(load(node), name).message_type
@@ -146,7 +147,10 @@ _allowed: ContextVar[Collection[str] | None] = ContextVar("allowed", default=Non
 
 @contextlib.contextmanager
 def restricted(allowed: Collection[str] | None) -> Iterator[None]:
-    """Within this, only hil's own nodes, registered ones and these may be loaded. None allows all."""
+    """In this block, only bundled nodes, registered nodes and these references may be loaded.
+
+    None allows all.
+    """
     token = _allowed.set(allowed)
     try:
         yield
@@ -209,12 +213,12 @@ def _import_file(path: str) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or spec.loader is None or not Path(path).is_file():
         raise InputError(f"there is no file {path}", "The path is relative to the launch file that gives it.")
-    # Last on the path: the file can import its neighbours, and they shadow nothing.
+    # The folder goes last on the path, so that the file can import its neighbours and they shadow nothing.
     if (folder := str(Path(path).parent)) not in sys.path:
         sys.path.append(folder)
         _paths_added.add(folder)
     _user_folders.setdefault(folder, set(sys.modules))
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    # From the source itself: a cached copy can be a second out of date.
+    # The source itself is compiled, because a cached copy can be a second out of date.
     exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
     return module

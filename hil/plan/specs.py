@@ -11,7 +11,7 @@ Bus = Literal["direct", "pyzmq"]
 
 LAUNCHER = "launcher"  # the process that `hil run` itself is
 WORLD = "world"  # the process of the plant, the models and the emulators
-MONITOR = "monitor"  # that of the limits and the scorer
+MONITOR = "monitor"  # the process of the limits and the scorer
 RECORDER = "recorder"
 GUARDIAN = "guardian"
 SUPERVISOR = "supervisor"
@@ -23,13 +23,13 @@ ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a 
 LAUNCHER_EVENTS = "launcher/events"  # the topic of its own warnings, such as of a stall
 TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
-SWITCH = "switch."  # and then its topic: the name of a node that picks among the modes' controllers
+SWITCH = "switch."  # With a topic after it, this names a node that picks among the modes' controllers.
 
 LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
 
 
 class NodeSpec(Struct):
-    """One node. `inputs` and `outputs` take the names that the class uses to the topics of this run."""
+    """One node. `inputs` and `outputs` map the names that the class uses to the topics of this run."""
 
     name: str
     type: str
@@ -51,12 +51,12 @@ class NodeSpec(Struct):
 
     @property
     def code(self) -> list[str]:
-        """The names or references of all that it loads."""
+        """The names or references of all the code that the node loads."""
         return [self.type] if self.kind is None else [self.type, self.kind]
 
     @property
     def adapter(self) -> str | None:
-        """The reference of the adapter for which it stands. Another process loads that."""
+        """The reference of the adapter that this node represents. Another process loads the adapter."""
         return self.params.get("adapter") if self.kind is not None else None
 
 
@@ -96,7 +96,7 @@ class HostSpec(Struct):
 
     address: str
     port: int
-    key: str  # its public one
+    key: str  # the agent's public key
     timeout: float  # seconds of silence after which the link counts as lost
 
 
@@ -120,7 +120,7 @@ class UserFile(Struct):
 
 
 class Plan(Struct, kw_only=True):
-    """The defaults are those of a recording that no run made."""
+    """A validated run. The defaults are for a recording that no run made, such as an import."""
 
     name: str
     seed: int = 0
@@ -132,7 +132,7 @@ class Plan(Struct, kw_only=True):
     nodes: list[NodeSpec] = []
     topics: dict[str, TopicSpec]
     links: list[LinkSpec] = []
-    hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it is given up
+    hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it counts as hung
     metric_units: dict[str, str] = {}
     metrics_source: Literal["truth", "estimate"] = "estimate"
     expect: dict[str, Bound] = {}
@@ -152,7 +152,7 @@ class Plan(Struct, kw_only=True):
 
     @property
     def adapters(self) -> dict[str, NodeSpec]:
-        """By process: the device whose adapter is called there, or is on standby there."""
+        """Map each adapter process, and each standby process, to its device's node."""
         found: dict[str, NodeSpec] = {}
         for link in self.links:
             node = next(node for node in self.nodes if node.name == link.driver_end.device)
@@ -166,7 +166,7 @@ class Plan(Struct, kw_only=True):
         return [name for name in processes if name != LAUNCHER and self.placement.get(name) == host]
 
     def processes_on(self, host: str | None) -> list[str]:
-        """None stands for the launcher's computer."""
+        """Return the processes on a computer. None means the launcher's computer."""
         return [process for process in self.processes if self.placement.get(process) == host]
 
 

@@ -9,7 +9,7 @@ _FINE_ANGLE = math.radians(0.01)
 
 
 def familiar_unit(value: float, unit: str) -> tuple[str, float]:
-    """The one in which to show such a value, and the factor from SI."""
+    """Return the unit in which to show such a value, and the factor from SI."""
     is_fine = unit.startswith("rad") and 0 < abs(value) < _FINE_ANGLE
     return (f"u{unit}", 1e6) if is_fine else _FAMILIAR_UNITS.get(unit, (unit, 1.0))
 

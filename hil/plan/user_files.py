@@ -18,7 +18,7 @@ def named_files(plan: Plan) -> set[Path]:
 
 
 def packaged_files(plan: Plan) -> dict[str, bytes]:
-    """The Python of each other package, or lone module, that a node comes from."""
+    """Return the Python files of each other package or module that a node comes from."""
     sources = user_sources(plan.nodes)
     paths: list[Path] = []
     for name in {source.partition(".")[0] for source in sources if not source.endswith(".py")} - {"hil"}:
@@ -51,7 +51,7 @@ def user_files(named: set[Path]) -> dict[str, bytes]:
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
-    """Gives each one's copy."""
+    """Write the files, and return the path of each copy."""
     copies = {
         name: folder.joinpath(*(part for part in Path(name).parts if part not in ("/", "..")))
         for name in files
@@ -63,13 +63,13 @@ def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
 
 
 def moved_reference(text: str, copies: dict[str, Path]) -> str:
-    """If it is `file.py:Class` for one of these files, the same for its copy."""
+    """If a reference is `file.py:Class` for one of these files, return the reference to the copy."""
     file, _, name = text.rpartition(":")
     return f"{copies[file]}:{name}" if file in copies else text
 
 
 def unpack_files(plan: Plan, files: dict[str, bytes], folder: Path) -> Plan:
-    """Write the files under a folder, and give the plan with its references to them changed."""
+    """Write the files under a folder, and return the plan with its references to them changed."""
     return with_moved_files(plan, write_files(files, folder))
 
 

@@ -94,7 +94,7 @@ def _unnested(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 class _Column:
-    """Packed floats while the values are numbers, or vectors of one length; after that, objects."""
+    """Holds packed floats while the values are numbers or vectors of one length, and objects otherwise."""
 
     def __init__(self) -> None:
         self._numbers = array.array("d")

@@ -14,7 +14,7 @@ LAST_JOURNAL = SECOND  # in a run that ends in good order, no journal ends longe
 
 @dataclass(slots=True)
 class Tally:
-    """Of one topic, as it is read."""
+    """The count of one topic's messages, as they are read."""
 
     topic: str
     has_events: bool
@@ -30,9 +30,9 @@ def noticed_losses(
     outcome: Outcome | None,
     contents: Contents | None,
 ) -> Losses:
-    """`tallies` are of the topics that were read, and `present` is as in `Layout`."""
+    """`tallies` cover the topics that were read, and `present` is as in `Layout`."""
     gaps = {topic: tally.skipped for topic, tally in tallies.items() if tally.skipped > 0}
-    # What the run itself lost is no fault of the file.
+    # Messages that the run itself lost are not damage to the file.
     lacking = set(gaps) if sum(gaps.values()) > (outcome.lost_messages if outcome else 0) else set()
     ending = tallies["run"].last if "run" in tallies else None
     is_unfinished = ending is not None and ending.fields().get("state", "finished") != "finished"

@@ -66,7 +66,7 @@ class ChunkedFile:
                 self.end_chunk()
 
     def counts(self) -> dict[str, int]:
-        """Of each topic that has messages in the chunks ended so far."""
+        """The number of messages of each topic in the chunks that are complete."""
         return {channel.topic: count for channel in self._channels if (count := self._counts.get(channel.id))}
 
     def add_metadata(self, metadata: Metadata) -> None:

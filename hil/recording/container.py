@@ -34,17 +34,20 @@ _MESSAGE_LANDMARK = {re.compile(rb"\x05.{3}\0{5}.{6}(.{8})\1[\x80-\x8f\xde]", re
 
 
 class Walk:
-    """Gives each metadata record, and as bytes the records of each chunk or of each stretch outside one."""
+    """Yields each metadata record.
+
+    It also yields, as bytes, the records of each chunk or of each stretch between chunks.
+    """
 
     def __init__(self, file: BinaryIO, *, unpacks: bool = True, needs_checksums: bool = False) -> None:
-        """Unless it `unpacks`, it passes over the chunks unread. Format 1's metadata has no checksums."""
+        """Chunks are skipped unless `unpacks` is true. Format 1's metadata has no checksums."""
         self._needs_checksums = needs_checksums
         self._descriptor, self._unpacks = file.fileno(), unpacks
         self._size = os.fstat(self._descriptor).st_size
         self.good_end = len(MAGIC)  # of the last whole record of data
-        self.damaged = 0  # stretches passed over, with good data after them
+        self.damaged = 0  # the number of skipped stretches that have good data after them
         self.finished = False  # whether the data's own end was reached
-        self.unsupported = ""  # what it has passed over that need not be damage
+        self.unsupported = ""  # what was skipped but may not be damage
         self.profile = self.library = ""
         self.is_streamed = False  # whether the last chunk was compressed before its size was known
         self._has_chunks = self._has_loose_messages = False
@@ -92,14 +95,14 @@ class Walk:
         return MAGIC not in opening and any(records.text(name) in opening for name in metadata.NAMES)
 
     def _record(self, opcode: int, offset: int, length: int) -> tuple[Metadata | bytes | None, int, int]:
-        """What it holds, where its checked fields end, and where the next record begins."""
+        """Return a record's contents, where its checked fields end, and where the next record begins."""
         start, end = offset + PREFIX.size, offset + PREFIX.size + length
         if not opcode or end > self._size:
             raise ValueError
         if opcode in _LOOSE:
             return self._loose_records(offset, length)
         item, known = self._known_fields(opcode, start, length)
-        # Bytes that are passed over unread must hide no record, or a wrong length or opcode would lose it.
+        # Skipped bytes must hide no record, or a wrong length or opcode would lose it.
         unread = start + known if known else offset
         if known > length or (unread < end and self._next_landmark(unread, end) < end):
             raise ValueError
@@ -141,7 +144,10 @@ class Walk:
         return unpacked, offset + packed_size
 
     def _loose_records(self, offset: int, length: int) -> tuple[bytes, int, int]:
-        """As many as follow each other in one block. The first may be another record with a wrong opcode."""
+        """Return the consecutive records in one block.
+
+        The first may be another record with a wrong opcode.
+        """
         is_index = self._has_chunks and self._index_length(offset + PREFIX.size) == length
         if length > LARGEST_RECORD or is_index or self._find(_LANDMARKS, offset, offset + 1) == offset:
             raise ValueError
@@ -161,7 +167,7 @@ class Walk:
         return self._find(_LANDMARKS | _MESSAGE_LANDMARK if is_unchunked else _LANDMARKS, start, end)
 
     def _find(self, landmarks: dict[re.Pattern[bytes], int], start: int, end: int) -> int:
-        """Where the first record in that range with one of these begins, or else the range's end."""
+        """Return where the first record with one of these marks begins in the range, or else its end."""
         for block_start in range(start, end, _BLOCK):
             size = min(_BLOCK, end - block_start)
             block = self._read(block_start, size + 64)

@@ -35,7 +35,7 @@ def describe(plan: Plan) -> dict[str, str]:
 
 
 def plan_of(description: Mapping[str, str]) -> Plan:
-    """Whatever the format, hil's own classes have their stable names in it."""
+    """Return the recorded plan. In every format, hil's own classes get their stable names."""
     plan = msgspec.json.decode(description["plan"], type=Plan)
     plan.launch = msgspec.json.decode(description["launch"], type=dict[str, Any])
     plan.files = msgspec.json.decode(description.get("files", "{}"), type=dict[str, UserFile])
@@ -65,7 +65,7 @@ def _turn_misalignments(plant: dict[str, Any]) -> None:
 
 
 def _renamed(value: Any, rename: Callable[[str], str], only: str | None = None, key: str = "") -> Any:
-    """Nested mappings with their texts renamed, or `only` the texts that stand under that key."""
+    """Rename the strings in nested mappings. With `only`, rename just those under that key."""
     if isinstance(value, dict):
         return {own: _renamed(item, rename, only, own) for own, item in value.items()}
     return rename(value) if isinstance(value, str) and only in (None, key) else value

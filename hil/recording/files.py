@@ -68,9 +68,12 @@ def _lock(file: BinaryIO, kind: int, path: Path) -> None:
 
 @contextlib.contextmanager
 def producing(path: Path, sources: Iterable[Path], *, overwrite: bool) -> Iterator[BinaryIO]:
-    """A file made from others. It takes its name only once whole, so a failure loses and leaves nothing."""
+    """Write an output file.
+
+    It gets its name only when it is complete, so a failure loses nothing and leaves nothing.
+    """
     if path.exists() and any(map(path.samefile, sources)):
-        raise InputError(f"{path} is what is being read", "Choose another name.")
+        raise InputError(f"{path} is also the input", "Choose another name.")
     check_creatable(path, overwrite=overwrite)
     is_special = path.exists() and not path.is_file()
     final = path.resolve()

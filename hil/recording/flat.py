@@ -37,7 +37,10 @@ class Flattener:
         return row
 
     def columns(self, topics: Collection[str]) -> dict[str, dict[str, Any]]:
-        """Each topic's columns with a value of each. Any row can bring a new one, so all are read."""
+        """Return each topic's columns, with a sample value of each.
+
+        Any row can add a column, so all rows are read.
+        """
         found: dict[str, dict[str, Any]] = {topic: {"t": 0.0} for topic in topics}
         for message in self._recording.messages(topics):
             found[message.topic].update(self.row(message))

@@ -1,4 +1,4 @@
-"""Says what a file is, when it is no recording of ours, and what to do with it."""
+"""Says what a file is if it is not a hil recording, and what to do with it."""
 
 import itertools
 import os
@@ -33,7 +33,7 @@ def not_a_file(path: Path) -> InputError:
 
 
 def not_a_recording(path: Path, file: BinaryIO) -> InputError:
-    """For a file that has no description of a run."""
+    """Return the error for a file that has no description of a run."""
     walk = Walk(file, needs_checksums=True)
     if not walk.is_mcap:
         start = file.read(64)

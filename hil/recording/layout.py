@@ -75,7 +75,10 @@ def _unspool(spool: BinaryIO) -> Iterator[bytes]:
 
 
 def layout_of(walk: Walk, plan: Plan) -> Layout:
-    """A file that hil wrote is known by its first chunk. Any other has to be read through."""
+    """Find a file's layout.
+
+    A file that hil wrote is recognised by its first chunk. Any other has to be read through.
+    """
     own = {number: Channel(topic, ENCODING) for number, topic in enumerate(plan.topics, 1)}
     blocks = (item for item in walk if isinstance(item, bytes))
     first = next(blocks, b"")

@@ -1,4 +1,4 @@
-"""What a recording lacks of its run, whether by its own damage or as a copy of one that was not whole."""
+"""What a recording lacks, because it is damaged or because it is a copy of a damaged one."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,10 @@ class Losses(msgspec.Struct, frozen=True):
         return Losses(self.cut or other.cut, max(self.damaged, other.damaged), self.topics | other.topics)
 
     def __str__(self) -> str:
-        """What follows the file's name in a sentence. Damage implies that topics lack messages."""
+        """Return the words that follow the file's name in a sentence.
+
+        Damage implies that topics lack messages.
+        """
         faults = ["is cut short"] if self.cut else []
         if self.damaged:
             faults.append(f"is damaged in {self.damaged} place{'s' if self.damaged > 1 else ''}")

@@ -22,7 +22,10 @@ class Recorded(NamedTuple):
             raise InputError(f"message {self.sequence} of '{self.topic}' is malformed ({error})") from None
 
     def with_text(self) -> "Recorded":
-        """For an event. The first release recorded whatever a node gave to `log`, text or not."""
+        """Return an event with its text as a string.
+
+        The first release recorded whatever a node gave to `log`.
+        """
         fields = self.fields()
         if fields.keys() != {"level", "text"} or isinstance(fields["text"], str):
             return self

@@ -23,7 +23,7 @@ def copy_of(record: Metadata) -> Metadata:
 
 
 def verified(record: Metadata, *, needs_checksum: bool) -> Metadata:
-    """What a record holds, or the record that a copy stands for. Raises `ValueError` if it is damaged."""
+    """Return a record's contents, or the original of a copy. Raise `ValueError` if it is damaged."""
     values = dict(record.values)
     checksum, plain = values.pop(CHECKSUM, None), Metadata(record.name, values)
     if checksum is None and not (needs_checksum and record.name in NAMES):

@@ -32,7 +32,7 @@ from hil.recording.records import MESSAGE, MESSAGE_HEAD, PREFIX, Metadata
 
 __all__ = ["Recorded", "RecordingReader"]
 
-# What a description can raise that is whole, but was not written by hil.
+# A description can raise these if it is undamaged but was not written by hil.
 _MALFORMED = (
     KeyError,
     TypeError,
@@ -72,7 +72,7 @@ class RecordingReader:
 
     @property
     def warning(self) -> str | None:
-        """That the recording is not whole."""
+        """A warning if the recording is incomplete."""
         if not self.losses:
             return None
         what = self.own_losses or f"was made from a recording that {self.losses}"
@@ -126,7 +126,7 @@ class RecordingReader:
                             yield message.with_text() if tally.has_events else message
                     offset = end
         noticed = noticed_losses(self.plan, tallies, layout.present, self.outcome, self._contents)
-        if self._contents:  # what is known already is not noticed twice
+        if self._contents:  # A loss that is already known is not counted twice.
             known = self._contents.losses
             noticed = (
                 Losses()

@@ -90,7 +90,7 @@ def split(records: bytes) -> Iterator[tuple[int, int, int]]:
 
 
 def channels_in(records: bytes) -> dict[int, Channel]:
-    """Those that these records declare, by number."""
+    """Return the channels that these records declare, by number."""
     bodies = (records[start:end] for opcode, start, end in split(records) if opcode == CHANNEL)
     return dict(filter(None, map(read_channel, bodies)))
 

@@ -1,4 +1,4 @@
-"""Makes good a recording whose writer did not finish it."""
+"""Repairs a recording whose writer did not finish it."""
 
 import contextlib
 import os

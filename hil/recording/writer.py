@@ -31,7 +31,10 @@ FLUSH_PERIOD = 0.5  # s of wall time
 
 
 class RecordingWriter:
-    """Raises no I/O error: the first one is kept in `failure`, and nothing more is written."""
+    """Writes a recording, and raises no I/O error.
+
+    The first error is kept in `failure`, and nothing more is written.
+    """
 
     def __init__(self, stream: BinaryIO, plan: Plan, description: dict[str, str] | None = None) -> None:
         self.failure: str | None = None

@@ -1,4 +1,4 @@
-"""Enters a run in the roster, and finds it there for `hil status`, `echo` and `stop`."""
+"""Adds a run to the list of live runs, and finds it there for `hil status`, `echo` and `stop`."""
 
 import contextlib
 import fcntl
@@ -47,7 +47,7 @@ class RunInfo(msgspec.Struct):
 
 
 class LiveRun:
-    """This process's entry in the roster."""
+    """This process's entry in the list of live runs."""
 
     def __init__(self, name: str, clock: str, *, name_is_fixed: bool) -> None:
         self._locks: dict[Path, int] = {}  # by each folder that lists this run
@@ -146,7 +146,7 @@ def _describe(folder: Path, info: RunInfo) -> None:
 
 
 def _scan(roster: Path) -> list[RunInfo]:
-    """The live runs of a locked roster. It removes what the others have left."""
+    """Return the live runs in a locked folder, and remove what ended runs have left there."""
     runs = []
     for folder in roster.iterdir():
         if (run := read_info(folder)) is None:

@@ -8,7 +8,7 @@ from hil.node import SECOND
 
 LONGEST_SLEEP = 0.05  # s, so that a stop is noticed
 SUBSCRIPTION_SETTLING = 0.1  # s for the rest of a subscriber's topics
-# An empty message with the time, by which a viewer tells a quiet run from a lost one.
+# This is an empty message with the time. It lets a viewer tell a quiet run from a lost one.
 PULSE = "pulse/"
 PULSE_PERIOD = 0.1  # s
 

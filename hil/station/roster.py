@@ -37,7 +37,7 @@ def location() -> str:
 
 
 def is_private(path: str) -> bool:
-    """Only this user may enter the roster: its sockets carry commands."""
+    """Whether only this user can enter the folder. That is required, because its sockets carry commands."""
     try:
         found = os.lstat(path)
     except OSError:
@@ -46,7 +46,7 @@ def is_private(path: str) -> bool:
 
 
 def shared_rosters() -> list[str]:
-    """The usual one, and any that was made with a suffix because another user had taken its name."""
+    """Return the usual shared folder, and any that got a suffix because another user had taken its name."""
     parent, usual = os.path.split(shared_location())
     names = {usual, *(name for name in _names_in(parent) if name.startswith(f"{usual}."))}
     return [path for name in sorted(names) if is_private(path := os.path.join(parent, name))]
@@ -55,7 +55,7 @@ def shared_rosters() -> list[str]:
 def listed() -> list[dict[str, Any]]:
     """Each live run's description, this session's first. `entry` is added: the folder that will last longest.
 
-    Only within a session is a name unique, so one that is taken gets the process id after it.
+    A name is unique only within a session, so a repeated name gets the process id after it.
     """
     own, runs = location(), dict[str, dict[str, Any]]()
     for roster in ([own] if is_private(own) else []) + shared_rosters():
@@ -69,7 +69,10 @@ def listed() -> list[dict[str, Any]]:
 
 
 def in_this_session(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Or all of them, if it has none. A command with no `--name` picks among these."""
+    """Return this session's runs, or all runs if it has none.
+
+    A command with no `--name` picks among these.
+    """
     return [run for run in runs if os.path.dirname(run["folder"]) == location()] or runs
 
 
@@ -95,7 +98,7 @@ def is_live(folder: str) -> bool:
 
 
 def description_in(folder: str) -> bytes | None:
-    """That of the run in this folder, unless it has ended."""
+    """Return the description of the run in this folder, unless it has ended."""
     try:
         with open(os.path.join(folder, DESCRIPTION), "rb") as file:
             return file.read() if is_live(folder) else None

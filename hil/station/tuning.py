@@ -30,7 +30,7 @@ def tunables(plan: Plan, run: RunInfo) -> dict[str, tuple[Any, str]]:
 
 
 def tune(folder: Path, key: str, text: str) -> Any:
-    """Gives the value in SI, once the run has published it."""
+    """Change a parameter, and return its value in SI once the run has published it."""
     plan, run, key = read_plan(folder), read_info(folder), key.strip().removeprefix("nodes.")
     if run is None or run.state in ("stopping", "finished", "playing"):
         raise InputError("the run is over, or is a recording being played", "Only a live run can be tuned.")

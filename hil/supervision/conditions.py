@@ -10,7 +10,7 @@ from hil.node import Input, Node, inputs
 from hil.params import Params
 from hil.plan import registry
 
-# Not a topic: the estimate's distance and angle from the reference.
+# This is not a topic. It names the estimate's distance and angle from the reference.
 ERROR = "error"
 ERROR_UNITS = {"position": "m", "attitude": "rad"}
 ERROR_TOPICS = ("estimate", "reference")
@@ -66,7 +66,10 @@ class Watcher(Node):
         self.latest[self.input_topic] = (message, self.sent)
 
     def value(self, condition: Condition) -> float | None:
-        """None until its topics have had a message; not a number if the message lacks the field."""
+        """Return the field's value.
+
+        It is None until its topics have had a message, and NaN if the message lacks the field.
+        """
         if not all(topic in self.latest for topic in condition.topics):
             return None
         if condition.topic == ERROR:
@@ -82,7 +85,7 @@ class Watcher(Node):
         return None
 
     def first_broken(self, conditions: Iterable[Condition]) -> str | None:
-        """Passes over those that have had no value."""
+        """Return the first broken condition, skipping those that have had no value."""
         return self.first_unmet(condition for condition in conditions if self.value(condition) is not None)
 
 

@@ -11,7 +11,7 @@ from hil.messages import Message, RunState
 from hil.node import SECOND, Input, Node, every, inputs
 from hil.params import Params
 
-LOOK_PERIOD = 0.02  # s
+LOOK_PERIOD = 0.02  # s between checks
 STEADY_AFTER = 5  # messages, from which a topic counts as a stream
 FIRST_PATIENCE = 1.0  # s of silence before a warning, while a topic's pace is not yet known
 GAPS_OF_PATIENCE = 2.5  # A stream may be silent for this many of its longest gaps so far.
@@ -32,7 +32,7 @@ class FeedParams(Params):
 
 @dataclass
 class _History:
-    """Times are counted in looks, so that a pause of the whole machine accuses nobody."""
+    """Times are counted in checks, so that a pause of the whole computer is not reported as silence."""
 
     count: int = 0
     heard_at: int = 0
@@ -41,7 +41,10 @@ class _History:
 
 
 class Feeds(Node):
-    """Aborts if a stream has stopped, and its readings reach the commander by no other way. Or else warns."""
+    """Aborts if a stream has stopped and its readings reach the controller by no other way.
+
+    Otherwise it warns.
+    """
 
     Params = FeedParams
     params: FeedParams

@@ -52,13 +52,13 @@ class _Watch:
 
     def __init__(self, stale: float, period: float) -> None:
         self.oldest = nanoseconds(stale)
-        self.patience = math.ceil(stale / period - 1e-8) + 1  # in looks
-        self.heard_at: int | None = None  # the number of looks before its last fresh message
+        self.patience = math.ceil(stale / period - 1e-8) + 1  # in checks
+        self.heard_at: int | None = None  # the number of checks before its last fresh message
         self.checks: list[Callable[[str, Any], str | None]] = []
 
 
 class Limits(Watcher):
-    """Preparation may have to bring a gimbal or the vehicle within its limits, so those count from t = 0."""
+    """Limits on gimbals and motion apply from t = 0, since preparation may have to bring them in range."""
 
     Params = LimitsParams
     params: LimitsParams
@@ -83,7 +83,8 @@ class Limits(Watcher):
         self._from_start = [(topic, check) for topics, check in groups for topic in topics]
         for topic in {topic for field in params.fields.values() for topic in field.topics}:
             self._watches[topic].checks.append(self._check_fields)
-        # Silence is counted in this node's own looks, so that a pause of the whole machine accuses nobody.
+        # Silence is counted in this node's own checks, so that a pause of the whole computer is not reported
+        # as silence.
         self._looks = self._next_reckoning = 0
         self._details: dict[str, str] = {}
         self._differences = {topic: FixDifferences() for topic in params.motion_topics}

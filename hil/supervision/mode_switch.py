@@ -1,4 +1,4 @@
-"""The node that stands between rival controllers and a topic that they share."""
+"""The node between several controllers and a topic that they share."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ class SwitchParams(Params):
 
 
 class Switch(Node):
-    """Passes on the messages of the controller that the procedure has in command, and no other's."""
+    """Forwards only the messages of the controller that the procedure has put in command."""
 
     Params = SwitchParams
     params: SwitchParams

@@ -68,7 +68,7 @@ def excess(name: str, value: float, limit: float | None, unit: str) -> str | Non
 class FixDifferences:
     """A velocity from position fixes alone, for a graph that has no estimator."""
 
-    SPAN = 0.5  # s; over less, the fixes' noise would pass for speed
+    SPAN = 0.5  # s; over a shorter time, the noise of the fixes would look like speed
 
     def __init__(self) -> None:
         self._fixes: deque[tuple[float, Vector3]] = deque()

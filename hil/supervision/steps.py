@@ -9,7 +9,10 @@ Phase = Literal["checks", "prepare", "settle", "held", "release", "experiment", 
 
 
 class Move(Params):
-    """Gimbal angles by device: goals, or if `relative` changes from where the step finds them."""
+    """Gimbal angles by device.
+
+    They are goals, or if `relative` is true, changes from the angles at the start of the step.
+    """
 
     angles: dict[str, tuple[float, ...]]
     relative: bool

@@ -10,7 +10,7 @@ from hil.plan.specs import ABORT_TOPIC
 from hil.supervision.conditions import Condition, Watcher, WatcherParams, show
 from hil.supervision.steps import Move, Step
 
-# Seconds for which the run goes on after a stop, so that the recording shows the rig coming safe.
+# The run continues for this many seconds after a stop, so that the recording shows the rig becoming safe.
 AFTERMATH = 0.03
 AFTERMATH_OF_ABORT = 1.0
 MOST_REASONS = 3
@@ -36,7 +36,7 @@ class SupervisorParams(WatcherParams):
 
     @property
     def modes(self) -> list[str]:
-        """Those that the launch file gives."""
+        """The modes that the launch file gives."""
         return [step.name for step in self.steps if step.phase == "experiment" and step.name != step.phase]
 
 
@@ -105,7 +105,7 @@ class Supervisor(Watcher):
         return self.state.state in ("stopping", "finished")
 
     def _poll(self) -> None:
-        """Go on through every step that is done, and only then say where the run stands."""
+        """Advance through every step that is done, and only then publish the run's state."""
         for _ in self.params.steps:
             if self._is_over or not self._take_step():
                 break
@@ -125,7 +125,7 @@ class Supervisor(Watcher):
             self.call_at(min(wakes), self._poll)
 
     def _take_step(self) -> bool:
-        """Leave the present step if it is done or out of time, and say whether another has begun."""
+        """Leave the present step if it is done or out of time, and return whether another has begun."""
         step, steps = self._step, self.params.steps
         if broken := self.first_broken(step.keeps):
             return self._fail(f"the mode '{step.name}' failed: {broken}", step.on_failure)
@@ -148,7 +148,7 @@ class Supervisor(Watcher):
         return self._fail(problem, step.on_timeout)
 
     def _fail(self, problem: str, fallback: str | None) -> bool:
-        """A fallback is entered whatever it requires."""
+        """Fail the step. A fallback step is entered even if its requirements are not met."""
         self._count("failed", 1)
         if fallback is None:
             self._stop_run(problem)
@@ -163,7 +163,7 @@ class Supervisor(Watcher):
         return sum(step.phase != "shutdown" for step in self.params.steps)
 
     def _required(self) -> tuple[Condition, ...]:
-        """To enter the next step."""
+        """Return the conditions for entering the next step."""
         return self.params.steps[index].requires if (index := self._next()) < len(self.params.steps) else ()
 
     def _count(self, figure: str, amount: float) -> None:
@@ -222,7 +222,10 @@ class Supervisor(Watcher):
         return f"not ready: {'; '.join(late)}" if late else None
 
     def _unarrived(self, move: Move | None) -> str | None:
-        """Also sets the move going. Its goals stay in force until the run's state changes."""
+        """Start the move, and return the gimbals that have not arrived.
+
+        Its goals stay in force until the run's state changes.
+        """
         problems = []
         for device, angles in move.angles.items() if move else ():
             assert move is not None
@@ -241,7 +244,7 @@ class Supervisor(Watcher):
         return "; ".join(problems) or None
 
     def _unspun(self, move: Move | None) -> str | None:
-        """Likewise for wheels, which start once the step's gimbals are in place."""
+        """Do the same as `_unarrived` for wheels, which start once the step's gimbals are in place."""
         problems = []
         for device, goals in move.spins.items() if move else ():
             assert move is not None
@@ -266,7 +269,8 @@ class Supervisor(Watcher):
 
     @on(ABORT_TOPIC)
     def _note_abort(self, event: Event) -> None:
-        # Kept even if it comes second: a hung process is often first noticed by its silence.
+        # This reason is kept even if it comes second, since a hung process is often first noticed by its
+        # silence.
         self._stop_run(event.text)
 
     def _stop_run(self, reason: str | None = None) -> None:

@@ -216,7 +216,7 @@ class Contract:
         return stepper
 
     def _command_for(self, stepper: Stepper, seconds: float) -> bool:
-        """Says whether the device was active at any time."""
+        """Command the device, and return whether it was active at any time."""
         was_active = False
         for _ in range(round(seconds / TICK)):
             stepper.send(f"{self._device}/command", self._command(stepper))
@@ -253,7 +253,10 @@ class Contract:
 
 
 def _disturbed(reading: Message, sign: int, axis: Vector3 | None) -> Message:
-    """With every part well away from rest. A sensor with an `axis` reads only along that."""
+    """Return a reading with every part well away from rest.
+
+    A sensor with an `axis` reads only along that axis.
+    """
     changes: dict[str, Any] = {}
     for field, value in msgspec.structs.asdict(reading).items():
         if field == "attitude" and value is not None:

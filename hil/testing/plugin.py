@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def _beside(request: pytest.FixtureRequest, name: "PathText") -> str:
-    """A file beside the test or at the project's root; or else the name as it is."""
+    """Find a file beside the test or at the project's root. Otherwise return the name unchanged."""
     folders = (request.path.parent, request.config.rootpath)
     places = (folder / f"{os.fspath(name)}{ending}" for folder in folders for ending in ("", ".yaml"))
     return str(next((path for path in places if path.is_file()), name))
@@ -25,7 +25,10 @@ def _beside(request: pytest.FixtureRequest, name: "PathText") -> str:
 
 @pytest.fixture
 def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Result"]:
-    """As hil.run, recording in the test's own folder. It fails the test unless the run ends with `status`."""
+    """Like hil.run, recording in the test's own folder.
+
+    It fails the test unless the run ends with `status`.
+    """
     numbers = itertools.count(1)
 
     def run(
@@ -47,7 +50,7 @@ def hil_run(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "Re
 
 @pytest.fixture
 def hil_replay(request: pytest.FixtureRequest) -> Callable[..., dict[str, Any]]:
-    """As hil replay --json. It fails the test unless the result is as `identical` says."""
+    """Like hil replay --json. It fails the test unless the result is as `identical` says."""
 
     def replay(
         recording: "PathText",
@@ -101,7 +104,7 @@ def hil_node(request: pytest.FixtureRequest) -> Callable[..., "SteppedNode"]:
 
 @pytest.fixture
 def hil_driver_contract(request: pytest.FixtureRequest) -> Callable[..., None]:
-    """Holds one device of a launch file, with its driver and emulator, to what every driver must do."""
+    """Checks that a device's driver, against its emulator, does what every driver must do."""
 
     def check(launch: "PathText", device: str, settings: "Settings" = (), *, tolerance: float = 0.01) -> None:
         from hil.api import setting_texts

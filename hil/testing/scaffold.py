@@ -14,7 +14,10 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 
 def write_project(folder: Path, kind: str) -> list[str]:
-    """Gives the names of the files. If one of them exists already, none is written."""
+    """Write the project, and return the names of its files.
+
+    If one of them exists already, none is written.
+    """
     texts = {path.name: path.read_text("utf-8") for path in sorted((TEMPLATES / kind).glob("*.*"))}
     workflow = (
         (TEMPLATES / "workflow.yml").read_text("utf-8").replace('"SOURCE"', json.dumps(_source_of_hil()))

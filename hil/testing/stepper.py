@@ -55,7 +55,7 @@ class Stepper:
 
 
 class SteppedNode:
-    """A fault of the node's fails the test at once."""
+    """One node under test. A fault in the node fails the test at once."""
 
     def __init__(self, kind: type[Node] | str, /, **params: Any) -> None:
         tree = sources.apply_settings(

@@ -94,7 +94,10 @@ def _write_mcap(recording: RecordingReader, topics: Sequence[str], out: BinaryIO
 
 
 def _write_mat(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
-    """A struct for each topic. They are sorted out on disk first, so that one at a time is in memory."""
+    """Write a struct for each topic.
+
+    The topics are first separated on disk, so that only one is in memory at a time.
+    """
     import numpy as np
     from scipy.io import savemat
 
@@ -154,7 +157,7 @@ _WRITERS = {
 
 
 def exporter(recording: RecordingReader, topics: Sequence[str], form: str) -> Callable[[BinaryIO], None]:
-    """Check the request, and give the function that carries it out."""
+    """Check the request, and return the function that carries it out."""
     topics = list(dict.fromkeys(topics))
     for topic in topics:
         recording.require_topic(topic)

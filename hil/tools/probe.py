@@ -16,7 +16,7 @@ RATE_WINDOW = 2 * SECOND
 
 
 def stable_names(folder: Path) -> dict[str, str]:
-    """Each serial device's name by its serial number, or failing that by the socket that it is in."""
+    """Return each serial device's name by its serial number, or else by its USB socket."""
     links = [link for kind in ("by-path", "by-id") for link in sorted(folder.glob(f"{kind}/*"))]
     return {os.path.realpath(link): str(link) for link in links}
 
@@ -43,7 +43,7 @@ class Tally:
             self._times.append(sent)
 
     def rate(self, now: int) -> float:
-        """Over the last two seconds, so that it falls to zero when the device does."""
+        """The rate over the last two seconds, so that it falls to zero when the device stops."""
         times = self._times
         while times and now - times[0] > RATE_WINDOW:
             times.popleft()

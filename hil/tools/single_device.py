@@ -26,7 +26,7 @@ PUSH_SHARE = 0.1
 
 
 def probe_plan(request: Request, name: str) -> Plan:
-    """One process with no supervisor, so that the run never starts and no command is ever taken."""
+    """Return a plan of one process with no supervisor, so that the run never starts or takes a command."""
     tree, device = _find(request, name)
     driver = device.sections.get("driver")
     if request.devices == "real" and (host := device.resolved["host"]) is not None:
@@ -123,7 +123,10 @@ def _find(request: Request, name: str) -> tuple[Entry, DeviceSetup]:
 def _plan_alone(
     request: Request, tree: Entry, device: DeviceSetup, name: str, changes: dict[str, object]
 ) -> Plan:
-    """Beside a device that is not real, the others stay, simulated and idle, because the plant needs them."""
+    """Plan a run of one device.
+
+    If it is not real, the other devices stay, simulated and idle, because the plant needs them.
+    """
     removed = [
         "nodes",
         "observers",

@@ -19,7 +19,7 @@ class AdapterLink(Transport):
 
 
 def open_adapter_link() -> tuple[int, int]:
-    """The node's end and the adapter's."""
+    """Return the node's end of a new link, and the adapter's end."""
     ends = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     for end in ends:
         end.setblocking(False)

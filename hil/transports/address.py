@@ -40,7 +40,7 @@ def _transport_for(scheme: str) -> type[Transport]:
 
 
 def split_host(text: str, default_port: int, ports: int = 1) -> tuple[str, int]:
-    """HOST, PORT or HOST:PORT, for so many ports in a row. The host is loopback unless given."""
+    """Parse HOST, PORT or HOST:PORT, for a number of consecutive ports. The host is loopback unless given."""
     match = re.fullmatch(
         r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]*))(?::(\d{1,5}))?", f":{text}" if text.isdigit() else text
     )

@@ -47,7 +47,7 @@ class Transport:
     is_multicast = False
     bitrate: int | None = None  # of a CAN bus, if the address gives it
     peer: Any = None  # for a socket that is not connected: the socket address to which it writes
-    # Why the guardian could not make an actuator safe through this port. None promises that it can.
+    # This says why the guardian could not make an actuator safe through this port. None means that it can.
     actuator_hazard: str | None = None
 
     def __init__(self, address: str) -> None:
@@ -55,22 +55,22 @@ class Transport:
         self.address = address
 
     def open(self, baud: int) -> int:
-        """Give a descriptor that can be polled, or raise `OSError` or `InputError`."""
+        """Return a descriptor that can be polled, or raise `OSError` or `InputError`."""
         raise NotImplementedError
 
     def attach(self, descriptor: int) -> None:
         """Called before this object first reads or writes an open port."""
 
     def read(self, descriptor: int) -> bytes:
-        """The bytes for the driver. In a stream, none means that the other end has gone."""
+        """Return the bytes for the driver. In a stream, an empty result means that the other end has gone."""
         return os.read(descriptor, LARGEST_READ)
 
     def write(self, descriptor: int, data: bytes) -> int:
-        """Send the driver's bytes without waiting, and say how many of them were taken."""
+        """Send the driver's bytes without waiting, and return how many of them were taken."""
         return os.write(descriptor, data)
 
     def safe_writes(self, safe_bytes: bytes) -> list[bytes]:
-        """What the guardian must write to the descriptor, so that the device gets these bytes."""
+        """Return what the guardian must write to the descriptor, so that the device gets these bytes."""
         return [safe_bytes]
 
     def check_installation(self) -> None:
@@ -81,7 +81,9 @@ class Transport:
         return 0.0
 
     def exclusive_name(self) -> str | None:
-        """The same for all addresses of one port. None if each device gets a port of its own from it."""
+        """Return a name that is the same for all addresses of one port, or None if each device gets its own
+        port.
+        """
         return self.address
 
 

@@ -42,7 +42,7 @@ _EXTENDED, _REMOTE, _ERROR = 1 << 31, 1 << 30, 1 << 29
 
 
 class Can(Transport):
-    """Making one gives the subclass for the address's interface."""
+    """The constructor returns the subclass for the address's interface."""
 
     carries_can = True
 
@@ -59,7 +59,7 @@ class Can(Transport):
         self.options = {name: _typed(text) for name, text in parse_qsl(match[3], keep_blank_values=True)}
         self.bitrate = self.options.get("bitrate")
         if self.bitrate is not None and not (type(self.bitrate) is int and 1000 <= self.bitrate <= 1e6):
-            problem = f"'{self.bitrate}' is no bit rate of classic CAN"
+            problem = f"'{self.bitrate}' is not a bit rate of classic CAN"
             raise ParamError("port", problem, "Give it in bit/s: ?bitrate=500000.")
 
     def check_installation(self) -> None:
@@ -97,13 +97,14 @@ class Slcan(Can):
             if name not in (known := ("bitrate", "tty_baudrate", "sleep_after_open")):
                 raise ParamError("port", f"slcan has no option '{name}'", suggest(name, known))
             if type(value) not in (int, float) or not 0 <= value <= (60 if name == known[2] else 12e6):
-                raise ParamError("port", f"'{value}' is no value for {name}", "Give a plain number.")
+                raise ParamError("port", f"'{value}' is not a valid value for {name}", "Give a plain number.")
         if self.bitrate not in (None, *SLCAN_BITRATES):
             hint = f"Choose from: {', '.join(map(str, SLCAN_BITRATES))}."
             raise ParamError("port", f"slcan has no bit rate of {self.bitrate}", hint)
 
     def open(self, baud: int) -> int:
-        # Opened here first, so that another run's adapter is found busy before anything is written to it.
+        # The port is opened here first, so that an adapter that another run uses is found busy before
+        # anything is written to it.
         descriptor = open_unlocked(self.channel, self.options.get("tty_baudrate", 115200))
         try:
             settings = termios.tcgetattr(descriptor)
@@ -208,7 +209,7 @@ class BridgedCan(Can):
 
 
 def _bridge(bus: "can.BusABC", connection: socket.socket) -> None:
-    """It ends when the port is closed or the bus fails. The driver then finds its port lost."""
+    """Carry frames until the port is closed or the bus fails. The driver then finds that its port is lost."""
     import can
 
     parser = CanParser()
@@ -231,7 +232,7 @@ def _bridge(bus: "can.BusABC", connection: socket.socket) -> None:
 
 
 def _disown(bus: "can.BusABC") -> None:
-    """Let go of python-can's object. Its own `shutdown` would also close the channel."""
+    """Release python-can's object without calling its `shutdown`, which would also close the channel."""
     import can
 
     can.BusABC.shutdown(bus)

@@ -51,7 +51,7 @@ class CanParser:
 
 
 def frames_in(data: bytes) -> list[CanFrame]:
-    """The good frames of one write. An slcan adapter drops the rest too."""
+    """Return the valid frames of one write. An slcan adapter also drops the rest."""
     return [frame for frame in CanParser().feed(data) if isinstance(frame, CanFrame)]
 
 

@@ -1,7 +1,7 @@
 """Private links between a driver and its emulator in a realtime run.
 
-UDP and TCP stay what they are, on loopback. Any other transport, such as CAN, is stood in for by a
-pseudo-terminal, or by UDP if it has datagrams, so that an emulated run needs none of its libraries.
+UDP and TCP run on loopback. Any other transport, such as CAN, is replaced by a pseudo-terminal, or by UDP if
+it has datagrams, so that an emulated run needs none of its libraries.
 """
 
 import asyncio
@@ -39,7 +39,7 @@ def far_end(address: str) -> Transport:
 
 
 def open_emulated(real: Transport, baud: int, terminal_name: Path) -> tuple[int, int, str]:
-    """A link that stands for `real`: the driver's end, the emulator's end, and its address."""
+    """Open a link that replaces `real`. Return the driver's end, the emulator's end, and the address."""
     if isinstance(real, Tcp):
         with socket.create_server((LOOPBACK, 0)) as listener:
             address = f"tcp://{LOOPBACK}:{listener.getsockname()[1]}"
@@ -62,7 +62,7 @@ def open_emulated(real: Transport, baud: int, terminal_name: Path) -> tuple[int,
 
 
 def unplug_emulated(transport: Transport) -> None:
-    """The system may give a closed pseudo-terminal's name to another program, so the link must go."""
+    """Remove the link, since the system may give a closed pseudo-terminal's name to another program."""
     if isinstance(transport, Serial):
         Path(transport.path).unlink(missing_ok=True)
 

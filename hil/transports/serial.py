@@ -29,7 +29,10 @@ class Serial(Transport):
 
 
 def open_unlocked(path: str, baud: int) -> int:
-    """The port has only pyserial's lock, which stops those programs that ask for it, such as another run."""
+    """Open the port with only pyserial's lock.
+
+    That stops only programs that ask for the lock, such as another run.
+    """
     import serial
 
     with serial.Serial(path, baud, exclusive=True) as port:

@@ -18,12 +18,12 @@ _GET_SETTINGS, _SET_SETTINGS = 0x802C542A, 0x402C542B  # TCGETS2, TCSETS2
 
 
 def lock(descriptor: int) -> None:
-    """From now on, the kernel refuses to open the port."""
+    """Make the kernel refuse to open the port again."""
     fcntl.ioctl(descriptor, termios.TIOCEXCL)
 
 
 def unlock(descriptor: int) -> None:
-    """The lock would outlast this run while another program has the port, or its far end, open."""
+    """Remove the lock, which would outlast this run while another program has either end open."""
     with contextlib.suppress(OSError):
         fcntl.ioctl(descriptor, termios.TIOCNXCL)
 
@@ -36,7 +36,7 @@ def is_pseudo_terminal(descriptor: int) -> bool:
 
 
 def settings_of(descriptor: int) -> bytes:
-    """Empty if they cannot be read."""
+    """Return the line's settings, or nothing if they cannot be read."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             return fcntl.ioctl(descriptor, _GET_SETTINGS, bytes(_SETTINGS.size))
@@ -44,7 +44,7 @@ def settings_of(descriptor: int) -> bytes:
 
 
 def restore(descriptor: int, settings: bytes) -> str | None:
-    """Put back what `settings_of` gave. If that was needed, say what had been changed."""
+    """Restore what `settings_of` returned. If a setting had been changed, say which."""
     if not settings or (found := settings_of(descriptor)) in (settings, b""):
         return None
     with contextlib.suppress(OSError, termios.error):

@@ -33,7 +33,7 @@ class Turns:
                 self._free()
 
     def flush(self) -> None:
-        """The port is closing, so the last writes cannot wait."""
+        """Send the waiting writes at once, because the port is closing."""
         while self._give_up is not None:
             self._free()
 

@@ -9,7 +9,7 @@ from hil.transports.sockets import SocketTransport, borrowed, detach
 
 
 class Udp(SocketTransport):
-    """A host that is a multicast group is joined."""
+    """Listens on a port. If the host is a multicast group, it joins the group."""
 
     datagrams = True
     actuator_hazard: str | None = "a udp:// port only listens (udp-to:// also writes)"

@@ -33,7 +33,9 @@ class FloaterAllocation(Node):
     cmg_angle_max = Metric("rad", "the CMG gimbal's greatest angle")
 
     def allocate(self, force: Planar, torque: float) -> tuple[list[bool], float]:
-        """For a world force and a body torque: whether each valve opens this tick, and the CMG's torque."""
+        """Given a world force and a body torque, return whether each valve opens this tick, and the CMG's
+        torque.
+        """
         raise NotImplementedError
 
     def setup(self) -> None:

@@ -51,7 +51,10 @@ class SigmaDeltaAllocation(FloaterAllocation):
         return firing, torque - p.thrust * p.arm * (a - b)
 
     def _thruster_torque(self, body_force: Planar, torque: float) -> float:
-        """One nozzle is cheapest, but its torque loads the CMG: give it up as the CMG fills."""
+        """Choose the thrusters' torque.
+
+        One nozzle is cheapest, but its torque loads the CMG, so it is used less as the CMG fills.
+        """
         p = self.params
         if not p.use_cmg:
             return torque

@@ -88,7 +88,7 @@ class AdaptiveWheels(Feedback):
         )
 
     def _measured(self, mrp: Vector3, rate: Vector3, stored: Vector3) -> tuple[Vector3, Vector3]:
-        """The torque on the wheels, and the guess's rate of change."""
+        """Return the torque on the wheels, and the rate of change of the inertia estimate."""
         g = self.params.measured
         drift = add(add(scale(rate, 1 - dot(mrp, mrp)), cross(mrp, rate), 2.0), mrp, 2 * dot(mrp, rate))
         drift, sliding = scale(drift, g.slope / 4), add(rate, mrp, g.slope)

@@ -32,7 +32,8 @@ class Feedback(Node):
     @on("reference")
     def _note_reference(self, reference: Reference) -> None:
         self._wanted, self._is_still = (reference, self.sent), _is_still(reference)
-        if self._unanswered is not None:  # the very first can follow the estimate of the same instant
+        # The first reference can arrive after the estimate of the same instant.
+        if self._unanswered is not None:
             self._answer_first()
 
     def _answer_first(self) -> None:
@@ -77,7 +78,9 @@ def extrapolate(reference: Reference, seconds: float) -> Reference:
 
 
 def attitude_error(estimate: Estimate, reference: Reference) -> tuple[Quaternion, Vector3]:
-    """The body's attitude in the reference's axes, the short way round, and its rate less the reference's."""
+    """Return the body's attitude in the reference's axes, the short way round, and its rate minus the
+    reference's.
+    """
     x, y, z, w = error = relative(reference.attitude, estimate.attitude)
     if w < 0.0:
         error = (-x, -y, -z, -w)
@@ -87,7 +90,7 @@ def attitude_error(estimate: Estimate, reference: Reference) -> tuple[Quaternion
 
 
 def check_inertia(inertia: Matrix3 | None) -> None:
-    """By the signs of its leading minors."""
+    """Check that the inertia is positive definite, by the signs of its leading minors."""
     if inertia is not None:
         first, second, third = inertia
         if not min(first[0], cross(first, second)[2], dot(first, cross(second, third))) > 0:

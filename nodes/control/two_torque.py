@@ -59,7 +59,9 @@ class TwoTorque(Feedback):
 
 
 def accelerations(p: TwoTorqueParams, error: Quaternion, rate: Vector3) -> tuple[float, float]:
-    """About y and z: the least that steers the free axis, and then what the law wants of the rest."""
+    """Return the accelerations about y and z: the least that steers the free axis, plus what the law wants
+    for the other two.
+    """
     q1, q2, q3, w1, w2, w3 = (part or NUDGE for part in (*error[:3], *rate))
     q4, (j1, j2, j3), half = error[3], p.inertia, p.slope / 2
     c = (j2 - j3) / j1

@@ -63,7 +63,10 @@ class GyroTracker(Stepped):
         self._bias = add(self._bias, error, -on_bias / p.period)
 
     def _admit(self, fix: Quaternion) -> Vector3:
-        """The error to correct. One that only an outage explains is taken whole, which spares the bias."""
+        """Return the error to correct.
+
+        An error that only an outage explains is applied in full, and does not change the bias.
+        """
         self._error, gate = error_between(self._attitude, fix), self.params.gate or math.inf
         distance, is_first = math.hypot(*self._error), self._fixed_at is None
         if not (is_first or distance <= gate * (1 + self._missing)):

@@ -43,7 +43,9 @@ class PredictorParams(SteppedParams):
         super().__post_init__()
         check_inertia(self.inertia)
         if len(self.eigenvalues) not in (3, 4, 5):
-            raise ParamError("eigenvalues", "no predictor has this many", "Give three, four or five.")
+            raise ParamError(
+                "eigenvalues", "no predictor has this many eigenvalues", "Give three, four or five."
+            )
 
 
 class AttitudePredictor(Stepped):
@@ -78,7 +80,7 @@ class AttitudePredictor(Stepped):
         self._reference = extrapolate(reference, (step * self._period - since) / SECOND)
 
     def begin(self, fix: Quaternion | None) -> bool:
-        """At the reference's rate."""
+        """Start the predictor at the reference's rate."""
         p = self.params
         if fix is None or self._wanted is None:
             return False
@@ -127,7 +129,9 @@ class AttitudePredictor(Stepped):
         )
 
     def _free_acceleration(self, in_frame: Quaternion, rate: Vector3) -> Vector3:
-        """Of the gravity gradient, with the reference's z taken as up, and of the body's own turning."""
+        """Return the acceleration from the gravity gradient, with the reference's z as up, and from the
+        body's own rotation.
+        """
         inertia, up = self.params.inertia, unrotate(in_frame, (0.0, 0.0, 1.0))
         gradient = scale(cross(up, times(inertia, up)), 3 * self.params.orbit_rate**2)
         return solve(inertia, add(gradient, cross(rate, times(inertia, rate)), -1.0))

@@ -22,12 +22,15 @@ _LEAST_SCALAR = 1e-3  # keeps an error of half a turn finite
 
 
 def coefficients(eigenvalues: tuple[float, ...]) -> list[float]:
-    """Their sum, the sum of their products in pairs, and so on."""
+    """Return the sum of the eigenvalues, the sum of their products in pairs, and so on."""
     return list(np.poly(np.negative(eigenvalues))[1:].tolist())
 
 
 def error_between(start: Quaternion, end: Quaternion) -> Vector3:
-    """Twice the Gibbs vector from one to the other: the turn, if that is small."""
+    """Return twice the Gibbs vector from one attitude to the other.
+
+    For a small turn, that is the rotation vector.
+    """
     x, y, z, w = compose(inverse(start), end)
     return scale((x, y, z), 2 / (w if abs(w) > _LEAST_SCALAR else _LEAST_SCALAR))
 
@@ -77,7 +80,10 @@ class DynamicPredictor(Predictor):
 
 
 class FramePredictor(DynamicPredictor):
-    """Each axis by itself, for small angles from a moving frame, to which all its states are relative."""
+    """Predicts each axis separately, for small angles from a moving frame.
+
+    All its states are relative to that frame.
+    """
 
     def __init__(self, eigenvalues: tuple[float, ...], attitude: Quaternion) -> None:
         super().__init__(eigenvalues, attitude, ZERO)

@@ -27,11 +27,11 @@ class Stepped(Node):
     params: SteppedParams
 
     def begin(self, fix: Quaternion | None) -> bool:
-        """Says whether it could."""
+        """Start the predictor, and return whether that was possible."""
         raise NotImplementedError
 
     def advance(self) -> None:
-        """By one step, with that step's `take_fix`."""
+        """Advance by one step, using that step's `take_fix`."""
         raise NotImplementedError
 
     def publish(self) -> None:
@@ -47,14 +47,14 @@ class Stepped(Node):
         self._step: int | None = None
 
     def note_fix(self, attitude: Quaternion) -> None:
-        """Of several in one step, the nearest to it counts."""
+        """Store a fix. If there are several in one step, the one nearest to the step is kept."""
         steps = (self.sent - nanoseconds(self.params.latency)) / self._period
         step = round(steps)
         if step not in self._fixes or abs(steps - step) < abs(self._fixes[step][1]):
             self._fixes[step] = (attitude, steps - step)
 
     def take_fix(self, turn: Vector3) -> Quaternion | None:
-        """That of the present step, carried to its instant at this turn per step."""
+        """Return the present step's fix, extrapolated to the step's instant at this turn per step."""
         if self._step not in self._fixes:
             return None
         attitude, lateness = self._fixes[self._step]

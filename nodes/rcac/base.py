@@ -48,14 +48,17 @@ class Rcac(Feedback):
     adapts_while_waiting = True
 
     def measure(self, estimate: Estimate, reference: Reference) -> tuple[Array, Array] | None:
-        """The errors and the Markov parameters, once every sensor has reported."""
+        """Return the errors and the Markov parameters, once every sensor has reported."""
         raise NotImplementedError
 
     def send(self, given: Array) -> None:
         raise NotImplementedError
 
     def as_input(self, reported: list[float], commanded: Array, age: int) -> Array:
-        """The input that the actuator's mean report stands for. It was obeying this command, of this age."""
+        """Convert the actuator's mean report to an input.
+
+        The actuator was obeying this command, which has this age.
+        """
         return np.array(reported)
 
     def prepare(self, algorithm: Algorithm, inputs: int, errors: int, depth: int = 1) -> None:
@@ -76,7 +79,7 @@ class Rcac(Feedback):
         now = self.now
         gap, self._heard_at = 0 if self._heard_at is None else now - self._heard_at, now
         if self._due is not None and now < self._due - min(gap, self._period) // 2:
-            self.send(self._held)  # or it would expire
+            self.send(self._held)  # Otherwise the command would expire.
             return
         self._due = max(self._due or now, now - self._period // 2) + self._period
         self._slow_samples = self._slow_samples + 1 if gap > SLOWEST_SAMPLING * self._period else 0

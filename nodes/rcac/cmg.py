@@ -54,7 +54,11 @@ class CmgParams(RcacParams):
         super().__post_init__()
         check_inertia(self.inertia)
         if any(abs(dot(s, g)) > 1e-2 for s, g in zip(self.spin_axes, self.gimbal_axes, strict=True)):
-            raise ParamError("gimbal_axes", "one is not square to its spin axis", "Correct one of the two.")
+            raise ParamError(
+                "gimbal_axes",
+                "a gimbal axis is not perpendicular to its spin axis",
+                "Correct one of the two.",
+            )
 
 
 class RcacCmg(Rcac):
@@ -120,7 +124,7 @@ class RcacCmg(Rcac):
 
 
 def cmg_markov(p: CmgParams, spin_axes: list[Vector3], rate: Vector3) -> tuple[Array, Vector3]:
-    """The seven errors one sample after each gimbal's rate; and the vehicle's momentum, in body axes."""
+    """Return the seven errors one sample after each gimbal's rate, and the total momentum in body axes."""
     h, unevenness = p.period, p.rotor_inertia - p.transverse_inertia
     spins, torques = np.transpose(spin_axes), np.transpose(list(map(cross, spin_axes, p.gimbal_axes)))
     inertia = np.array(p.inertia) + 3 * p.transverse_inertia * np.eye(3) + unevenness * spins @ spins.T

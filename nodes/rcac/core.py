@@ -19,7 +19,7 @@ class History(NamedTuple):
     errors: Array
 
     def regressor(self, order: int, age: int = 0) -> Array:
-        """What the law acted on, this many samples ago."""
+        """Return what the law acted on, this many samples ago."""
         return np.concatenate((self.inputs[age : age + order], self.errors[age : age + order]), axis=None)
 
     def push(self, given: Array, error: Array) -> None:

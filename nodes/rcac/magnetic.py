@@ -82,7 +82,7 @@ class RcacMagnetic(Rcac):
         return errors, first_markov(p.scaling * effect, p.period, p.attitude_weights)
 
     def as_input(self, reported: list[float], commanded: Array, age: int) -> Array:
-        """No dipole gives the demand's part along the field, which is stored as it was asked."""
+        """No dipole gives torque along the field, so that part of the demand is stored unchanged."""
         (x, y, z), field = reported, self._fields[age + 1]
         return commanded + cross(add((x, y, z), _dipole(field, commanded), -1.0), field)
 
@@ -93,5 +93,5 @@ class RcacMagnetic(Rcac):
 
 
 def _dipole(field: Vector3, torque: Array) -> Vector3:
-    """The least that gives this torque's part across the field."""
+    """Return the smallest dipole that gives the part of this torque across the field."""
     return scale(cross(field, torque.tolist()), 1 / dot(field, field))

@@ -9,7 +9,7 @@ from hil.nodes.rcac.core import Array
 
 
 def attitude_terms(error: Quaternion, weights: Vector3) -> tuple[float, float, float, float]:
-    """Of the error's matrix E: its weighted antisymmetric part S, and the weighted trace of I - E."""
+    """For the error's matrix E, return its weighted antisymmetric part S, and the weighted trace of I - E."""
     (x, y, z, w), (a, b, c) = error, weights
     return (
         2 * ((b + c) * x * w + (c - b) * y * z),

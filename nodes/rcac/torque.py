@@ -31,7 +31,7 @@ class BodyTorqueParams(TwoStepParams):
 
 
 class BodyTorque(Rcac):
-    """For inputs that each give the body a fixed torque."""
+    """The base for inputs that each give the body a fixed torque."""
 
     params: BodyTorqueParams
 
@@ -87,7 +87,9 @@ class WheelParams(BodyTorqueParams):
     def __post_init__(self) -> None:
         super().__post_init__()
         if abs(np.linalg.det(self.axes)) < 1e-3:
-            raise ParamError("axes", "they lie in one plane", "The law needs a torque about every axis.")
+            raise ParamError(
+                "axes", "these axes lie in one plane", "The law needs a torque about every axis."
+            )
 
 
 class RcacWheels(BodyTorque):

@@ -81,7 +81,7 @@ class _Actuators:
                 yield rotate(mount.misalignment, column)
 
     def _directions(self, t: Thruster) -> list[Vector3]:
-        """The first is at rest."""
+        """Return the directions of thrust. The first is with the gimbals at rest."""
         pairs = itertools.product(self._angles(t.gimbal), self._angles(t.swivel))
         turned = (turn_about(turn_about(t.direction, t.gimbal_axis, a), t.direction, b) for a, b in pairs)
         return [rotate(t.misalignment, direction) for direction in turned]

@@ -105,7 +105,7 @@ def vehicle_of(params: PlantParams, effectors: list[Effector]) -> Records:
 
 
 def _time_constants(params: PlantParams, effectors: list[Effector]) -> list[float]:
-    """Of whatever might be quicker than the step."""
+    """Return the time constants of all that might be faster than the step."""
     rows = [effector.fields for effector in effectors]
     found = [row["lag"] for row in rows if row.get("lag")]
     found += [1 / row["frequency"] for row in rows if row.get("frequency")]

@@ -18,7 +18,7 @@ def floor_pull(vehicle: Record, position: Vector3) -> Vector3:
 
 @inner
 def sphere_torque(vehicle: Record, attitude: Quaternion, rate: Vector3, inertia: Matrix3) -> Vector3:
-    """Of the imbalance, the film's friction and the pedestal, in body axes."""
+    """Return the torque of the imbalance, the film's friction and the pedestal, in body axes."""
     up = unrotate(attitude, (0.0, 0.0, 1.0))
     torque = add(cross(up, three(vehicle["imbalance"])), rate, -vehicle["bearing_friction"])
     righting = (-up[1], up[0], 0.0)

@@ -27,7 +27,7 @@ def _compiled(in_orbit: bool) -> Advance:
 
 
 class RigidBody:
-    """Times are in seconds on the run's clock. An effector goes by its index in `effectors`."""
+    """Times are in seconds on the run's clock. An effector is identified by its index in `effectors`."""
 
     def __init__(self, params: PlantParams) -> None:
         self.time = 0.0
@@ -41,7 +41,7 @@ class RigidBody:
         self._vehicle, self._rotors = vehicles[0], int(vehicles[0]["rotors"])
         self._state, self._seen = np.zeros(at.SPINS + self._rotors), np.zeros(at.WHEELS + 2 * self._rotors)
         self._sensed_until = 0.0
-        self._state_numbers: Any = self._state.data  # likewise
+        self._state_numbers: Any = self._state.data  # also quicker than the array
         self._seen_numbers: Any = self._seen.data
         self._read_seen = functools.partial(
             struct.Struct(f"{at.ORBIT}d{8 * (at.WHEELS - at.ORBIT)}x{2 * self._rotors}d").unpack,
@@ -59,7 +59,7 @@ class RigidBody:
         self._set_motion(ZERO, ZERO)
 
     def start(self) -> None:
-        """This is t = 0."""
+        """Called at t = 0."""
         self._vehicle["start"], self._vehicle["stage"] = self.time, at.HELD
 
     def advance_to(self, time: float) -> None:
@@ -97,7 +97,7 @@ class RigidBody:
         columns["momentum"][rotor] = columns["inertia"][rotor] * speed
 
     def observe_at(self, time: float) -> tuple[Any, ...]:
-        """Advance, and give the numbers of a `Truth`, and after those the rotors'."""
+        """Advance, and return the numbers of a `Truth`, followed by those of the rotors."""
         if self.held or time <= self.time:
             self.advance_to(time)
         else:
@@ -106,7 +106,7 @@ class RigidBody:
         return self._read_seen()
 
     def places_of(self, first: int, end: int) -> tuple[slice, slice]:
-        """In that, of the speeds and the torques of the rotors in this range."""
+        """Return where the speeds and torques of these rotors are in the result of `observe_at`."""
         speeds, torques = at.ORBIT, at.ORBIT + self._rotors
         return slice(speeds + first, speeds + end), slice(torques + first, torques + end)
 
@@ -117,7 +117,7 @@ class RigidBody:
         )
 
     def loads(self) -> Loads:
-        """Its specific force is the mean since this was last called."""
+        """Return the loads. Their specific force is the mean since the last call."""
         state, seen, span = self._state_numbers, self._seen_numbers, self.time - self._sensed_until
         sensed = (
             scale(three(state, at.SENSED), 1 / span) if span else three(self._work[3].tolist(), at.SENSED)
@@ -127,7 +127,10 @@ class RigidBody:
         return Loads(sensed, three(seen, at.DISTURBANCE), three(state, at.MOMENTUM), three(seen, at.STORED))
 
     def _set_motion(self, velocity: Vector3, rate: Vector3) -> None:
-        """Of a held body, relative to whatever holds it. In orbit that keeps it in its first pose."""
+        """Set the motion of a held body, relative to whatever holds it.
+
+        In orbit, that keeps it in its first pose.
+        """
         state, initial, orbit = self._state, self._initial, self._orbit
         if orbit is None:
             put(state, at.VELOCITY, velocity)

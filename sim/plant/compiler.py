@@ -43,7 +43,10 @@ def _through_cache(function: Callable[..., object], signature: tuple[Any, ...]) 
 
 
 def source_stamp() -> int:
-    """Numba's cache watches one file, and what a function closes over. This stands for the other files."""
+    """Return a stamp of the other source files.
+
+    Numba's cache watches only one file, and what a function closes over.
+    """
     sources = [Path(geometry.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
     return int.from_bytes(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()[:7])
 

@@ -84,7 +84,7 @@ def _rotate(
 
 @inner
 def _translate_in_lab(state: Array, vehicle: Record, pushed: Vector3, out: Array) -> Vector3:
-    """Gives the specific force. That and `pushed` are in world axes."""
+    """Return the specific force. It and `pushed` are in world axes."""
     support, free = vehicle["support"], vehicle["stage"] == at.RELEASED
     pull = floor_pull(vehicle, three(state, at.POSITION)) if support == at.TABLE else ZERO
     acceleration = ZERO
@@ -131,7 +131,10 @@ def _observe(
 
 
 def integrator(in_orbit: bool) -> Advance:
-    """Ready to compile. Without an orbit none of its models is compiled, which saves most of the time."""
+    """Return the integrator, ready to compile.
+
+    With no orbit, the orbit's models are left out, which saves most of the time.
+    """
     stamp = source_stamp()
 
     def advance(

@@ -34,7 +34,7 @@ def direction_of(row: Record, time: float) -> Vector3:
 
 @inner
 def level_of(row: Record, since: float) -> float:
-    """`since` seconds after `level` was last brought up to date."""
+    """Return an effector's level, `since` seconds after `level` was last updated."""
     target: float = row["target"]
     return target + (row["level"] - target) * math.exp(-since / row["lag"]) if row["lag"] else target
 
@@ -77,7 +77,10 @@ def relative_speed(row: Record, spin: float, rate: Vector3, time: float) -> floa
 
 @inner
 def spin_torque(row: Record, speed: float, since: float, step: float) -> float:
-    """The motor's less the bearing's. Dry friction fades near rest, so that no step reverses a wheel."""
+    """Return the motor's torque minus the bearing's.
+
+    Dry friction fades near rest, so that no step reverses a wheel.
+    """
     dry = clamp(speed * row["inertia"] / step, row["dry_friction"])
     return float(row["gain"] * level_of(row, since) - dry - row["viscous_friction"] * speed)
 
@@ -86,7 +89,8 @@ def spin_torque(row: Record, speed: float, since: float, step: float) -> float:
 def applied_loads(
     vehicle: Record, effectors: Records, in_world: Quaternion, time: float, since: float
 ) -> tuple[Vector3, Vector3, Vector3, Vector3, float]:
-    """In body axes: the force, the actuators' torque, the injected torque, the dipole; and the total thrust.
+    """Return the force, the actuators' torque, the injected torque and the dipole in body axes, and the total
+    thrust.
 
     `in_world` is the body's attitude in the world frame.
     """

@@ -64,5 +64,5 @@ def moon_position(days: float) -> Vector3:
 
 
 def sidereal_angle(days: float) -> float:
-    """Of Greenwich, from the inertial x axis."""
+    """Return the angle of Greenwich from the inertial x axis."""
     return math.radians((280.46061837 + 360.98564736629 * days) % 360)

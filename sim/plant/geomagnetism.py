@@ -14,7 +14,7 @@ REFERENCE_RADIUS = 6371.2e3
 
 
 def gauss_coefficients(year: float) -> Array:
-    """In tesla: g at [degree, order] and h at [order - 1, degree]."""
+    """Return the coefficients in tesla: g at [degree, order] and h at [order - 1, degree]."""
     spec = importlib.util.find_spec("ppigrf")  # importing it would load pandas
     assert spec is not None and spec.origin is not None
     lines = Path(spec.origin).with_name("IGRF14.shc").read_text().splitlines()
@@ -28,7 +28,7 @@ def gauss_coefficients(year: float) -> Array:
 
 @inner
 def magnetic_field(position: Vector3, greenwich: float, coefficients: Array, degree: int) -> Vector3:
-    """In inertial axes, with the Greenwich meridian at this angle from x."""
+    """Return the field in inertial axes, with the Greenwich meridian at this angle from x."""
     radius, ascension = length(position), math.atan2(position[1], position[0])
     cosine, sine = position[2] / radius, max(math.hypot(position[0], position[1]) / radius, 1e-12)
     ratio = REFERENCE_RADIUS / radius

@@ -24,12 +24,12 @@ def earth_gravity(position: Vector3, degree: int) -> Vector3:
 
 @inner
 def third_body_gravity(position: Vector3, body: Vector3, gm: float) -> Vector3:
-    """Its pull on the vehicle, less its pull on the Earth."""
+    """Return a third body's pull on the vehicle, minus its pull on the Earth."""
     toward = add(body, position, -1.0)
     return add(scale(toward, gm / length(toward) ** 3), body, -gm / length(body) ** 3)
 
 
 @inner
 def gradient_torque(position: Vector3, inertia: Matrix3) -> Vector3:
-    """With the position from the Earth's centre in body axes."""
+    """Return the gravity-gradient torque. The position from the Earth's centre is in body axes."""
     return scale(cross(position, times(inertia, position)), 3 * EARTH_GM / length(position) ** 5)

@@ -83,7 +83,9 @@ class Cmg(GimballedRotor):
         super().__post_init__()
         self.check_drive(self.motor is not None)
         if abs(dot(self.spin_axis, self.gimbal_axis)) > math.sin(math.radians(0.5)):
-            raise ParamError("gimbal_axis", "it is not square to the spin axis", "Correct one of the two.")
+            raise ParamError(
+                "gimbal_axis", "it is not perpendicular to the spin axis", "Correct one of the two."
+            )
 
 
 class Pyramid(GimballedRotor):

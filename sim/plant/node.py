@@ -54,7 +54,8 @@ class Plant(drivers.Plant):
         found = [
             Input(f"{d}/actual", kind, handler) for names, kind, handler in wanted for d in _devices(names)
         ]
-        for device in _wheel_devices(params):  # a model gives the first, and real wheels the second
+        # A model publishes the first topic, and real wheels publish the second.
+        for device in _wheel_devices(params):
             found += [
                 Input(f"{device}/motor", WheelCommand, "_motors_driven", optional=True),
                 Input(f"{device}/telemetry", WheelState, "_wheels_measured", optional=True),
@@ -75,7 +76,7 @@ class Plant(drivers.Plant):
         from hil.sim.plant.body import RigidBody  # only a running plant needs the compiler
 
         self._body = RigidBody(self.params)
-        # By device: the effectors that it works, each with its channel.
+        # For each device, this has the effectors that it drives, each with its channel.
         self._worked: dict[str, list[tuple[int, Any]]] = defaultdict(list)
         self._turned: dict[str, list[tuple[int, str, int]]] = defaultdict(list)
         for index, effector in enumerate(self._body.effectors):
@@ -199,7 +200,7 @@ class Plant(drivers.Plant):
             self._body.set_strength(index, math.prod(loss.remaining for loss in losses))
 
     def _catch_up(self) -> str:
-        """Advance to the moment of the message being handled, and give its device."""
+        """Advance to the moment of the message being handled, and return its device."""
         if (time := self.sent / 1e9) > self._body.time:
             self._body.advance_to(time)
         return self._device_of[self.input_topic]

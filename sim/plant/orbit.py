@@ -69,7 +69,10 @@ def _target_acceleration(state: Array, vehicle: Record, time: float) -> Vector3:
 
 @inner
 def world_frame(state: Array, vehicle: Record, time: float) -> tuple[Quaternion, Vector3]:
-    """Its inertial attitude, and its rate in its own axes. A Hill frame is radial, along-track and normal."""
+    """Return the frame's inertial attitude, and its rate in its own axes.
+
+    A Hill frame is radial, along-track and normal.
+    """
     if vehicle["relative"] == at.ALONE:
         return IDENTITY, ZERO
     position = three(state, at.TARGET_POSITION)

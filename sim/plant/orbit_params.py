@@ -114,7 +114,9 @@ class Orbit(Params):
             )
         if self.magnetic_degree and not FIELD_YEARS[0] <= self.year <= FIELD_YEARS[1]:
             raise ParamError(
-                "epoch", "the magnetic field is not known then", "Give {} to {}.".format(*FIELD_YEARS)
+                "epoch",
+                "the magnetic field model does not cover this date",
+                "Give {} to {}.".format(*FIELD_YEARS),
             )
         _ = self.days
         self._check_shape()
@@ -133,7 +135,7 @@ class Orbit(Params):
 
     @property
     def days(self) -> float:
-        """From noon on 1 January 2000 to t = 0."""
+        """The days from noon on 1 January 2000 to t = 0."""
         try:
             date = datetime.datetime.fromisoformat(self.epoch)
         except ValueError:

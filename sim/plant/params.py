@@ -99,7 +99,9 @@ class PlantParams(Params):
         orbit = self.flown_orbit
         if self.plates and not (orbit and (orbit.drag or orbit.solar_pressure)):
             hint = "They need `support: orbit`, with `orbit.drag` or `orbit.solar_pressure`."
-            ignored.append(ParamError("plates", "these are ignored, since nothing presses on them", hint))
+            ignored.append(
+                ParamError("plates", "these are ignored, since no drag or solar pressure acts on them", hint)
+            )
         return ignored
 
     def _check_table(self) -> None:
@@ -148,5 +150,5 @@ def _check_inertia(inertia: Matrix3, allow_unphysical: bool) -> None:
     if least <= 0:
         raise ParamError("inertia", f"{moments} are not all positive", "Check the signs and the products.")
     if greatest > (least + middle) * (1 + 1e-9) and not allow_unphysical:
-        hint = "No moment can exceed the sum of the others. To admit it, set plant.allow_unphysical: true."
+        hint = "No moment can exceed the sum of the others. To allow it, set plant.allow_unphysical: true."
         raise ParamError("inertia", f"{moments} break the triangle inequality", hint)

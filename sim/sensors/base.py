@@ -63,5 +63,5 @@ class SensorModel(Model):
 
 
 def orbit_of(plant: object) -> Orbit | None:
-    """From the parameters of any plant."""
+    """Return the orbit from the parameters of any plant."""
     return getattr(plant, "flown_orbit", None)

@@ -57,7 +57,7 @@ MISTAKES = [
     ("devices:\n  nozzles: {max_rate: 10 Hz}", 3, "wrong unit 'Hz'", "rad/s"),
     ("devices:\n  gyro:\n    model: {rate: 1 MHz}", 4, "out of range", "at most 10000 Hz"),
     ("devices:\n  gyro:\n    driver: {type: kvh-dsp300}", 4, "unknown type", "kvh-dsp3000"),
-    ("devices:\n  gyro:\n    driver: {type: firmata}", 4, "no driver for the kind gyro", "kvh-dsp3000"),
+    ("devices:\n  gyro:\n    driver: {type: firmata}", 4, "driver is not for the kind gyro", "kvh-dsp3000"),
     ("devices:\n  igps:\n    driver: {port: 'udp://:99999'}", 4, "not an address", "udp://127.0.0.1"),
     ("devices:\n  nozzles:\n    driver: {ids: [1]}", 4, "2 gimbals", "one id for each"),
     ("devices:\n  valves:\n    driver:\n      pins: {b: 2}", 0, "a pin of its own", "a, b, air"),
@@ -65,7 +65,7 @@ MISTAKES = [
     ("nodes:\n  guidance: {type: circle, lap: 9 s}", 3, "radius: a value is required", "in m"),
     ("nodes:\n  guidance: {period: 1 ns}", 0, "cannot run every", "10000 Hz"),
     ("nodes:\n  control: {feed_forward: no}", 3, "not true or false", "true or false"),
-    ("nodes:\n  x: {type: ./mine.py:Listener}", 3, "nobody publishes its input 'estimat'", "'estimate'"),
+    ("nodes:\n  x: {type: ./mine.py:Listener}", 3, "no node publishes its input 'estimat'", "'estimate'"),
     ("nodes:\n  x: {type: ./mine.py:Confused}", 3, "takes Torque on 'estimate'", "torque"),
     ("nodes:\n  x: {type: ./mine.py:Cheat}", 3, "cannot read 'truth'", "estimate"),
     ("nodes:\n  control:\n    topics: {estimate: truth}", 4, "cannot read 'truth'", "estimate"),
@@ -115,7 +115,7 @@ def test_a_syntax_error_in_a_users_node_gives_its_own_line():
 
 
 def test_a_removed_publisher_is_missed():
-    with pytest.raises(InputError, match=r"nodes\.control: nobody publishes its input 'estimate'"):
+    with pytest.raises(InputError, match=r"nodes\.control: no node publishes its input 'estimate'"):
         plan_of("table-hop", "nodes.navigation=null")
 
 

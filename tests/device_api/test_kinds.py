@@ -153,8 +153,8 @@ def test_a_package_registers_one(monkeypatch):
         ("{kind: kinds.py:RANGR}", "Did you mean 'RANGER'?"),
         ("{kind: ranger}", "./FILE.py:NAME"),
         ("{kind: kinds.py:RANGER}", "it has no model, so it cannot be simulated"),
-        ("{kind: kinds.py:RANGER, model: {type: kinds.py:HeaterModel}}", "this is no model for the kind"),
-        ("{kind: kinds.py:RANGER, model: {type: gyro}}", "this is no model for the kind"),
+        ("{kind: kinds.py:RANGER, model: {type: kinds.py:HeaterModel}}", "this model is not for the kind"),
+        ("{kind: kinds.py:RANGER, model: {type: gyro}}", "this model is not for the kind"),
         ("{kind: kinds.py:HEATER, zone: 1}", "Did you mean 'zones'?"),
     ],
 )

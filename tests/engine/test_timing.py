@@ -201,7 +201,7 @@ def test_an_input_may_wait_for_one_call_of_a_node_with_a_long_period():
         ("timing: {gyro: {hang: 1}}", "must keep up"),
         ("timing: {control: {input: latest}}", "Did you mean 'inputs'"),
         ("timing: {control: {delay: -1}}", "out of range"),
-        ("timing: {control: {delay: 1, hang: 0.5}}", "timing.control.hang: .*taken for a hang"),
+        ("timing: {control: {delay: 1, hang: 0.5}}", "timing.control.hang: .*count as a hang"),
         ("timing: {control: {hang: 1}}\nnodes: {control: {process: valves}}", "the driver of valves"),
     ],
 )

@@ -363,7 +363,7 @@ def test_a_slews_rate_and_acceleration_are_its_attitudes_and_within_its_limits()
         ("navigation: {eigenvalues: [0.1, 0.1]}", "Give three, four or five"),
         ("navigation: {eigenvalues: [0.1, 0.1, -0.1]}", "more than 0"),
         ("guidance: {latency: 2 s}", "within one step"),
-        ("navigation: {type: direct}", "nobody publishes its input 'gyro'"),
+        ("navigation: {type: direct}", "no node publishes its input 'gyro'"),
     ],
 )
 def test_mistakes(text, problem):

@@ -121,7 +121,7 @@ def test_every_command_opens_it_with_a_warning(recorded, hurt):
     command("report", "twice.mcap")
     assert f"was made from a recording that is {hurt}" in Path("twice.html").read_text()
     assert "already exists" in hil("recover", "a.mcap", code=2).stderr
-    assert "what is being read" in hil("recover", "a.mcap", "--out", "a.mcap", "--overwrite", code=2).stderr
+    assert "is also the input" in hil("recover", "a.mcap", "--out", "a.mcap", "--overwrite", code=2).stderr
 
 
 @pytest.mark.parametrize("clock", ["lockstep", pytest.param("realtime", marks=pytest.mark.realtime)])

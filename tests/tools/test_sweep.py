@@ -102,7 +102,7 @@ def test_a_crash_a_hang_and_a_bad_draw_are_rows_and_no_run_leaves_anything_to_th
     calm, crash, hang, odd, last = rows_in("out")
     assert [(row["status"], row["runs_seen"]) for row in (calm, last)] == [("passed", "1.0")] * 2
     assert (crash["status"], crash["reason"]) == ("failed", "it crashed: its process exited with code 7")
-    assert (hang["status"], hang["reason"]) == ("failed", "it hung: its clock stood still for 3 s")
+    assert (hang["status"], hang["reason"]) == ("failed", "it hung: its clock did not advance for 3 s")
     assert (odd["status"], odd["nodes.own.mood"]) == ("aborted", "'=1+1")
     assert "<b>" in ElementTree.parse("out/junit.xml").find(".//error").get("message")
     assert "&lt;b&gt;" in Path("out/report.html").read_text()
@@ -208,7 +208,7 @@ def test_the_distributions():
         (["--vary", "plant.mass=normal(26 kg, 1)"], "only one number has a unit"),
         (["--vary", "plant.mass=normal(26, 0,5)"], "decimals with a point"),
         (["--vary", "plant.mass=gauss(26, 1)"], "there is no form"),
-        (["--vary", "plant.mass=uniform(2, 1)"], "make no distribution"),
+        (["--vary", "plant.mass=uniform(2, 1)"], "do not define a distribution"),
         (["--vary", "plant.mass=[26, -1]"], "out of range"),
         (["--runs", "1000000"], "more than 100,000 runs"),
         (["--devices", "real"], "no real device"),

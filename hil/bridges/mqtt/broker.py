@@ -13,7 +13,7 @@ MOST_CLIENTS = 64
 
 
 class OneUser(BaseAuthPlugin):  # type: ignore[misc]
-    """Lets in whoever has the run's own name and password, or anybody if it has no password."""
+    """Accepts clients that have the run's user name and password, or any client if there is no password."""
 
     @dataclass
     class Config:

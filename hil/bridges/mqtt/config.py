@@ -75,7 +75,8 @@ class MqttSetup:
                     mqtt = dataclasses.replace(mqtt, **{key: path})
             if clock == "realtime":
                 _check_credentials(mqtt, section)
-        except InputError as error:  # the place of a mistake in --set would repeat its text
+        # The location of a mistake in --set would repeat its text, which may hold a password.
+        except InputError as error:
             if error.where is not None and error.where.line is None:
                 error.where = Where("--set")
             raise

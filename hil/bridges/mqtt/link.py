@@ -30,7 +30,10 @@ class Link:
         purpose: str,
         will: aiomqtt.Will | None = None,
     ) -> None:
-        """`topics` gives each one's quality of service. `purpose` is what it brings, such as "a stop"."""
+        """`topics` gives each topic's quality of service.
+
+        `purpose` names what the link carries, such as "a stop".
+        """
         self._mqtt, self._topics, self._take, self._tell = mqtt, topics, take, tell
         self._purpose, self._will, self._password = purpose, will, mqtt.password()
         self._tls = ssl.create_default_context(cafile=mqtt.ca_file) if mqtt.target[2] else None
@@ -40,7 +43,7 @@ class Link:
         self, jobs: Callable[[aiomqtt.Client], Iterable[Job]], done: asyncio.Event
     ) -> None:
         """Each connection lasts until one of its `jobs` ends."""
-        # Under one name, a broker sends a dead connection's will before the next one's status.
+        # With one client id, the broker sends a dead connection's will before the next connection's status.
         identifier, (host, port, _) = f"hil-{secrets.token_hex(8)}", self._mqtt.target
         while not done.is_set():
             client = aiomqtt.Client(
@@ -93,7 +96,7 @@ def _is_granted(code: Any) -> bool:
 
 
 def _handing_on_to(take: Callable[[str, bytes], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
-    """Stands for the client's queue, where a message could grow old, or be dropped when it is full."""
+    """Return a replacement for the client's queue, where a message could grow old or be dropped."""
 
     class NoQueue(asyncio.Queue[aiomqtt.Message]):
         def put_nowait(self, message: aiomqtt.Message) -> None:

@@ -32,7 +32,7 @@ class Mqtt(Params):
     accept: tuple[Literal["param"], ...] = param((), "", "what it obeys, beside a stop")
 
     def __post_init__(self) -> None:
-        # No message here repeats a value, in case it has a secret in it.
+        # No error here repeats a value, because it may hold a secret.
         if self.broker is not None and "@" in self.broker:
             raise ParamError(
                 "broker", "a password here would be recorded", "Use `username` and `password_env`."

@@ -69,7 +69,7 @@ class MqttWorker(Worker):
             self.runner.inject(f"{MQTT}/events", self._unsaid.pop(0))
 
     def _report_exception(self, loop: object, context: dict[str, Any]) -> None:
-        """The libraries' own callbacks can fail as a connection closes. Its loss is noticed without them."""
+        """Ignore errors in the libraries' callbacks as a connection closes. The loss is noticed anyway."""
         frames = traceback.walk_tb(getattr(context.get("exception"), "__traceback__", None))
         if any(frame.f_globals.get("__name__", "").startswith("hil.") for frame, _ in frames):
             super()._report_exception(loop, context)
@@ -93,7 +93,7 @@ class MqttWorker(Worker):
         await link.stay_connected(jobs, self.done)
 
     async def _connect_for_readings(self) -> None:
-        """They have a connection of their own, so that a stop never waits behind them."""
+        """Readings have a connection of their own, so that a stop never waits behind them."""
         topics = self._bridge.params.readings
         readings = Readings(
             topics, lambda device, data: self.runner.inject(f"{device}/rx", Bytes(data)), self._tell
@@ -119,7 +119,7 @@ class MqttWorker(Worker):
             await asyncio.sleep(0 if is_last else STATUS_PERIOD)
 
     async def _forward(self, client: aiomqtt.Client, topic: str, rate: float) -> None:
-        """The latest message, if it is new."""
+        """Publish the topic's latest message, if it is new."""
         sent, due = None, time.monotonic()
         while True:
             due = max(due + 1 / rate, time.monotonic())

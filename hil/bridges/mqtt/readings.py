@@ -1,7 +1,8 @@
 """Takes sensors' readings from an MQTT broker, but only while they are fresh.
 
-A reading carries no time that we could trust, and may have waited in the broker or the network. So this asks
-the broker for an answer again and again. Whatever arrives after an answer was sent after that question.
+A reading carries no time that we could trust, and may have waited in the broker or the network. So this
+module asks the broker for an answer again and again. Whatever arrives after an answer was sent after that
+question.
 """
 
 import asyncio
@@ -15,9 +16,9 @@ from hil.messages import Event
 from hil.plan.specs import LEAST_PATIENCE
 
 QUESTION_PERIOD = 0.05  # s
-LONGEST_ROUND_TRIP = 0.25  # s: the most that is put down to the distance to the broker
+LONGEST_ROUND_TRIP = 0.25  # s; the longest delay that counts as network distance
 MOST_PER_SECOND = 1000  # readings of one device
-WINDOWS_PER_SECOND = 10  # They are counted in short windows, so that a flood leaves no long gap.
+WINDOWS_PER_SECOND = 10  # Readings are counted in short windows, so that a flood leaves no long gap.
 
 
 class Readings:

@@ -28,8 +28,14 @@ class OutsideParams(Params):
         if not (
             self.address.startswith("ipc://") or (self.address.isdecimal() and 0 < int(self.address) < 65536)
         ):
-            hint = "Give a port, which is on loopback, or ipc://PATH. For another computer, add `host:`."
-            raise ParamError("address", "only this computer's programs can join, as there is no key", hint)
+            hint = (
+                "Give a port number, which binds loopback, or ipc://PATH. For another computer, add `host:`."
+            )
+            raise ParamError(
+                "address",
+                "only programs on this computer can join, as the connection is not authenticated",
+                hint,
+            )
         for topic, name in self.writes.items():
             kind = getattr(messages, name, None)
             if not (isinstance(kind, type) and issubclass(kind, Message)):
@@ -60,7 +66,7 @@ class Outside(Node):
         self._problems: set[str] = set()
 
     def _pass_over(self, message: Message) -> None:
-        """Its process sends these on as they came."""
+        """Do nothing. The node's process forwards these messages unchanged."""
 
     @on("~/rx")
     def _take(self, frame: Bytes) -> None:

@@ -22,7 +22,7 @@ MOST_PER_SECOND = 10_000
 
 
 class OutsideWorker(Worker):
-    """The first program to send an empty frame is the one that it serves."""
+    """Serves the first program that sends an empty frame."""
 
     def __init__(self, channel: ControlChannel, assignment: Assignment) -> None:
         super().__init__(channel, assignment)
@@ -40,7 +40,7 @@ class OutsideWorker(Worker):
         try:
             path = Path(address.removeprefix("ipc://"))
             if address.startswith("ipc://") and os.path.lexists(path) and not path.is_socket():
-                raise zmq.ZMQError(errno.EEXIST)  # binding would delete the file
+                raise zmq.ZMQError(errno.EEXIST)  # Binding would delete the file.
             self._socket.bind(address)
         except zmq.ZMQError as error:
             self.abort(f"{spec.name}: cannot listen on {address}: {zmq.strerror(error.errno or 0)}")
@@ -59,7 +59,7 @@ class OutsideWorker(Worker):
                 self._socket.send_multipart(
                     [self._peer, pack(self._names[topic], *received[1:])], zmq.DONTWAIT
                 )
-            self._start_reading()  # a send can swallow the descriptor's edge
+            self._start_reading()  # A send can use up the edge-triggered descriptor's signal.
 
     def _start_reading(self) -> None:
         if not self._is_reading:
@@ -67,7 +67,7 @@ class OutsideWorker(Worker):
             self._loop.call_soon(self._read)
 
     def _read(self) -> None:
-        """One frame in each turn of the loop, until there is none."""
+        """Read one frame in each turn of the event loop, until none is left."""
         self._is_reading = False
         try:
             peer, *_, frame = self._socket.recv_multipart(zmq.DONTWAIT)

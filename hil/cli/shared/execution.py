@@ -17,7 +17,10 @@ from hil.plan.summaries import devices_text
 
 
 def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[Outcome, int]:
-    """Carry out a plan, and give its outcome with the exit code. If `verbose`, remarks are shown too."""
+    """Carry out a plan, and return its outcome with the exit code.
+
+    If `verbose`, log messages are shown too.
+    """
     stop_requests: list[StopRequest] = []
     catch_signals(stop_requests, REASONS if plan.clock == "realtime" else heeded_endings())
     if options.is_tethered:
@@ -32,7 +35,8 @@ def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[
 
 def _fly(plan: Plan, options: RunOptions, stop_requests: list[StopRequest], verbose: bool) -> Outcome:
     events: Events = queue.SimpleQueue()
-    # The display ends last: it waits for the terminal, and the ports and the roster must not.
+    # The display ends last because it can wait for the terminal. Closing the ports and unlisting the run must
+    # not wait.
     with (
         contextlib.ExitStack() as display,
         prepared(plan, options, lambda source, event: events.put((source, event)), stop_requests) as ready,

@@ -16,7 +16,7 @@ PATH = click.Path(path_type=Path)
 
 
 class Finite(click.FloatRange):
-    """Click's own range lets NaN through."""
+    """A range that refuses NaN, which Click's own range accepts."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not math.isfinite(number := super().convert(value, param, ctx)):

@@ -26,7 +26,7 @@ _VERDICT_STYLES = {"passed": "bold green", "failed": "bold red", "aborted": "bol
 
 
 def discard(stream: IO[str]) -> None:
-    """Send the rest of a stream nowhere, so that a reader who has left cannot change the exit code."""
+    """Discard the rest of a stream, so that a reader that has closed it cannot change the exit code."""
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
@@ -38,7 +38,7 @@ class _Console(Console):
 
 
 def console(*, stderr: bool = False) -> Console:
-    """One that takes no text for markup."""
+    """Return a console that never reads text as markup."""
     stream = sys.stderr if stderr else sys.stdout
     return _Console(
         file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 140
@@ -50,12 +50,12 @@ def say(out: Console, text: str = "", style: str = "") -> None:
 
 
 def ending_of(path: Path | None) -> str:
-    """In lower case. A name such as `gain-0.5` has none."""
+    """Return a file's extension in lower case. A name such as `gain-0.5` has none."""
     return path.suffix.lower() if path is not None and path.suffix[1:2].isalpha() else ""
 
 
 def warn_of_ending(path: Path | None, *fitting: str) -> None:
-    """For a command that writes only one format, whatever the file is called."""
+    """Warn if the file's extension does not match the one format that the command writes."""
     if ending_of(path) not in ("", *fitting):
         problem = f"this command writes only {fitting[0]} files, so {path} will be one despite its name"
         say(console(stderr=True), f"warning: {problem}", "yellow")
@@ -68,7 +68,10 @@ def warn_if_cut(recording: "RecordingReader") -> None:
 
 @contextlib.contextmanager
 def showing_warnings() -> Iterator[None]:
-    """Those about the input that is read within it. They come before an error, which they may explain."""
+    """Show the warnings about input that is read in this block.
+
+    They come before any error, which they may explain.
+    """
     warnings: list[str] = []
     try:
         with gathering() as warnings:

@@ -12,7 +12,9 @@ STOP_LIMIT = 15.0  # s
 
 
 def stop_at_once(arguments: list[str]) -> int | None:
-    """The exit code; or None if the arguments or the choice of run need the full command's explanations."""
+    """Return the exit code, or None if the full command is needed to explain the arguments or the choice of
+    run.
+    """
     words = [word for word in arguments if word != "--json"]
     if words and (len(words) != 2 or words[0] != "--name"):
         return None
@@ -21,7 +23,7 @@ def stop_at_once(arguments: list[str]) -> int | None:
 
 
 def runs_to_stop(name: str | None) -> list[tuple[str, int, str]]:
-    """With no name: every run that has real actuators, or else the only one."""
+    """With no name given, choose every run that has real actuators, or else the only run."""
     runs = roster.listed()
     chosen = [run for run in runs if (run["is_armed"] if name is None else run["name"] == name)]
     if name is None and not chosen and len(own := roster.in_this_session(runs)) == 1:
@@ -30,7 +32,7 @@ def runs_to_stop(name: str | None) -> list[tuple[str, int, str]]:
 
 
 def stop_runs(runs: list[tuple[str, int, str]], as_json: bool) -> int:
-    """Each is a name, a launcher's process id and a folder."""
+    """Stop the runs. Each is given as a name, a launcher's process id and a folder."""
     reasons = {}
     for name, pid, folder in runs:
         try:

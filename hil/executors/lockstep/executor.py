@@ -24,17 +24,17 @@ from hil.plan.specs import ABORT_TOPIC, FAULTS, TUNING
 from hil.recording.writer import RecordingWriter
 from hil.supervision.faults.schedule import PROCESS_FAULTS
 
-SLICE = 0.005  # s of wall time between looks at what has been asked of the run
+SLICE = 0.005  # s of wall time between checks for requests, such as a stop
 SHORTEST_SPAN, LONGEST_SPAN = 10**5, 10**13  # ns of virtual time in one
 
 
 class Audience(Protocol):
-    """Whoever watches a run as it goes."""
+    """Anything that watches a run as it goes, such as the dashboard."""
 
     def show(self, topic: str, sequence: int, sent: int, payload: bytes) -> None: ...
 
     def wait_until(self, due: int, stop_requests: list[StopRequest]) -> None:
-        """Until that time on the run's clock is due on the wall's, or a stop is asked for."""
+        """Wait until the wall clock reaches this time of the run, or until a stop is requested."""
 
 
 def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
@@ -92,7 +92,7 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
 
 
 class _ProcessFaults:
-    """Stands for the launcher and the guardian: it notices a lost node as late as they would."""
+    """Imitates the launcher and the guardian. It notices a lost node after the same delay as they would."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -127,7 +127,7 @@ def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
 @contextlib.contextmanager
 def _breaking_hangs(engine: Engine, stop_requests: list[StopRequest]) -> Iterator[None]:
     """Once a stop is asked for, raise inside a node that has not returned for a second."""
-    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+    if threading.current_thread() is not threading.main_thread():  # Only the main thread gets signals.
         yield
         return
     last_seen = None
@@ -151,7 +151,10 @@ def _breaking_hangs(engine: Engine, stop_requests: list[StopRequest]) -> Iterato
 
 @contextlib.contextmanager
 def _collecting_rarely() -> Iterator[None]:
-    """Messages die young, by their counts. Only a node that makes cycles leaves work for the collector."""
+    """Run the garbage collector rarely.
+
+    Reference counts free the messages, so only a node's own cycles need it.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000, *thresholds[1:])
     try:

@@ -9,7 +9,7 @@ JOURNAL_BATCH = 2000  # calls
 
 
 class VirtualEngine(Engine):
-    """It makes the very calls that `fire_next` would, in the same order. The heap is left for the alarms."""
+    """Makes the same calls as `fire_next` would, in the same order. It uses the heap only for alarms."""
 
     def __init__(self, specs: Iterable[NodeSpec], seed: int, *, journalled: bool) -> None:
         super().__init__(specs, seed, journalled=journalled)
@@ -21,7 +21,7 @@ class VirtualEngine(Engine):
         self.reached = 0  # all that was due before this has been done
 
     def run(self, span: int) -> None:
-        """Go on for this long, unless an alarm ends it by setting `is_halted`."""
+        """Run for this long, unless an alarm sets `is_halted`."""
         heap, queue, journal, failed, drain = self._heap, self.queue, self.journal, self._failed, self.drain
         call = self._call
         for now, timers in self._plan(span):
@@ -36,7 +36,8 @@ class VirtualEngine(Engine):
                 call(timer.node, timer.name, timer.method)
                 if queue:
                     drain()
-            if journal is not None and len(journal) >= JOURNAL_BATCH:  # here, so that `span` cannot matter
+            # It is flushed here, so that the result cannot depend on `span`.
+            if journal is not None and len(journal) >= JOURNAL_BATCH:
                 self.publish_journal()
         self._ring_before((self.reached,))
 
@@ -46,7 +47,7 @@ class VirtualEngine(Engine):
             self.drain()
 
     def publish_held(self) -> None:
-        """At the end of a run: record what slow nodes were still computing, and deliver it to nobody."""
+        """At the end of a run, record what slow nodes were still computing, but do not deliver it."""
         held = [item for inbox in self.slow_nodes.values() for item in inbox.take_held()]
         for time, outlet, message in sorted(held, key=lambda item: item[0]):
             for tap in outlet.taps:
@@ -54,7 +55,7 @@ class VirtualEngine(Engine):
             outlet.published += 1
 
     def _ring_before(self, place: tuple[int, ...]) -> bool:
-        """Fire the alarms that come before this place in the order, and say whether to go on."""
+        """Fire the alarms that come before this place in the order, and return whether to continue."""
         heap = self._heap
         while heap and heap[0] < place and not self.is_halted:
             self.now = heap[0][0]
@@ -62,7 +63,7 @@ class VirtualEngine(Engine):
         return not self.is_halted
 
     def _plan(self, span: int) -> Iterable[tuple[int, list[Timer]]]:
-        """Each coming instant, with the periodic timers that are due at it."""
+        """Yield each coming instant, with the periodic timers that are due at it."""
         first, end = self.reached, self.reached + span
         self.reached = end
         due: dict[int, int] = {}

@@ -14,7 +14,7 @@ _ABSOLUTE = 1
 
 
 class LoopAlarm:
-    """For any POSIX system. The event loop's own timers are up to a millisecond late."""
+    """An alarm for any POSIX system. It uses the event loop's timers, which are up to a millisecond late."""
 
     def __init__(self, callback: Callable[[], None]) -> None:
         self._callback = callback
@@ -32,7 +32,7 @@ class LoopAlarm:
 
 
 class TimerFdAlarm:
-    """For Linux, where it is some tens of microseconds late."""
+    """An alarm for Linux, which is some tens of microseconds late."""
 
     def __init__(self, callback: Callable[[], None]) -> None:
         self._callback = callback

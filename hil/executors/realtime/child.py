@@ -1,4 +1,4 @@
-"""The life of every process that the launcher starts."""
+"""The base of every process that the launcher starts."""
 
 import asyncio
 import math
@@ -26,12 +26,13 @@ from hil.executors.realtime.stalls import StallWatch
 from hil.messages import Fault
 from hil.plan.specs import LAUNCHER, LEAST_PATIENCE
 
-# Seconds for which a process goes on without its launcher, so that the recording shows the rig coming safe.
+# A process continues for this many seconds without its launcher, so that the recording shows the rig becoming
+# safe.
 ORPHAN_AFTERMATH = 1.2
 
 
 class Child:
-    """Follows the launcher's notes, and makes things safe by itself if the launcher dies or hangs."""
+    """Obeys the launcher's messages, and makes its devices safe by itself if the launcher dies or hangs."""
 
     def __init__(self, channel: ControlChannel, assignment: Assignment) -> None:
         self.channel, self.assignment, self.plan, self.name = (
@@ -52,13 +53,13 @@ class Child:
         """Return once message 0 will reach everyone."""
 
     def go(self, epoch: int) -> None:
-        """The run's clock has started."""
+        """Called when the run's clock has started."""
 
     def tick(self, count: int) -> None:
         """Called with each heartbeat."""
 
     def make_safe(self) -> None:
-        """Called on trouble here, and when the launcher is lost."""
+        """Called when this process aborts, and when the launcher is lost."""
 
     def inject(self, fault: Fault) -> None:
         inject_process_fault(fault)
@@ -67,7 +68,7 @@ class Child:
         self.done.set()
 
     async def finish_alone(self) -> None:
-        """End with no word from the launcher."""
+        """End the process although the launcher has not asked for it."""
         self.finish(Finish())
 
     def handle(self, message: ControlMessage | None) -> None:

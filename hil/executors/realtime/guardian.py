@@ -28,7 +28,7 @@ TRIES, RETRY_PERIOD = 10, 0.0005  # s
 
 
 def write_safe_bytes(plan: Plan, ports: dict[str, OpenPort], interlock: Interlock) -> dict[str, bytes]:
-    """Make these devices safe, and give the safe bytes of each one whose port took them all."""
+    """Make these devices safe, and return the safe bytes of each device whose port took them all."""
     safe_bytes = {link.driver_end.device: link.safe_bytes for link in plan.links if link.is_actuator}
     unsent = {device: list(ports[device].safe_writes) for device in safe_bytes if device in ports}
     written = {}
@@ -67,7 +67,7 @@ class Guardian(Child):
 
     def __init__(self, channel: ControlChannel, assignment: Assignment) -> None:
         super().__init__(channel, assignment)
-        # Once a process has ended its id may be another's, which only such a descriptor can tell.
+        # An ended process's id can be reused. A pidfd shows whether the original process is still there.
         self._child_pids: dict[int, int | None] = dict.fromkeys(assignment.child_pids)
         for pid in self._child_pids:
             with contextlib.suppress(AttributeError, OSError):
@@ -79,7 +79,8 @@ class Guardian(Child):
     def tick(self, count: int) -> None:
         if self.orphaned_by is not None and count % BEATS_PER_REPEAT == 0:
             self.make_safe()
-            self._signal_launcher(signal.SIGCONT)  # if it was only suspended, it can still report and tidy up
+            # If the launcher was only suspended, it can still report and clean up.
+            self._signal_launcher(signal.SIGCONT)
 
     def finish(self, message: Finish) -> None:
         self.make_safe()
@@ -92,7 +93,8 @@ class Guardian(Child):
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(others_gone.wait(), EXIT_LIMIT)
         loop.remove_reader(self.assignment.alive_pipe)
-        for _ in range(round(EXIT_LIMIT / 0.1)):  # a launcher that has come back ends this process meanwhile
+        # If the launcher resumes, it ends this process during the wait.
+        for _ in range(round(EXIT_LIMIT / 0.1)):
             if os.getppid() == self.assignment.launcher:
                 await asyncio.sleep(0.1)
         self._signal_launcher(signal.SIGKILL)
@@ -109,5 +111,6 @@ class Guardian(Child):
         self.done.set()
 
     def _signal_launcher(self, number: signal.Signals) -> None:
-        if os.getppid() == self.assignment.launcher:  # otherwise it has died, and its id may be another's
+        # Otherwise the launcher has died, and another process may have its id.
+        if os.getppid() == self.assignment.launcher:
             os.kill(self.assignment.launcher, number)

@@ -8,7 +8,7 @@ import time
 from hil.plan.specs import GUARDIAN, LAUNCHER, RECORDER, Plan
 
 BEAT = 0.02  # s
-BEATS_PER_REPEAT = 5  # of the safe bytes, since bytes can be lost
+BEATS_PER_REPEAT = 5  # beats between repeats of the safe bytes, since bytes can be lost
 
 SHORTEST_PAUSE = 5 * BEAT  # s; a shorter gap between beats is not taken for a pause of the whole machine
 MEMORY_SIZE = 8192  # the first half has one byte for each process, and ends with the epoch
@@ -16,7 +16,10 @@ _EPOCH = slice(MEMORY_SIZE // 2 - 8, MEMORY_SIZE // 2)
 
 
 def create_shared_memory() -> int:
-    """A descriptor for the counters. Where it can, it keeps them off any disk, which could stall a beat."""
+    """Return a descriptor for the counters.
+
+    Where possible they stay off the disk, which could stall a heartbeat.
+    """
     if hasattr(os, "memfd_create"):
         descriptor = os.memfd_create("hil-heartbeats")
     else:
@@ -27,7 +30,9 @@ def create_shared_memory() -> int:
 
 
 class Heartbeats:
-    """Silence is counted in the observer's own beats, so a pause of the whole machine accuses nobody."""
+    """Silence is counted in the observer's own beats, so a pause of the whole computer is not reported as a
+    hang.
+    """
 
     def __init__(self, memory: int, plan: Plan, process: str) -> None:
         self._slots = {
@@ -42,7 +47,10 @@ class Heartbeats:
 
     @property
     def epoch(self) -> int:
-        """On another computer than the launcher's: zero of the run's clock on this one's, which drifts."""
+        """On a remote computer, this is the run's time zero on the local clock.
+
+        It changes as the clocks drift.
+        """
         return self._epoch[0]
 
     @epoch.setter
@@ -54,7 +62,7 @@ class Heartbeats:
         self._counters[self._own] = (self._counters[self._own] + 1) % 256
 
     def end_of_last_pause(self) -> int:
-        """When this process and the launcher last stood still together, on the monotonic clock in ns."""
+        """Return when this process and the launcher last paused together, in monotonic ns."""
         (then, old_count), now = self._last_look, time.monotonic()
         count = self._counters[self._slots[LAUNCHER]]
         self._last_look = (now, count)
@@ -63,7 +71,10 @@ class Heartbeats:
         return self._resumed_at
 
     def silence(self, process: str) -> float:
-        """Seconds for which a process has not beaten. Ask once in each of your own beats."""
+        """Return the seconds since a process's last heartbeat.
+
+        Call this once in each of your own heartbeats.
+        """
         count = self._counters[self._slots[process]]
         last_count, beats_missed = self._last_seen.get(process, (-1, 0))
         beats_missed = beats_missed + 1 if count == last_count else 0

@@ -20,7 +20,7 @@ class Interlock:
         self._slots = {link.driver_end.device: MEMORY_SIZE // 2 + 2 * i for i, link in enumerate(plan.links)}
 
     def trip(self, device: str) -> None:
-        """On return, no command is on its way to the device, and none will follow."""
+        """Block commands to the device. When this returns, none is being written and none will follow."""
         tripped = self._slots[device]
         if not self._flags[tripped]:
             self._flags[tripped] = 1

@@ -1,4 +1,4 @@
-"""Takes the processes of a realtime run from start to end. It hosts the supervisor itself."""
+"""Takes the processes of a realtime run from start to end. It runs the supervisor itself."""
 
 import asyncio
 import os
@@ -48,14 +48,15 @@ from hil.recording.repair import seal
 from hil.supervision.faults.schedule import PROCESS_FAULTS
 from hil.supervision.supervisor import AFTERMATH, AFTERMATH_OF_ABORT
 
-INJECTION_DELAY = 0.005  # s for the news of an injected fault to leave before it breaks the launcher
+# s for the event of an injected fault to be sent before the fault breaks the launcher
+INJECTION_DELAY = 0.005
 BEATS_PER_CLOCK_REPORT = 25
 
 
 class RemoteGroup(AnyProcessGroup, Protocol):
     @property
     def clock(self) -> Gauges | None:
-        """Its computer's offset from this one's, once that is measured."""
+        """The clock offset of the process's computer from this one, once it has been measured."""
 
 
 def run_realtime(session: Session, ports: Ports, remote: Mapping[str, RemoteGroup]) -> Outcome:
@@ -114,7 +115,7 @@ class Launcher:
 
     def abort(self, reason: str) -> None:
         self._first_abort = self._first_abort or (reason, time.monotonic())
-        # Not at once: this may be called from within a delivery.
+        # This is deferred, because it may be called during a delivery.
         asyncio.get_running_loop().call_soon(self._runner.inject, ABORT_TOPIC, Event("fault", reason))
 
     def warn(self, text: str) -> None:
@@ -125,7 +126,7 @@ class Launcher:
         self._runner.inject(f"{device}/safe", Bytes(data))
 
     def heard(self, child: ProcessHandle, message: ControlMessage | None) -> None:
-        """The member itself keeps what it has said."""
+        """Do nothing. The process's handle already stores its messages."""
 
     @property
     def _children(self) -> dict[str, ProcessHandle]:
@@ -165,7 +166,8 @@ class Launcher:
         in_time = await until(is_passed, limit)
         own_readers.cancel()
         if not in_time:
-            # One that is still loading also holds up those that publish to it, which are not to blame.
+            # A process that is still loading also delays those that publish to it. Only the first is
+            # reported.
             late = self._without(Built) or self._without(Ready) or [LAUNCHER]
             outside = [name for name in late if self._plan.gateways.get(name) == "outside"]
             hint = " (has its outside program connected, and sent an empty frame?)" if outside else ""
@@ -193,7 +195,8 @@ class Launcher:
         far_ends = (WORLD, *self._plan.adapters)
         await self._dismiss([child for child in workers if child.name not in far_ends], Finish())
         self._make_safe()
-        await asyncio.sleep(AFTERMATH)  # The far ends outlast the drivers, and so get their last bytes.
+        # The emulators end after the drivers, so that they get the drivers' last bytes.
+        await asyncio.sleep(AFTERMATH)
         await self._dismiss([child for child in workers if child.name in far_ends], Finish())
         self._flying = False
         reports = [self._runner.finish(), *(child.report for child in workers)]
@@ -259,13 +262,13 @@ class Launcher:
         if session.tunings:
             self._runner.inject(TUNING, session.take_tuning())
         if count % BEATS_PER_REPEAT == 0 and self._supervisor.abort_reason:
-            self._make_safe()  # again and again, since bytes can be lost and drivers broken
+            self._make_safe()  # This is repeated, since bytes can be lost and drivers can be broken.
         for host, remote in self._remote.items() if count % BEATS_PER_CLOCK_REPORT == 0 else ():
             if remote.clock is not None:
                 self._runner.inject(clock_topic(host), remote.clock)
 
     def _note_own_stall(self) -> None:
-        """Nobody else can report a pause of the whole computer."""
+        """Report a stall of the launcher. No other process can report a pause of the whole computer."""
         before, self._usage = self._usage, usage_of(os.getpid())
         if before and self._usage and (gap := self._usage.time - before.time) >= SHORTEST_PAUSE + BEAT:
             self.warn(f"{LAUNCHER} stalled for {gap - BEAT:.2f} s ({explain_own(before, self._usage)})")

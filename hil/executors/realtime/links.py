@@ -28,7 +28,10 @@ Inject = Callable[[str, Message], None]
 
 
 class PortEnd:
-    """Never blocks, and never queues: a command that cannot go now would be stale later."""
+    """One end of a port.
+
+    It never blocks or queues, because a command that cannot go now would be stale later.
+    """
 
     def __init__(self, transport: Transport, descriptor: int, inject: Inject) -> None:
         self._transport, self._datagrams, self._inject = transport, transport.datagrams, inject
@@ -68,11 +71,11 @@ class PortEnd:
         except BlockingIOError:
             self.overflowed()
         except OSError as error:
-            if self._transport.carries_can or not self._datagrams:  # UDP's errors pass
+            if self._transport.carries_can or not self._datagrams:  # UDP's errors are temporary.
                 self.lost(f"{error.strerror} in writing")
 
     def overflowed(self) -> None:
-        """The other end is not reading. A device's UART would drop the bytes."""
+        """Called when the other end is not reading. A device's UART would drop the bytes."""
 
     def lost(self, cause: str) -> None:
         self.close()
@@ -86,7 +89,10 @@ class PortEnd:
 
 
 class EmulatorEnd(PortEnd):
-    """The `unplug` fault really closes it, so that the driver meets the system's own errors."""
+    """The emulator's end.
+
+    The `unplug` fault really closes it, so that the driver gets the system's own errors.
+    """
 
     _replugging: "asyncio.Task[None] | None" = None
 
@@ -116,17 +122,19 @@ class EmulatorEnd(PortEnd):
 
 
 class DriverEnd(PortEnd):
-    """A sensor's port is opened again when it returns. An actuator's never is: that can reset a board.
+    """The driver's end. A sensor's port is reopened when it returns. An actuator's never is, since that can
+    reset a board.
 
     No data in a port is older than the time when it was last seen empty. If that is long ago, all of it is
-    skipped, since it would pass for new. Where several devices share the port, each gets all its bytes.
+    skipped, since it would be mistaken for new data. Where several devices share the port, each gets all its
+    bytes.
     """
 
     def __init__(self, links: Sequence[LinkSpec], port: OpenPort, inject: Inject) -> None:
         super().__init__(parse_address(port.address), port.descriptor, inject)
         self._ends, self._baud = [link.driver_end for link in links], links[0].baud
         self._settings, self._has_actuator = port.settings, any(link.is_actuator for link in links)
-        # CAN settles by itself who may send.
+        # CAN does its own arbitration.
         is_half_duplex = len(links) > 1 and not self._transport.carries_can
         self.turns = Turns(self._transport.byte_time(self._baud)) if is_half_duplex else None
         is_serial = os.isatty(port.descriptor)
@@ -222,7 +230,7 @@ class DriverEnd(PortEnd):
         self._announce(LinkState(True))
 
     def _tell(self, state: LinkState) -> None:
-        # A write fails inside a delivery, which must end before another begins.
+        # A write fails during a delivery, and that delivery must end before another begins.
         asyncio.get_running_loop().call_soon(self._announce, state)
 
     def _announce(self, state: LinkState) -> None:

@@ -21,7 +21,7 @@ _MAP_LOCKED = 0x2000  # These are the values of Linux on x86, ARM and RISC-V.
 
 
 def check_locking() -> None:
-    """Raise the soft limit, which child processes inherit, and raise `OSError` if it is still too low."""
+    """Raise the soft limit, which child processes inherit. If it is still too low, raise `OSError`."""
     hard = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
     resource.setrlimit(resource.RLIMIT_MEMLOCK, (hard, hard))
     # Only a trial shows whether a capability lifts the limit. Pages that cannot be read take no memory.

@@ -26,9 +26,11 @@ from hil.node import SECOND, is_bundled
 from hil.plan.specs import FAULTS, LinkSpec, Plan, health_topic, journal_topic
 from hil.transports.turns import Turns
 
-# After a wake-up this late (ns), inputs are read first, so that no time-out fires with its answer waiting.
+# If a wake-up is this many ns late, inputs are read first, so that no time-out fires while its answer is
+# waiting.
 STALL = 5_000_000
-# Messages then read before the event loop gets a turn, so that a flood cannot silence the heartbeat.
+# At most this many messages are then read before the event loop runs, so that a flood cannot stop the
+# heartbeat.
 BATCH = 100
 # Before a slow node's turn, all that waits is read, up to this many messages.
 LARGEST_CATCH_UP = 20_000
@@ -58,7 +60,7 @@ class NodeRunner:
         self.engine = Engine(
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
-        # Not at once, since the engine is in the middle of a delivery.
+        # This is deferred, since the engine is in the middle of a delivery.
         self.engine.abort = functools.partial(_call_soon, abort)
         self.engine.has_paused_since = lambda sent: sent + (self._epoch or 0) < end_of_last_pause()
         self._publisher = open_publisher(folder, plan, process, recorded=recorded)
@@ -76,7 +78,7 @@ class NodeRunner:
         self._catching_up = False
         self._longest_wait = 0
         self.forward: Callable[[Received], None] | None = None  # is given each message from the bus, unread
-        self._epoch: int | None = None  # set while the host is running
+        self._epoch: int | None = None  # set while the nodes are running
         self.engine.set_up()
 
     async def wait_for_readers(self) -> None:
@@ -125,7 +127,7 @@ class NodeRunner:
             self.inject(health_topic(self._process), self._health())
 
     def finish(self) -> Report:
-        """Stop the nodes and fall silent."""
+        """Stop the nodes, and publish nothing more."""
         self._read_inputs()
         self.stop_nodes()
         if (batch := self.engine.take_journal()) is not None and self._epoch is not None:
@@ -236,7 +238,7 @@ class NodeRunner:
 
     def _take_message(self, received: Received) -> None:
         self._deliver(received)
-        # Unless a timer has just been set, or is overdue, the alarm will see to them.
+        # The alarm will fire the timers, unless one has just been set or is overdue.
         deadline = self.engine.next_deadline()
         if deadline is not None and (deadline != self._armed_for or deadline <= self.engine.now):
             self._fire_timers()

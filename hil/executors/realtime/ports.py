@@ -25,7 +25,7 @@ class Ports:
         links = [link for link in plan.links if plan.placement.get(link.driver_end.process) == host]
         self._adapted = {node.name for node in plan.adapters.values()}
         self._buses: dict[str, int] = {}  # the descriptor of each real port, by the first device on it
-        # Sensors first, so that a run that cannot start resets no actuator's board.
+        # Sensors are opened first, so that a run that cannot start resets no actuator's board.
         with_actuators = {link.bus or link.driver_end.device for link in links if link.is_actuator}
         links.sort(key=lambda link: (link.bus or link.driver_end.device) in with_actuators)
         for index, link in enumerate(links):
@@ -42,11 +42,14 @@ class Ports:
                 self._give(process, link.driver_end.device, port)
 
     def close_all_but_launchers(self) -> None:
-        """Once the children have theirs. A sensor's port cannot be reopened while a copy holds its lock."""
+        """Call this once the children have their ports.
+
+        A sensor's port cannot be reopened while a copy holds its lock.
+        """
         self._close(self._descriptors - {port.descriptor for port in self.held_by[LAUNCHER].values()})
 
     def hand_over(self, process: str) -> dict[str, OpenPort]:
-        """For a host in this very process, which closes its ports itself."""
+        """Give the ports to a node runner in this process, which will close them itself."""
         self._descriptors -= {port.descriptor for port in self.held_by[process].values()}
         return self.held_by[process]
 
@@ -75,7 +78,10 @@ class Ports:
         )
 
     def _link_adapter(self, device: str, is_actuator: bool) -> int:
-        """Gives the driver's end. An actuator's standby also gets the far end, and a pipe."""
+        """Return the driver's end of the link.
+
+        An actuator's standby also gets the adapter's end, and a pipe.
+        """
         descriptor, far_end = open_adapter_link()
         processes = adapter_processes(device, is_actuator)
         for process in processes:

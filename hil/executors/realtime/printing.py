@@ -24,7 +24,7 @@ class PrintRelay:
         with contextlib.suppress(AttributeError, OSError):
             fcntl.fcntl(self.inlet, fcntl.F_SETPIPE_SZ, CHUNK)
         self._chunks: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._taken = self._written = 0  # Each thread counts one.
+        self._taken = self._written = 0  # Each thread updates only one of these counts.
         self._is_closed = False
         self._writer = threading.Thread(target=self._write)  # Python waits for it as it exits.
         self._writer.start()
@@ -57,7 +57,9 @@ class PrintRelay:
         os.close(self.outlet)
 
     def _next_chunk(self) -> bytes:
-        """Empty at the end, even if a program that a node started still holds the pipe."""
+        """Return the next output, or nothing at the end, even if a program that a node started still holds
+        the pipe.
+        """
         waiting = select.poll()
         waiting.register(self.outlet, select.POLLIN)
         while not waiting.poll(QUIET):

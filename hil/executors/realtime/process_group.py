@@ -1,4 +1,4 @@
-"""The processes of a run on one computer, and their ports: started, watched and made safe."""
+"""Starts and watches the processes of a run on one computer, and makes their ports safe."""
 
 import asyncio
 import functools
@@ -22,7 +22,7 @@ FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
 
 
 class GroupOwner(Protocol):
-    """Whoever a crew answers to: the launcher, or on another computer the agent."""
+    """The owner of a process group. It is the launcher, or the agent on another computer."""
 
     @property
     def is_aborting(self) -> bool: ...
@@ -74,7 +74,7 @@ class ProcessGroup:
         self._memory = create_shared_memory()
         self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
         self._interlock = Interlock(self._memory, plan)
-        # By process, the ends that it is to hold.
+        # These are the pipe ends that each process gets.
         self.spools: dict[str, list[int]] = defaultdict(list)
         for name in plan.processes_on(host) if recording is not None else ():
             for holder, end in zip((RECORDER, name), open_spool(), strict=True):
@@ -140,7 +140,10 @@ class ProcessGroup:
                 self.give_up_on(name)
 
     def give_up_on(self, name: str) -> None:
-        """Killing it first ensures that it cannot wake and undo the safe bytes."""
+        """Kill a hung process and make its devices safe.
+
+        It is killed first, so that it cannot wake and undo the safe bytes.
+        """
         child = self.children[name]
         child.dismissed, cause = True, child.stalls.cause()
         child.kill()
@@ -155,7 +158,7 @@ class ProcessGroup:
             self._owner.wrote_safe(device, data)
 
     async def dismiss_guardian(self) -> None:
-        """Once the others have been."""
+        """Stop the guardian. Call this after every other process has been told to stop."""
         if guardian := self.children.get(GUARDIAN):
             guardian.dismissed = True
             guardian.send(Finish())
@@ -197,7 +200,7 @@ class ProcessGroup:
 
 
 async def until(condition: Callable[[], bool], limit: float = float("inf"), period: float = 0.005) -> bool:
-    """Wait for a condition, and say whether it came in time."""
+    """Wait for a condition, and return whether it came in time."""
     give_up = time.monotonic() + limit
     while not condition():
         if time.monotonic() > give_up:

@@ -30,11 +30,11 @@ class ProcessHandle:
         raise NotImplementedError
 
     def kill(self) -> None:
-        """With anything that it has started."""
+        """Kill the process, and any programs that it has started."""
         raise NotImplementedError
 
     def take(self, message: ControlMessage | None) -> None:
-        """None is its end."""
+        """Store a message from the process. None means that the process has ended."""
         if message is None:
             self.alive = False
         else:
@@ -66,12 +66,15 @@ class ChildProcess(ProcessHandle):
         self.channel.send(message)
 
     def kill(self) -> None:
-        if self.process.returncode is None:  # until it is waited for, its id cannot be another's
+        if self.process.returncode is None:  # Its id cannot be reused until it has been waited for.
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
 
     def how_it_ended(self) -> str:
-        """Call this once its line has closed. Its exit can take longer than that, on a busy machine."""
+        """Describe the exit.
+
+        Call this once the control channel has closed, which on a busy machine can be before the exit.
+        """
         code = _exit_code_in_passing(self.process.pid)
         if code is None:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -82,7 +85,7 @@ class ChildProcess(ProcessHandle):
 
 
 def _exit_code_in_passing(pid: int) -> int | None:
-    """Linux shows a process's exit status before it closes the process's files. None if it shows none."""
+    """Return the exit status that Linux shows before it closes the process's files, or None."""
     try:
         status = int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[49])
         return os.waitstatus_to_exitcode(status) if status else None

@@ -1,4 +1,7 @@
-"""The private line between the launcher and each process that it starts. Its closing reports a death."""
+"""The control channel between the launcher and each process that it starts.
+
+It closes when either one dies.
+"""
 
 import asyncio
 import contextlib
@@ -11,7 +14,8 @@ from hil.messages import Fault
 from hil.plan.outcome import Outcome
 from hil.plan.specs import Plan
 
-LIFELINE = "/lifeline"  # Among the ports of an adapter and its standby: the pipe between them.
+# In the ports of an adapter and of its standby, this is the key of the pipe between them.
+LIFELINE = "/lifeline"
 
 
 class ControlMessage(msgspec.Struct, tag=True):
@@ -47,7 +51,7 @@ class Built(ControlMessage):
 
 
 class Ready(ControlMessage):
-    """All its readers have subscribed too."""
+    """All the process's readers have subscribed too."""
 
 
 class Go(ControlMessage):
@@ -59,7 +63,7 @@ class Abort(ControlMessage):
 
 
 class Halt(ControlMessage):
-    """Go safe. Sent where the supervisor itself may be unable to say so."""
+    """Make the devices safe. It is sent when the supervisor may be unable to publish the stop."""
 
 
 class InjectFault(ControlMessage):
@@ -98,7 +102,7 @@ class ControlChannel:
             self._connection.send_bytes(msgspec.msgpack.encode(message))
 
     def receive(self) -> ControlMessage | None:
-        """The next note, or None if the other side has gone."""
+        """Return the next message, or None if the other side has gone."""
         try:
             message: ControlMessage = _decode(self._connection.recv_bytes())
         except (EOFError, OSError):

@@ -16,9 +16,10 @@ NO_PRIORITY = (
 
 
 def check_schedules(plan: Plan, host: str | None) -> None:
-    """Try each on a thread that is then thrown away, so that a refusal comes before anything starts."""
+    """Try each schedule on a temporary thread, so that a refusal comes before anything starts."""
     names = (*plan.children_on(host), LAUNCHER, GUARDIAN, *([] if host else [RECORDER]))
-    # These two come last, since their priority follows from a key that the user wrote for another.
+    # These two are checked last, since their priority follows from a key that the user wrote for another
+    # process.
     for name in sorted(names, key=lambda name: name in (LAUNCHER, GUARDIAN)):
         if name not in plan.schedules:
             continue
@@ -41,7 +42,10 @@ def check_schedules(plan: Plan, host: str | None) -> None:
 
 
 def take_schedule(plan: Plan, process: str) -> None:
-    """For all its threads. Call it once loaded, since loading would starve the other processes."""
+    """Apply the schedule to all the process's threads.
+
+    Call this after loading, which would starve the other processes.
+    """
     for thread in os.listdir("/proc/self/task") if process in plan.schedules else ():
         with contextlib.suppress(ProcessLookupError):
             _give(int(thread), plan.schedules[process])
@@ -52,7 +56,7 @@ def take_schedule(plan: Plan, process: str) -> None:
 
 @contextlib.contextmanager
 def scheduled(plan: Plan, process: str) -> Iterator[None]:
-    """For a process that outlives the run."""
+    """Apply a schedule only within this block, for a process that outlives the run."""
     before = os.sched_getaffinity(0) if process in plan.schedules else set()
     take_schedule(plan, process)
     try:

@@ -18,7 +18,7 @@ _HEADER = struct.Struct("<IIQq")  # the payload's size, the topic's place in the
 
 
 def open_spool() -> tuple[int, int]:
-    """The ends for reading and for writing. Neither blocks."""
+    """Return a pipe's ends for reading and for writing. Neither blocks."""
     ends = os.pipe()
     for end in ends:
         os.set_blocking(end, False)
@@ -37,7 +37,7 @@ class SpoolReader:
         self._descriptor, self._topics, self._unfinished = descriptor, list(topics), b""
 
     def take(self) -> list[Received]:
-        """The whole messages that are waiting."""
+        """Return the complete messages that are waiting."""
         try:
             data = self._unfinished + os.read(self._descriptor, CAPACITY)
         except BlockingIOError:

@@ -40,7 +40,7 @@ def usage_of(pid: int) -> Usage | None:
 
 
 def explain(before: Usage, after: Usage) -> str:
-    """The likeliest cause of a stall between these two looks, and the figures behind it."""
+    """Return the likeliest cause of a stall between two samples, and the figures behind it."""
     span = after.time - before.time
     computing, waiting = after.computing - before.computing, after.waiting - before.waiting
     major, minor = after.major_faults - before.major_faults, after.minor_faults - before.minor_faults
@@ -69,7 +69,7 @@ def explain(before: Usage, after: Usage) -> str:
 
 
 def explain_own(before: Usage, after: Usage) -> str:
-    """For a process that looks at itself, and so is running at both looks."""
+    """Explain a stall of this process, which is always running when it samples itself."""
     return explain(before._replace(state=""), after._replace(state=""))
 
 
@@ -82,7 +82,10 @@ class StallWatch:
         self._silence = 0.0
 
     def follow(self, silence: float, least: float) -> str | None:
-        """Call this with each beat. When a silence of at least `least` seconds ends, it gives an account."""
+        """Call this with each beat.
+
+        When a silence of at least `least` seconds ends, it returns a description.
+        """
         lasted, self._silence = self._silence, silence
         if silence >= WATCH_AFTER:
             self._before = self._before or usage_of(self._pid)
@@ -92,7 +95,7 @@ class StallWatch:
         return account
 
     def cause(self) -> str:
-        """That of the present silence, in brackets, if it is known."""
+        """Return the cause of the present silence in brackets, if it is known."""
         if self._before is None or (after := usage_of(self._pid)) is None:
             return ""
         return f" ({explain(self._before, after)})"

@@ -1,4 +1,4 @@
-"""A process that hosts nodes."""
+"""A process that runs nodes."""
 
 from hil.executors.realtime.child import Child
 from hil.executors.realtime.node_runner import NodeRunner

@@ -17,7 +17,7 @@ from hil.plan.code_version import exact_version
 from hil.station.roster import STOP_SIGNAL
 
 MOST_REFUSALS_SHOWN = 100
-LINGER = 200  # ms for them to leave
+LINGER = 200  # ms for the last messages to leave
 
 
 class Agent:
@@ -31,7 +31,7 @@ class Agent:
         self._run: tuple[bytes, AgentRun, asyncio.Task[None]] | None = None  # with its launcher's routing id
 
     async def serve(self) -> None:
-        """Until a signal."""
+        """Serve runs until a signal arrives."""
         loop, self._ending = asyncio.get_running_loop(), asyncio.Event()
         loop.set_exception_handler(self._report_exception)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP):
@@ -59,7 +59,7 @@ class Agent:
     def _open(self, peer: bytes, request: protocol.Open) -> protocol.Answer:
         if request.version != (own := exact_version()):
             problem = f"the agent has hil {own}, and the launcher {request.version[:40]}"
-            return protocol.Answer(problem, "Install the same on both computers.")
+            return protocol.Answer(problem, "Install the same version on both computers.")
         if self._run is not None or self._ending.is_set():
             return protocol.Answer("its agent is busy with another run", "End that first.", is_busy=True)
         try:

@@ -1,4 +1,4 @@
-"""Stands for the launcher on another computer, and makes the vehicle safe when it no longer hears it."""
+"""Acts for the launcher on another computer, and makes the vehicle safe if the link is lost."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ FASTEST_CORRECTION = 20_000  # ns in a beat: a thousandth, which is far beyond a
 
 
 class AgentRun:
-    """Making it opens the run's ports, or raises `InputError`."""
+    """One run on an agent. The constructor opens the run's ports, or raises `InputError`."""
 
     def __init__(
         self, request: protocol.Open, sockets: Server, tell: Callable[[protocol.LinkMessage], None]
@@ -57,7 +57,7 @@ class AgentRun:
         self.abandoned_at: float | None = None
 
     async def serve(self) -> None:
-        """Until the run is over, however that comes."""
+        """Serve the run until it ends, for whatever reason."""
         try:
             beats = 0
             while not self._is_over():
@@ -92,7 +92,7 @@ class AgentRun:
             self._pass_on(self._group, self._group.children[message.process], message.content)
 
     def abandon(self, reason: str) -> None:
-        """Go safe, and end the run here whether the launcher hears of it or not."""
+        """Make the devices safe and end the run on this computer, even if the launcher cannot be told."""
         if self.abandoned_at is None:
             self.abandoned_at = time.monotonic()
             self._halt()
@@ -161,7 +161,9 @@ class AgentRun:
             group.make_safe()
 
     def _halt(self) -> None:
-        """Without waiting for the supervisor, whose word must cross the link twice."""
+        """Make the devices safe without waiting for the supervisor, which would take a round trip over the
+        link.
+        """
         if self._group is not None and self._epoch is not None:
             self._group.make_safe()
             for child in self._group.children.values():

@@ -22,7 +22,7 @@ Socket = zmq.Socket[bytes]
 
 
 class Sockets:
-    """A context, with its relays."""
+    """A ZeroMQ context, with its relays."""
 
     def __init__(self, address: str, port: int) -> None:
         self._context: zmq.Context[Socket] = zmq.Context()
@@ -85,7 +85,7 @@ class Client(Sockets):
 
 
 class Server(Sockets):
-    """Lets in only the holders of these keys."""
+    """Accepts only the holders of these keys."""
 
     def __init__(
         self,

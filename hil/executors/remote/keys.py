@@ -30,7 +30,7 @@ def public_of(secret: bytes) -> bytes:
 
 
 def generate(path: Path, *, overwrite: bool) -> str:
-    """Write a secret key, and its public one beside it. Gives the public one."""
+    """Write a secret key with its public key beside it, and return the public key."""
     secret = os.urandom(KEY_BYTES)
     public = public_text(public_of(secret))
     if path.suffix == ".pub":
@@ -68,14 +68,17 @@ def read_secret(path: Path | None) -> bytes:
 
 
 def read_public(text: str, folder: Path) -> bytes:
-    """The key itself, or the name of its file. No message repeats the text, in case it is a secret."""
+    """Read a key that is given as text or as a file name.
+
+    No error repeats the text, because it may be a secret.
+    """
     if not text.startswith(PUBLIC) or os.path.isfile(folder / text):
         text = _read(
             folder / os.path.expanduser(text), "Give what hil keygen printed there, or its .pub file."
         )
     if text.startswith(SECRET):
         raise InputError(
-            "this is a secret key", "Give the public one, and leave the secret on its own computer."
+            "this is a secret key", "Give the public key, and leave the secret key on its own computer."
         )
     return _parsed(text.removeprefix(PUBLIC), "this")
 

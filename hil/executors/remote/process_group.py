@@ -42,7 +42,10 @@ class RemoteProcess(ProcessHandle):
 
 
 class RemoteProcessGroup:
-    """Stands for the processes that an agent runs. Making it opens their ports, or raises `InputError`."""
+    """The processes that an agent runs, as the launcher sees them.
+
+    The constructor opens their ports, or raises `InputError`.
+    """
 
     def __init__(self, plan: Plan, host: str, secret: bytes, folder: str, *, recorded: bool) -> None:
         self._plan, self._host, self._folder, self._recorded = plan, host, folder, recorded
@@ -63,7 +66,7 @@ class RemoteProcessGroup:
 
     @property
     def clock(self) -> Gauges | None:
-        """From the quickest recent exchange, which is wrong by at most half its round trip."""
+        """The clock offset from the fastest recent exchange. It is wrong by at most half that round trip."""
         if not self._exchanges:
             return None
         round_trip, offset = min(self._exchanges)
@@ -87,7 +90,7 @@ class RemoteProcessGroup:
         self._silent_beats += 1
         if self._silent_beats * BEAT > (self._spec.timeout if watching else CONNECT_LIMIT):
             self._owner.abort(f"the link to {self._host} was lost, or its agent died")
-            self._tell(protocol.End())  # in case it only seems so
+            self._tell(protocol.End())  # The agent may still be there, although the link seems lost.
             self._forget()
 
     def make_safe(self) -> None:
@@ -127,7 +130,7 @@ class RemoteProcessGroup:
             raise InputError("its agent refused this computer's key", f"Start it with --allow {own_key}")
         if event == zmq.EVENT_DISCONNECTED:
             raise InputError(
-                "it is not the agent that has this key", "Give as `key` what hil agent printed there."
+                "it is not the agent that has this key", "Set `key` to what hil agent printed there."
             )
         if event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             raise InputError(

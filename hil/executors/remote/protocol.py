@@ -1,4 +1,4 @@
-"""What a launcher and an agent say to each other."""
+"""The messages between a launcher and an agent."""
 
 import asyncio
 import contextlib
@@ -50,7 +50,7 @@ class Pong(LinkMessage):
 
 
 class Relayed(LinkMessage):
-    """To or from one process. With no note: kill it, or it has ended."""
+    """A control message to or from one process. With no message, it means "kill it" or "it has ended"."""
 
     process: str
     content: AnyControlMessage | None
@@ -74,7 +74,7 @@ class WroteSafe(LinkMessage):
 
 
 class End(LinkMessage):
-    """The run is over; and in answer, its processes have gone."""
+    """The run is over. From the agent, it means that the run's processes have ended."""
 
 
 decode = msgspec.msgpack.Decoder(
@@ -83,7 +83,7 @@ decode = msgspec.msgpack.Decoder(
 
 
 class LinkChannel:
-    """Words over a DEALER or a ROUTER socket, on the event loop. It never blocks."""
+    """Carries messages over a DEALER or a ROUTER socket, on the event loop. It never blocks."""
 
     def __init__(self, socket: "zmq.Socket[bytes]", handle: Callable[[bytes, LinkMessage], None]) -> None:
         self._socket, self._handle = socket, handle
@@ -97,7 +97,8 @@ class LinkChannel:
                 self._socket.send_multipart(
                     [*([peer] if peer else []), msgspec.msgpack.encode(message)], zmq.DONTWAIT
                 )
-            asyncio.get_running_loop().call_soon(self.read)  # a send can swallow the descriptor's edge
+            # A send can use up the edge-triggered descriptor's signal.
+            asyncio.get_running_loop().call_soon(self.read)
 
     def read(self) -> None:
         while not self._socket.closed:

@@ -16,7 +16,10 @@ from hil.recording.reader import RecordingReader
 
 
 class RecordedCode:
-    """Making it points the recording's plan at where its classes and files are now. It opens none."""
+    """The constructor points the recording's plan at where its classes and files are now.
+
+    It opens no file.
+    """
 
     def __init__(self, recording: RecordingReader) -> None:
         self._recording, plan = recording, recording.plan
@@ -54,15 +57,17 @@ class RecordedCode:
         return [s for s in user_sources(nodes) if s in user_sources(plan.nodes) and s not in plan.files]
 
     def guesses(self, nodes: Iterable[NodeSpec]) -> list[str]:
-        """A note for each file that stands in for a recorded one, with no hash to show it to be the same."""
+        """Return a note for each file that replaces a recorded one, where no hash shows that they are the
+        same.
+        """
         return [
-            f"{source} is taken for the recording's {self._old_names[source]}"
+            f"{source} is used in place of the recording's {self._old_names[source]}"
             for source in self.unhashed(nodes)
             if self._old_names.get(source, source) != source
         ]
 
     def _locate(self, old: Path, recorded: UserFile | None) -> Path:
-        """A clone's own copy comes before the original."""
+        """Find a recorded file. The copy in a clone of the project is preferred to the original."""
         path = self._recording.path
         folder, is_there = path.resolve().parent, os.path.isfile(old)
         places = [] if recorded is None else [folder / recorded.relative]

@@ -13,7 +13,7 @@ from hil.recording.reader import Recorded
 
 MOST_WAITING = 20_000  # messages of one topic that have no counterpart yet
 
-# The occasion, less a private method's prefix, and the exception, less its file, line and source.
+# This keeps the handler without its private prefix, and the exception without its file, line and source.
 _FAILURE = re.compile(r"failed (?:in _*)?(.*) \([^\n]+?\.py:\d+: [^\n]*\)", re.DOTALL)
 _ABSENT = "(no message)"
 
@@ -35,7 +35,10 @@ class TopicResult(msgspec.Struct):
 
 
 class Comparison:
-    """Of one topic. Numbers agree within `tolerance`, which beyond a size of 1 is relative."""
+    """Compares one topic.
+
+    Numbers must agree within `tolerance`, which is relative for numbers larger than 1.
+    """
 
     def __init__(self, node: str, start: int, tolerance: float) -> None:
         self.result = TopicResult(node)
@@ -134,7 +137,7 @@ class Comparison:
 
 
 def _is_same_failure(a: object, b: object) -> bool:
-    """The text of a node's failure says where in the code it happened, and that changes when code moves."""
+    """Compare two failures of a node, ignoring the file and line, which change when code moves."""
     failures = [_FAILURE.fullmatch(text) if isinstance(text, str) else None for text in (a, b)]
     return None not in failures and len({failure.groups() for failure in failures if failure}) == 1
 

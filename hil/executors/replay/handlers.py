@@ -21,13 +21,13 @@ class Handlers:
         self._by_function = {methods[own].__name__: name for name, own in self.attributes.items()}
 
     def present_name(self, recorded: str) -> str:
-        """What a journal of this release calls the method that a recording calls this."""
+        """Return the name that this release's journal gives to the method of that name in a recording."""
         names = (recorded, format1.table("handlers").get(recorded), self._by_function.get(recorded))
         return next((name for name in names if name in self.attributes), recorded)
 
 
 class HandlerAudit:
-    """Of a node that has the class that was recorded, though that class's code may have been edited."""
+    """Checks the handlers of a node that has the recorded class, whose code may have been edited."""
 
     def __init__(self, node: Node, spec: NodeSpec, recorded_periods: Mapping[str, float], plan: Plan) -> None:
         self._node, self._spec, self._plan = node, spec, plan
@@ -35,7 +35,7 @@ class HandlerAudit:
         self._recorded_periods = {self.handlers.present_name(n): p for n, p in recorded_periods.items()}
         self.inputs: defaultdict[str, Counter[str]] = defaultdict(Counter)  # the journal's calls, by topic
         self.made: set[str] = set()  # the timers and alarms that the journal has called
-        self.unmade: Counter[str] = Counter()  # and those that it called in vain
+        self.unmade: Counter[str] = Counter()  # the journal's calls for which the node has no method
         self.overdue: set[str] = set()  # alarms whose time passed with no call in the journal
 
     def retimed(self) -> dict[str, float]:
@@ -106,7 +106,7 @@ class HandlerAudit:
         return changes
 
     def _inputs(self) -> list[tuple[str, Input]]:
-        """Each with its handler's name in a journal."""
+        """Return the node's inputs, each with its handler's name in a journal."""
         node = self._node
         return [(handler_name(getattr(node, i.handler), i.handler), i) for i in node._hil_inputs(node.params)]
 

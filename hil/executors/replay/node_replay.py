@@ -72,7 +72,10 @@ class NodeReplay(Engine):
         self._run("setup", 0)
 
     def follow(self, call: Call, original_time: int | None) -> None:
-        """Make a call of the journal's. `original_time` is when its message was sent in the recorded run."""
+        """Make a call that the journal has.
+
+        `original_time` is when its message was sent in the recorded run.
+        """
         time, _, name, topic, sequence = call
         name = name if topic is not None else self._present_name(name)
         if self.alarms and not self.runs_freely:
@@ -99,7 +102,9 @@ class NodeReplay(Engine):
             self.audit.unmade[name] += 1
 
     def next_due(self) -> tuple[float, int, str, str]:
-        """The next call to make unasked: when it is overdue, its own time, its kind and its name."""
+        """Return the next call that the journal lacks: when it becomes overdue, its own time, its kind and
+        its name.
+        """
         due: list[tuple[float, int, str, str]] = [(math.inf, 0, "", "")]
         due += [(time, time, "timer", name) for name, time in self._own_timers.items()]
         due += [

@@ -45,7 +45,7 @@ class Result(msgspec.Struct):
 
 
 class Replayer:
-    """A node gets what it got in the run, unless that came from a changed node, or from one after that."""
+    """Each node gets its recorded inputs, except those from a changed node or downstream of one."""
 
     def __init__(
         self,
@@ -254,7 +254,7 @@ class Replayer:
             self._calls.clear()
 
     def _close_comparisons(self) -> list[str]:
-        """Gives the topics of which only a part, or nothing, could be compared."""
+        """Return the topics that could be compared only in part, or not at all."""
         recording, outcome, partial = self._recording, self._recording.outcome, []
         is_whole = not recording.losses and outcome is not None and not outcome.lost_messages
         for topic, comparison in self._comparisons.items():
@@ -298,7 +298,7 @@ class Replayer:
         )
 
     def _audit_handlers(self) -> bool:
-        """Note each handler that has changed, and give whether any call was skipped."""
+        """Note each handler that has changed, and return whether any call was skipped."""
         has_skipped = False
         for name, recorded in self._recorded.items():
             replay, is_changed = self._replays[name], name in self._reached

@@ -83,7 +83,7 @@ class Selection:
         result.notes += self._notes + causes + self._code.guesses(nodes)
         result.notes += [
             f"{name} is left out: {self._revised[name]}. The other nodes are given its recorded messages. "
-            f"To run it all the same, pass --node {name}"
+            f"To run it anyway, pass --node {name}"
             for name in result.left_out
         ]
         if result.changed:

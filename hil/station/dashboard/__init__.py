@@ -1,4 +1,4 @@
-"""Starts the dashboard, in a process of its own whose fate cannot touch the run."""
+"""Starts the dashboard, in a process of its own whose failure cannot affect the run."""
 
 import contextlib
 import json
@@ -15,7 +15,7 @@ START_LIMIT, EXIT_LIMIT = 5.0, 3.0  # s
 
 
 class Dashboard:
-    """Making it takes the port."""
+    """The constructor binds the port."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -55,7 +55,7 @@ class Dashboard:
         self._tell(self._token)
 
     def show_ending(self, text: str, *, is_good: bool) -> None:
-        """Put how the run ended on the banner, which is green if the news is good."""
+        """Show on the banner how the run ended. The banner is green if it ended well."""
         shown = " ".join(text.split())[:1000].encode(errors="replace").decode()
         self._tell(json.dumps({"text": shown, "is_good": is_good}))
 

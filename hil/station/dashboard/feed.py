@@ -1,4 +1,4 @@
-"""What the dashboard knows of a run, from its bus and its entry in the register."""
+"""What the dashboard knows of a run, from its bus and its entry in the list of live runs."""
 
 import itertools
 import time
@@ -55,7 +55,7 @@ class Feed:
         self.watch(None)
 
     def watch(self, topics: Collection[str] | None) -> None:
-        """None if nobody is looking."""
+        """Subscribe to the topics that viewers want. None means that there is no viewer."""
         wanted = {*self._event_topics, "run", PULSE, health_topic(LAUNCHER)}
         if topics is not None:
             wanted |= {*topics, *itertools.chain(*self._outputs.values())}
@@ -115,7 +115,7 @@ class Feed:
         }
 
     def samples(self, topic: str, count: int) -> list[tuple[float, Json]]:
-        """Some of its last messages, evenly spread and ending with the latest."""
+        """Return some of a topic's last messages, evenly spread and ending with the latest."""
         fresh = list(self._recent[topic])[-count:] if count else []
         chosen = fresh[::-1][:: (len(fresh) - 1) // MOST_SENT + 1 or 1][::-1]
         return [(sent / SECOND, _fields(payload)) for _, sent, payload in chosen]

@@ -52,7 +52,7 @@ class Server:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """There is no cookie for another site's page to borrow, and such a page is refused by name too."""
+        """Check the token and the origin. There is no cookie that another site's page could use."""
         origin = request.headers.get("Origin")
         if origin is not None and origin.partition("://")[2] != request.host:
             raise web.HTTPForbidden(text="Another site cannot use this dashboard.\n")
@@ -159,7 +159,7 @@ class Server:
 
 
 async def serve(folder: Path, listener: socket.socket) -> None:
-    """Until the launcher says how the run ended, or its pipe closes."""
+    """Serve until the launcher says how the run ended, or its pipe closes."""
     logging.disable()  # a request's address has the token in it
     token = sys.stdin.readline().strip()
     try:

@@ -7,7 +7,7 @@ from hil.params import Params
 
 
 class InjectorParams(Params):
-    indices: tuple[int, ...]  # the entries of `faults:` that are its to carry out
+    indices: tuple[int, ...]  # the entries of `faults:` that this injector carries out
 
 
 class Injector(Delaying):

@@ -21,7 +21,7 @@ class ScheduleParams(Params):
 
 
 class FaultSchedule(Node):
-    """Once the run has stopped no fault begins, but those under way still end."""
+    """Once the run has stopped, no fault begins, but those in progress still end."""
 
     Params = ScheduleParams
     params: ScheduleParams

@@ -48,7 +48,7 @@ class Spectrum(Message, frozen=True):
 class PointingParams(ScorerParams):
     pointing: Pointing
     segment: int  # in samples
-    window: int  # likewise
+    window: int  # in samples
     in_orbit: bool
 
 
@@ -64,7 +64,7 @@ class _Tally:
 
 
 class PointingScorer(Comparing):
-    """Counts from release, or from `metrics.after`, and perhaps in one mode alone."""
+    """Measures from release or from `metrics.after`, and optionally in one mode only."""
 
     Params = PointingParams
     params: PointingParams
@@ -158,5 +158,5 @@ class PointingScorer(Comparing):
 
 
 def _turn_from(origin: tuple[State, int], state: tuple[State, int]) -> Vector3:
-    """At the time of `state`, and in its axes."""
+    """Return the turn at the time of `state`, and in its axes."""
     return scale(tracking_error(*state, *origin)[1], -1.0)

@@ -14,7 +14,7 @@ _QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
 
 
 class Scorer(Comparing):
-    """Samples the error from release to the end: of the truth, or with no plant of the estimate."""
+    """Samples the error from release to the end. It uses the truth, or the estimate if there is no plant."""
 
     position_error_mean = Metric("m", "mean distance from the reference")
     position_error_x_mean = Metric("m", "mean absolute error along world x")
@@ -112,7 +112,7 @@ class Scorer(Comparing):
             self.position_error_y_mean = self._y / self._samples
             self.position_error_z_mean = self._z / self._samples
             self.attitude_error_mean = self._angle / self._samples
-            # A comparison passes over a NaN, which the sums keep.
+            # A comparison ignores a NaN, but the sums keep it.
             self.position_error_max = math.nan if math.isnan(self._distance) else self._worst_distance
             self.attitude_error_max = math.nan if math.isnan(self._angle) else self._worst_angle
 

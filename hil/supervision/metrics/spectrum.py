@@ -11,7 +11,7 @@ LEAST_SAMPLES = 16
 
 
 class Welch:
-    """Averages stretches that overlap by half, each less its mean and under a Hann window."""
+    """Averages segments that overlap by half. Each has its mean removed and a Hann window applied."""
 
     def __init__(self, samples: int, period: float) -> None:
         self._size, self._period = max(samples, LEAST_SAMPLES), period
@@ -29,7 +29,10 @@ class Welch:
         self._rows.clear()
 
     def density(self) -> tuple[Array, Array] | None:
-        """The frequencies above zero, and a column for each axis. A short run makes one short stretch."""
+        """Return the frequencies above zero, and a column for each axis.
+
+        A short run makes one short segment.
+        """
         if self._power is None and len(self._rows) >= LEAST_SAMPLES:
             self._size = len(self._rows)
             self._take_stretch()

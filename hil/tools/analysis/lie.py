@@ -71,7 +71,7 @@ class _Span:
         self.basis: list[list[Decimal]] = []
 
     def residual(self, vector: list[Decimal]) -> list[Decimal] | None:
-        """As a unit vector, or None if the vector lies in the span."""
+        """Return the part outside the span as a unit vector, or None if the vector lies in the span."""
         floor = _NEGLIGIBLE * max([Decimal(1), *(abs(part) for part in vector)])
         for unit in self.basis:
             along = sum((a * b for a, b in zip(unit, vector, strict=True)), ZERO)
@@ -151,7 +151,7 @@ def _sussmann(fields: list[list[Any]], point: dict[Any, Any], dimension: int) ->
                 brackets[word] = _lie_bracket(left, right, list(point))
             good.append(value := [number(e.xreplace(point)) for e in brackets[word]])
             if _is_bad(word) and span.residual(value) is not None:
-                return False, f"the bad bracket {_name(word)} is no sum of shorter ones"
+                return False, f"the bad bracket {_name(word)} is not a sum of shorter ones"
         if span.fill(good, dimension) == dimension:
             return True, f"Sussmann's test passes with brackets of up to {length} fields"
     return False, f"brackets of up to {LONGEST_BRACKET} fields do not span the state"
@@ -174,7 +174,7 @@ def _factors(word: Word) -> tuple[Word, Word]:
 
 
 def _is_bad(word: Word) -> bool:
-    """The drift an odd number of times, and each input an even number."""
+    """Whether a bracket has the drift an odd number of times, and each input an even number of times."""
     return all(word.count(field) % 2 == (field == 0) for field in {0, *word})
 
 

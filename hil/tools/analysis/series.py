@@ -28,7 +28,7 @@ class Series:
         self._terms: list[Decimal] = []
 
     def to(self, order: int) -> list[Decimal]:
-        """The coefficients up to this order at least."""
+        """Return the coefficients up to at least this order."""
         while len(self._terms) <= order:
             self._terms.append(self._term(len(self._terms)))
         return self._terms
@@ -59,7 +59,7 @@ class Expansion:
         return lambda order: self._by_chain_rule(e, order)
 
     def _by_chain_rule(self, e: Any, order: int) -> Decimal:
-        """Any other function: its rate needs only lower orders of its partial derivatives."""
+        """Expand any other function. Its rate needs only lower orders of its partial derivatives."""
         if order == 0:
             return number(e.xreplace(self._point))
         total = ZERO

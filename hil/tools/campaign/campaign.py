@@ -61,7 +61,8 @@ class Campaign:
             request.seed,
         )
         code = {str(file): file.read_bytes() for file in self._named}
-        with contextlib.suppress(InputError):  # beside too much Python, only the named files count
+        # If the folder has too much Python, only the named files are used.
+        with contextlib.suppress(InputError):
             code = user_files(self._named)
         code |= {name: text for plan in plans for name, text in packaged_files(plan).items()}
         self.fingerprint = hashlib.sha256(
@@ -102,7 +103,7 @@ class Campaign:
 
 
 def _anchored(entry: Entry, key: str = "") -> Entry:
-    """With the whole path in each `type` that names a file, so that a worker can be anywhere."""
+    """Make the path absolute in each `type` that names a file, so that a worker can be in any folder."""
     if isinstance(entry.value, dict):
         return Entry({name: _anchored(item, name) for name, item in entry.value.items()}, entry.where)
     if key == "type" and isinstance(entry.value, str) and ".py:" in entry.value:

@@ -65,5 +65,5 @@ class Ledger:
         try:
             self._file.write(line + b"\n")
         except OSError as error:
-            hint = "Make room, and give the same command again to go on."
+            hint = "Make room, and run the same command again to resume."
             raise InputError(f"cannot write {self._file.name}: {error.strerror}", hint) from None

@@ -82,7 +82,7 @@ def on_a_cluster(job: Job, tasks: Iterator[Task], address: str) -> Results:
             try:
                 result = future.result()
             except Exception as error:
-                hint = "Each worker needs this same hil. Give the same command again to go on."
+                hint = "Each worker needs this same hil. Run the same command again to resume."
                 raise InputError(
                     f"the cluster failed: {describe_exception(error, None)}", hint, where
                 ) from None

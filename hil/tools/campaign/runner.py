@@ -1,4 +1,4 @@
-"""A process that flies each case in a fork, so that no run can leave anything to the next, or end it."""
+"""A process that runs each case in a fork, so that no run can affect the next one or end the process."""
 
 import contextlib
 import multiprocessing
@@ -44,11 +44,12 @@ class Result:
     reason: str = ""
     metrics: dict[str, float] = field(default_factory=dict)
     seconds: float = 0.0
-    is_settled: bool = True  # false if the computer may be to blame, so that going on flies it again
+    # false if the computer may have caused the failure, so that resuming runs the case again
+    is_settled: bool = True
 
 
 class Runner:
-    """It ends when its owner does."""
+    """The process ends when its owner does."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -56,7 +57,7 @@ class Runner:
         self._line: Connection | None = None
 
     def fly(self, tree: Entry, seed: int) -> Result:
-        for _ in range(2):  # if the process itself is lost, that may be no fault of this case
+        for _ in range(2):  # If the process itself is lost, this case may not be the cause.
             with contextlib.suppress(EOFError, OSError):
                 line = self._line or self._start()
                 line.send((tree, seed))
@@ -143,13 +144,13 @@ def _in_a_fork(job: Job, tree: Entry, seed: int, owner: Connection) -> Result:
     code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     news.close()
     if is_hung:
-        return Result("failed", f"it hung: its clock stood still for {job.timeout:g} s", is_settled=False)
+        return Result("failed", f"it hung: its clock did not advance for {job.timeout:g} s", is_settled=False)
     ending = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
     return result or Result("failed", f"it crashed: its process {ending}")
 
 
 def _fly(job: Job, tree: Entry, seed: int, teller: Connection) -> None:
-    """Tells None whenever the run's clock has moved, and then the result."""
+    """Run one case. Send None whenever the run's clock has moved, and then send the result."""
     turn = threading.Lock()
 
     def report_progress(session: Session) -> None:

@@ -48,7 +48,7 @@ class Variation:
         )
 
     def typical(self) -> tuple[str, ...]:
-        """Values that the launch file must take, or else the option is a mistake."""
+        """Return values that the launch file must accept. If it does not, the option is a mistake."""
         middle = self.numbers[0] if self.form == "normal" else sum(self.numbers) / 2
         return self.options or (_written(middle, self.unit),)
 
@@ -91,7 +91,7 @@ def cases_of(variations: Sequence[Variation], runs: int, seed: int) -> Iterator[
 
 
 def in_si(text: str) -> float | str:
-    """As a number, if it is one. A version such as 2.10 stays as it was written."""
+    """Return the value as a number, if it is one. A version such as 2.10 stays as it was written."""
     try:
         return text if re.fullmatch(r"[-+]?\d+(\.\d*0)?", text) else float(f"{to_si(text, ANY_UNIT):.15g}")
     except InputError:
@@ -129,13 +129,14 @@ def _read(text: str) -> Variation:
         )
     if (high < 0 if form == "normal" else high < low) or (form == "loguniform" and low <= 0):
         raise InputError(
-            "these numbers make no distribution", f"Write {_FORMS[form]}, with a width that is not negative."
+            "these numbers do not define a distribution",
+            f"Write {_FORMS[form]}, with a width that is not negative.",
         )
     return Variation(key, form, (), (low, high), unit)
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets."""
+    """Split at the commas that are outside brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")

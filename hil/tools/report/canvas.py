@@ -101,7 +101,7 @@ def padded(data: list[Json], axis: str) -> list[float]:
 
 
 def page_layout(height: int, data: list[Json]) -> Json:
-    """Also leaves each name in the legend only once."""
+    """Return a chart's layout, and leave each name in the legend only once."""
     named = {""}
     for trace in data:
         trace |= {"showlegend": trace["name"] not in named, "legendgroup": trace["name"]}
@@ -133,7 +133,7 @@ def axis_style(title: str, **more: Any) -> Json:
 
 
 def plain_text(text: str) -> str:
-    """Plotly reads some tags in its labels."""
+    """Escape text, because Plotly reads some tags in its labels."""
     return html.escape(text, quote=False)
 
 

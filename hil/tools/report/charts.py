@@ -27,9 +27,9 @@ class Charts(Canvas):
     def all(self) -> list[Chart]:
         charts = (
             self._track(),
-            self._differences("error", "Tracking error", f"The {self.flown} pose less the reference."),
+            self._differences("error", "Tracking error", f"The {self.flown} pose minus the reference."),
             self._differences(
-                "navigation", "Estimate against truth", "The estimated pose less the true one."
+                "navigation", "Estimate against truth", "The estimated pose minus the true one."
             ),
             *pointing.charts(self),
             *spacecraft.charts(self),

@@ -93,7 +93,7 @@ class Digest:
     def _reader_for(
         self, topic: str, kind: str, types: dict[str, str]
     ) -> tuple[Callable[[bytes], Any], Callable[[str, int, Any], None]] | None:
-        # What a simulated actuator really did is on `DEVICE/actual`. A real one's own report must do.
+        # What a simulated actuator really did is on `DEVICE/actual`. For a real one, its own report is used.
         is_actuator = topic.endswith("/actual") or ("/" not in topic and f"{topic}/actual" not in types)
         choices: list[tuple[bool, type[m.Message], Callable[[str, int, Any], None]]] = [
             (
@@ -226,7 +226,10 @@ class Digest:
 
 
 def _less(one: tuple[m.State, int], other: tuple[m.State, int]) -> tuple[float, ...]:
-    """One state less the other, at the first one's time: x, y and z, then the turn about each body axis."""
+    """Subtract the second state from the first, at the first one's time.
+
+    The result is x, y, z and the turn about each body axis.
+    """
     try:
         move, turn = tracking_error(*one, *other)
     except (ValueError, OverflowError):  # a run can end by its numbers blowing up

@@ -207,7 +207,7 @@ def test_the_annotation_of_read_may_narrow_the_reading():
     ("text", "message"),
     [
         ("devices: {lamp: {driver: {type: own.py:Half}}}", "Half has no make_safe()"),
-        ("devices: {lamp: {driver: {type: own.py:Camera}}}", "this is no driver for the kind"),
+        ("devices: {lamp: {driver: {type: own.py:Camera}}}", "this driver is not for the kind"),
         ("devices: {lamp: {driver: {exclusiv: true}}}", "Did you mean 'exclusive'?"),
         ("devices: {lamp: {emulator: {baud: 9600}}}", "an adapter has no emulator"),
         ("faults: [{type: drop-bytes, target: lamp, at: 1}]", "cannot act on an adapter"),

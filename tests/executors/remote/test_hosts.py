@@ -137,7 +137,9 @@ def test_another_version_and_a_missing_port_are_refused_before_anything_starts()
     with Path("other/hil/node.py").open("a") as file:
         file.write("# changed\n")
     with Vehicle(env=os.environ | {"PYTHONPATH": os.path.abspath("other")}) as vehicle:
-        assert "Install the same on both" in hil("run", "table-hop", *vehicle.carrying(), code=2).stderr
+        assert (
+            "Install the same version on both" in hil("run", "table-hop", *vehicle.carrying(), code=2).stderr
+        )
     for name in (
         "vehicle.key",
         "vehicle.pub",

@@ -135,7 +135,7 @@ def test_a_moved_project_with_no_hashes_is_found_by_its_layout():
     drop_the_hashes()
     shutil.move("old", "new")
     (note,) = replay(folder="new")["notes"]
-    assert "new/nodes/mine.py is taken for the recording's" in note
+    assert "new/nodes/mine.py is used in place of the recording's" in note
     Path("new/nodes/mine.py").unlink()
     with pytest.raises(InputError, match="no copy of it beside the recording"):
         replay(folder="new")
