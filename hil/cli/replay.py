@@ -55,10 +55,12 @@ def command(path: Path, **given: Any) -> int:
         result = replayer.run()
         replayer.finish_recording()
     selection.explain(result, options.tolerance)
+    selection.find_unfed(result, replayer.heard)
     _show(result, options)
     if options.as_json:
         print_json(result)
-    return SUCCESS if result.identical and (result.compared or result.changed or result.left_out) else FAILED
+    has_run = (result.compared or result.changed or result.left_out) and not result.unfed
+    return SUCCESS if result.identical and has_run else FAILED
 
 
 def _origin(recording: RecordingReader, options: ReplayOptions) -> str:
@@ -98,6 +100,8 @@ def _show(result: Result, options: ReplayOptions) -> None:
         say(out, f"DIFFERENT, first at {where}", "bold red")
         for side, value in (("recorded", first.recorded), ("replayed", first.replayed)):
             say(out, f"  {side}: {json.dumps(value, default=repr)}")
+    elif result.unfed:
+        say(out, f"NOT REPLAYED: the recording has nothing to feed {', '.join(result.unfed)}", "bold red")
     elif not result.identical:
         say(out, f"INCOMPLETE: calls were skipped, though {result.compared} messages agree", "bold red")
     elif result.compared:

@@ -35,6 +35,7 @@ class Changes:
     notes: list[str] = field(default_factory=list)
     # The user wrote these references, so they may be loaded.
     typed_by_user: set[str] = field(default_factory=set)
+    needs: dict[str, list[str]] = field(default_factory=dict)  # each changed node's required topics
 
     def apply(self, launch: str | None, settings: Sequence[str], only: Sequence[str], source: str) -> None:
         self._recorded_at = Where(source)
@@ -131,6 +132,8 @@ class Changes:
             topics[topic] = describe_topic(topic, Source(source.message_type, process, source.part))
         for part in parts:
             inputs = {i.topic: part.topic(i.topic) for i in inputs_of(part) if self._is_supplied(part, i)}
+            wanted = (part.topic(i.topic) for i in inputs_of(part) if not i.optional)
+            self.needs[part.name] = [topic for topic in dict.fromkeys(wanted) if topic != "run"]
             outputs = {declared: part.topic(declared) for declared in part.publishes()}
             process = old_specs[part.name].process if part.name in old_specs else LAUNCHER
             self._put(NodeSpec(part.name, part.reference, process, plain(part.params), inputs, outputs))

@@ -42,6 +42,7 @@ class Result(msgspec.Struct):
     new_topics: dict[str, int]  # with how many messages each had
     notes: list[str]
     left_out: list[str] = []  # the nodes that were recorded at another revision
+    unfed: list[str] = []  # the changed nodes that the recording gave nothing to work on
 
 
 class Replayer:
@@ -91,6 +92,7 @@ class Replayer:
         }
         self._stopped: dict[str, int] = {}  # nodes that could go no further, and since when
         self._check_at = 0.0
+        self.heard: set[str] = set()  # the topics that had a message, recorded or replayed
 
     def record_to(self, stream: BinaryIO, path: Path, origin: str) -> None:
         """The result is the recording with the replayed nodes' topics and journal in place of their own."""
@@ -180,6 +182,7 @@ class Replayer:
 
     def _take_replayed(self, message: Recorded) -> None:
         topic = message.topic
+        self.heard.add(topic)
         if topic in self._comparisons:
             self._comparisons[topic].add_replayed(message)
         elif topic.endswith("/events"):
@@ -196,6 +199,7 @@ class Replayer:
             self._writer.add(*message)
 
     def _post(self, message: Recorded) -> None:
+        self.heard.add(message.topic)
         for replay in self._readers.get(message.topic, ()):
             replay.inboxes[message.topic].append(message)
             if replay.runs_freely and message.time < self._check_at:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from hil.errors import InputError, suggest
 from hil.executors.replay.code import RecordedCode, revisions
@@ -32,6 +32,7 @@ class Selection:
         self._recording, self._code = recording, RecordedCode(recording)
         self._plan = plan = copy.deepcopy(recording.plan)
         self._changed, self._notes = set[str](), list[str]()
+        self._needs: dict[str, list[str]] = {}
         self._named, typed = set(nodes), set[str]()
         self._allowed = None if allow_code else typed
         if settings or launch:
@@ -40,7 +41,7 @@ class Selection:
             changes = Changes(plan, typed_by_user=typed)
             with registry.restricted(self._allowed):
                 changes.apply(launch, settings, nodes, str(recording.path))
-            self._changed, self._notes = changes.changed, changes.notes
+            self._changed, self._notes, self._needs = changes.changed, changes.notes, changes.needs
             self._named |= changes.named
         names = [node.name for node in plan.nodes]
         for name in self._named - set(names):
@@ -92,6 +93,20 @@ class Selection:
             result.notes.append(self._recording.warning)
         if not (result.identical or result.changed or causes):
             result.notes += self._suspects(result.first_difference, tolerance)
+
+    def find_unfed(self, result: Result, heard: Collection[str]) -> None:
+        """Add to a result each node that got no input, or that lacked one and so published nothing."""
+        for node in self._plan.nodes:
+            needs = self._needs.get(node.name, []) if node.name in result.changed else []
+            if lacking := [topic for topic in needs if topic not in heard]:
+                was_fed = any(topic in heard for topic in node.inputs.values() if topic != "run")
+                results = [t for t in node.outputs.values() if not t.startswith(f"{node.name}/")]
+                if not was_fed or (results and not any(topic in heard for topic in results)):
+                    result.unfed.append(node.name)
+                    result.notes.append(
+                        f"{node.name} got no message on {', '.join(lacking)}. hil info lists the topics. To "
+                        f"read another, pass --set nodes.{node.name}.topics.{lacking[0]}=TOPIC"
+                    )
 
     def _suspects(self, first: Difference | None, tolerance: float) -> list[str]:
         notes = [
