@@ -16,12 +16,18 @@ from hil.errors import Where
 from hil.params import ParamInfo
 from hil.recording.files import producing
 from hil.tools.importing.importer import Importer
+from hil.tools.importing.topics import UP_AXES
+
+MOST_LISTED = 30
 
 
 @dataclass(frozen=True)
 class ImportOptions:
     time: str | None
     mappings: Sequence[str]
+    kinds: Sequence[str]
+    rate: str | None
+    up: str | None
     decimal: str | None
     release: str
     out: Path | None
@@ -30,14 +36,30 @@ class ImportOptions:
 
 
 @click.command("import")
-@click.argument("log", type=PATH, metavar="CSV")
+@click.argument("log", type=PATH, metavar="LOG")
 @click.option("--time", metavar="'COLUMN [UNIT]'", help="[default: the column named t, time or timestamp]")
+@click.option(
+    "--rate", metavar="RATE", help="Of the rows, if there is no column of times. For example 100Hz."
+)
 @click.option(
     "--map",
     "mappings",
     multiple=True,
     metavar="'TOPIC.FIELD=COLUMN [UNIT]'",
-    help="For example 'gyro.rate.z=Gyro Z [deg/s]' or 'igps.position=X,Y [mm]'. May be repeated.",
+    help="For example 'gyro.rate.z=Gyro Z [deg/s]', 'igps.position=#2,#3 [mm]', or mocap=BODY for a rigid "
+    "body. May be repeated.",
+)
+@click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    metavar="TOPIC=KIND",
+    help="For example cart=pose or ranger=./ranger.py:RANGER.  [default: by its name, or its fields]",
+)
+@click.option(
+    "--up",
+    type=click.Choice(list(UP_AXES)),
+    help="The log's upward axis.  [default: Motive y, PX4 -z, else z]",
 )
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="Where the file leaves it in doubt.")
 @click.option(
@@ -47,16 +69,30 @@ class ImportOptions:
 @overwrite_option
 @json_option
 def command(log: Path, **given: Any) -> None:
-    """Turn a CSV log into a recording."""
+    """Turn a log into a recording: a table, an export of Motive, Vicon or PX4, or JSON lines."""
     options = ImportOptions(**given)
     limits = ParamInfo("s", at_least=0, at_most=1e8)
     release = Converter().value(float, Entry(options.release, Where("--release")), "", limits)
+    rate = None
+    if options.rate is not None:
+        limits = ParamInfo("Hz", at_least=1e-6, at_most=1e6)
+        rate = Converter().value(float, Entry(options.rate, Where("--rate")), "", limits)
     with showing_warnings():
-        importer = Importer(log, options.time, options.mappings, options.decimal)
+        importer = Importer(
+            log,
+            options.time,
+            options.mappings,
+            options.decimal,
+            rate=rate,
+            kinds=options.kinds,
+            up=options.up,
+        )
     path = options.out or log.with_suffix(".mcap")
     warn_of_ending(path, ".mcap")
     with producing(path, [log], overwrite=options.overwrite) as stream:
         summary = importer.write(stream, release)
+    for note in summary.notes:
+        say(console(stderr=True), f"note: {note}")
     if options.as_json:
         print_json({"recording": str(path), **msgspec.structs.asdict(summary)})
         return
@@ -66,9 +102,9 @@ def command(log: Path, **given: Any) -> None:
         topic: f"{(n - 1) / summary.seconds:.4g} Hz" if summary.seconds and n else ""
         for topic, n in summary.messages.items()
     }
-    print_table(
-        out, ("topic", "messages", "rate"), ((t, str(n), rates[t]) for t, n in summary.messages.items())
-    )
-    if summary.unused:
-        say(out, f"Not used: {', '.join(summary.unused)}")
+    rows = ((topic, summary.kinds[topic], str(n), rates[topic]) for topic, n in summary.messages.items())
+    print_table(out, ("topic", "kind", "messages", "rate"), rows)
+    if unused := summary.unused:
+        more = f", and {len(unused) - MOST_LISTED} more" if len(unused) > MOST_LISTED else ""
+        say(out, f"Not used: {', '.join(unused[:MOST_LISTED])}{more}")
     say(out, f"{summary.seconds:g} s. Recording: {path}")

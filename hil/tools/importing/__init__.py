@@ -1,1 +1,1 @@
-"""Turns a lab's CSV log into a recording."""
+"""Turns a lab's log into a recording."""

@@ -7,11 +7,11 @@ import math
 import re
 from decimal import Decimal
 
-from hil.config.units import to_si
 from hil.errors import InputError
 from hil.node import SECOND
+from hil.tools.importing.units import factor_of
 
-MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 LONGEST_LOG = 10**8 * SECOND
 
 _FLAGS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed": 0.0, "yes": 1.0, "no": 0.0}
@@ -20,6 +20,15 @@ _COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MARKS = {"point": ".", "comma": ","}
 _SPREADSHEET_DAYS = range(36526, 73051)  # the years 2000 to 2099
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether this is a reading or a gap in them, and so cannot be a unit. A unit may be written as 1."""
+    return (is_number(cell) and cell != "1") or cell.lower() in _FLAGS or cell.lower() == "nan"
 
 
 class Numbers:
@@ -52,6 +61,11 @@ class Numbers:
             raise InputError(f"{cell!r} is not a finite number", "Leave the cell empty.")
         return value
 
+    def whole(self, cell: str) -> int:
+        if (value := Decimal(self.plain(cell))) != int(value) or abs(value) >= 2**63:
+            raise InputError(f"{cell!r} is not a whole number of up to 18 digits", "Check the mapping.")
+        return int(value)
+
     def flag(self, cell: str) -> bool:
         value = _FLAGS[cell.lower()] if cell.lower() in _FLAGS else self.value(cell)
         if value not in (0, 1):
@@ -72,10 +86,11 @@ class _Form(enum.StrEnum):
 
 
 class Times:
-    """Nanoseconds from the first row, exactly, whatever unit the log uses."""
+    """Nanoseconds from the first row, exactly, whatever unit the log uses. With a rate, it counts frames."""
 
-    def __init__(self, unit: str | None, numbers: Numbers) -> None:
-        self._unit, self._numbers = unit, numbers
+    def __init__(self, unit: str | None, rate: float | None, numbers: Numbers) -> None:
+        self._unit, self._rate, self._numbers = unit, rate, numbers
+        self._per_unit = SECOND / Decimal(rate) if rate else None
         self._first: int | None = None
         self._form = _Form.NUMBER
         self._latest = self._rows = 0
@@ -89,7 +104,7 @@ class Times:
                 f"{cell!r} is {form}, but the first row has {self._form}", "Write all times alike."
             )
         if not self._latest <= time - self._first <= LONGEST_LOG:
-            hint = "Sort the rows by time, or split the log where its clock restarts."
+            hint = "Sort the rows by time, split the log where its clock restarts, or give --rate."
             way = "goes back" if time - self._first < self._latest else "leaps by years"
             raise InputError(f"the time {way} to {cell}", hint)
         self._latest, self._rows = time - self._first, self._rows + 1
@@ -97,7 +112,7 @@ class Times:
 
     def check_certain(self) -> None:
         """Numbers with no unit pass for seconds only if they make a likely log."""
-        if self._unit is None and self._form is _Form.NUMBER:
+        if self._unit is None and self._rate is None and self._form is _Form.NUMBER:
             is_slow = self._rows > 1 and self._latest >= (self._rows - 1) * SECOND / 2
             if is_slow or (self._first or 0) // SECOND in _SPREADSHEET_DAYS:
                 hint = "Give it, as in --time 'COLUMN [ms]'. A spreadsheet's dates are in [day]."
@@ -105,8 +120,8 @@ class Times:
 
     def _parse(self, cell: str) -> tuple[_Form, int]:
         if ":" not in cell and not re.match(r"\d+[-/.]\d+[-/.]\d", cell):
-            per_unit = Decimal(f"{to_si(f'1 {self._unit}', 's') * SECOND:.12g}") if self._unit else SECOND
-            return _Form.NUMBER, round(Decimal(self._numbers.plain(cell)) * per_unit)
+            self._per_unit = self._per_unit or Decimal(f"{factor_of(self._unit, 's') * SECOND:.12g}")
+            return _Form.NUMBER, round(Decimal(self._numbers.plain(cell)) * self._per_unit)
         text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", re.sub(r"(?i) ?(utc|z)$", "+00:00", cell))
         if of_day := re.fullmatch(r"(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)", text):
             text = f"1970-01-01 {of_day[1]:0>2}{of_day[2]}"

@@ -1,22 +1,36 @@
 """Writes a log's rows as messages."""
 
-import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import msgspec
 
-from hil.errors import InputError, Where, suggest
+from hil.config.wiring import Source, describe_topic
+from hil.errors import InputError, Where
 from hil.messages import Message, RunState, encode
 from hil.node import SECOND, nanoseconds
-from hil.plan.specs import LAUNCHER, Plan, TopicSpec
+from hil.plan.specs import LAUNCHER, Plan
 from hil.recording.description import describe
 from hil.recording.writer import RecordingWriter
 from hil.tools.importing import mapping
+from hil.tools.importing.advice import ask_for_mapping
 from hil.tools.importing.cells import MISSING, Numbers, Times
-from hil.tools.importing.sheet import Heading, Sheet
+from hil.tools.importing.fields import name_of
+from hil.tools.importing.formats.json_lines import read_json_lines
+from hil.tools.importing.formats.motive import read_motive
+from hil.tools.importing.formats.px4 import recognise_px4
+from hil.tools.importing.formats.vicon import read_vicon
+from hil.tools.importing.headings import Heading, listed, matching, time_columns
+from hil.tools.importing.log import TABLE, Log
+from hil.tools.importing.sheet import read_sheet, take_units
+from hil.tools.importing.text import TextFile
+from hil.tools.importing.topics import Cell, TopicMap
+from hil.tools.importing.units import factor_of
+
+STRONGEST_FIELD = 0.01  # T; no magnetometer of a testbed reads more
 
 
 class Summary(msgspec.Struct):
@@ -24,51 +38,63 @@ class Summary(msgspec.Struct):
     messages: dict[str, int]
     units: dict[str, str]  # by column, as they were taken
     unused: list[str]
+    format: str
+    kinds: dict[str, str]  # by topic
+    notes: list[str]
 
 
 class Importer:
     """The first row is t = 0. A row gives a message on each topic whose cells it fills."""
 
-    def __init__(self, path: Path, time: str | None, mappings: Sequence[str], decimal: str | None) -> None:
-        cells = [cell for text in mappings for cell in mapping.parse_mapping(text)]
-        self._time = None if time is None else Heading.parse(time)
-        named = [cell.column for cell in cells] + ([self._time] if self._time else [])
-
-        def count_known(headings: list[Heading]) -> int:
-            own = 0 if cells else len(mapping.own_mapping(headings, Where(str(path))))
-            times = 0 if self._time else bool(mapping.time_columns(headings))
-            return own + times + sum(bool(mapping.matching(column, headings)) for column in named)
-
-        self._sheet = sheet = Sheet(path, count_known)
-        self._numbers = Numbers(decimal, sheet.separator)
-        self._time_index, time_unit = self._find_time()
-        self._cells = cells or mapping.own_mapping(sheet.headings, sheet.place())
-        if not self._cells:
-            hint = f"Say what the columns hold, as in --map 'gyro.rate.z=Gyro Z [deg/s]'. {self._choices()}"
-            raise InputError(
-                "no column is named as a topic's field is, such as gyro_rate_z", hint, sheet.place()
-            )
-        self._topics = mapping.group(self._cells)
-        for cell in self._cells:
-            cell.index = self._find(cell.column)
-        self._rows = sheet.rows()
-        below = self._row_of_units()
-        time_unit = mapping.spelt(time_unit or below.get(self._time_index), "s")
-        self._times = Times(time_unit, self._numbers)
-        self._units = {sheet.headings[self._time_index].name: time_unit or ""}
-        for cell in self._cells:
-            heading = sheet.headings[cell.index]
-            unit = cell.column.unit or heading.unit or below.get(cell.index)
+    def __init__(
+        self,
+        path: Path,
+        time: str | None,
+        mappings: Sequence[str],
+        decimal: str | None,
+        *,
+        rate: float | None = None,
+        kinds: Sequence[str] = (),
+        up: str | None = None,
+    ) -> None:
+        given, clock = (
+            list(map(mapping.parse_mapping, mappings)),
+            None if time is None else Heading.parse(time),
+        )
+        self._log = log = _open(path, given, clock)
+        if not given and not log.streams:
+            given = mapping.own_mappings(log.headings, log.place())
+        self._topics = mapping.map_topics(log, given, mapping.parse_kinds(kinds), up)
+        if not self._topics:
+            raise ask_for_mapping(log, time, has_rate=rate is not None)
+        self._numbers = Numbers(decimal, log.separator)
+        self._clock, unit = self._find_clock(clock, rate)
+        self._used = [cell.index for _, cell in self._cells()] + (
+            [] if self._clock is None else [self._clock]
+        )
+        if log.format == TABLE:
+            take_units(log, self._used)
+        rate = rate or (log.rate if self._clock == log.time else None)
+        self._units: dict[str, str] = {}
+        if self._clock is not None:
+            unit = unit or log.headings[self._clock].unit
+            self._units[log.headings[self._clock].name] = f"frames at {rate:g} Hz" if rate else unit or ""
+        self._times = Times(unit, rate, self._numbers)
+        for topic, cell in self._cells():
+            heading = log.headings[cell.index]
+            self._units[heading.name] = unit = cell.unit or heading.unit or ""
             try:
-                cell.factor = mapping.factor_of(cell, unit)
+                if topic.fields[cell.field].item is float:
+                    cell.factor *= factor_of(unit, topic.unit_of(cell))
             except InputError as error:
-                raise error.at(cell.where if cell.column.unit else sheet.place(), heading.text) from None
-            self._units[heading.name] = unit or ""
+                raise error.at(cell.where if cell.unit else log.place(), heading.text) from None
+        self._first_fields: dict[str, float] = {}  # each magnetometer's first strength, to check its unit
+        self._column: int | None = None  # the one being read, for errors
 
     def write(self, stream: BinaryIO, release: float) -> Summary:
-        plan, counts, time = self._plan(), Counter[str](), 0
+        plan, counts, time, log = self._plan(), Counter[str](), 0, self._log
         writer = RecordingWriter(
-            stream, plan, {**describe(plan), "origin": f"Imported from {self._sheet.path.name}."}
+            stream, plan, {**describe(plan), "origin": f"Imported from {log.file.path.name}."}
         )
         state, let_go = RunState("running", 0), nanoseconds(release)
 
@@ -83,80 +109,120 @@ class Importer:
                 add("run", let_go, state := RunState("running", 0, let_go))
             add(topic, time, message)
         if not counts:
-            raise InputError("there are no rows of data under the header", "", self._sheet.place())
+            problem = (
+                "no row fills the columns"
+                if any(t.gaps for t in self._topics)
+                else "there are no rows of data"
+            )
+            raise InputError(f"{problem} under the header", "", log.place())
         add("run", time, RunState("finished", 0, state.release))
         writer.finish(None)
         writer.raise_failure()
-        used = {self._time_index, *(cell.index for cell in self._cells)}
-        unused = [heading.text for index, heading in enumerate(self._sheet.headings) if index not in used]
-        return Summary(time / SECOND, {topic: counts[topic] for topic in self._topics}, self._units, unused)
+        return Summary(
+            time / SECOND,
+            {topic.name: counts[topic.name] for topic in self._topics},
+            self._units,
+            [heading.text for index, heading in enumerate(log.headings) if index not in self._used],
+            log.format,
+            {topic.name: name_of(topic.message_type) for topic in self._topics},
+            [*log.notes, *self._notes()],
+        )
+
+    def _cells(self) -> Iterator[tuple[TopicMap, Cell]]:
+        return ((topic, cell) for topic in self._topics for cells in topic.cells.values() for cell in cells)
 
     def _messages(self) -> Iterator[tuple[int, str, Message]]:
-        numbers, line, column = self._numbers, None, self._time_index
+        log, line = self._log, None
         try:
-            for line, row in self._rows:  # noqa: B007  # the line is for errors
-                time = self._times.read(row[column := self._time_index])
-                for topic, own in self._topics.items():
-                    if all(row[cell.index].lower() in MISSING for cell in own.cells):
-                        continue
-                    values = []
-                    for cell in own.cells:
-                        text = row[column := cell.index]
-                        if text.lower() in MISSING:
-                            hint = f"Fill it, or empty all of the row's cells for {topic}."
-                            raise InputError("this cell has no value, but its neighbours have", hint)
-                        values.append(
-                            numbers.flag(text) if cell.field == "open" else numbers.value(text) * cell.factor
-                        )
-                    yield time, topic, own.build(values)
-            numbers.check_certain()
-            line, column = None, self._time_index
+            for count, (line, row) in enumerate(log.rows):  # noqa: B007  # the line is for errors
+                self._column = self._clock
+                time = self._times.read(str(count) if self._clock is None else row[self._clock])
+                for topic in self._topics:
+                    if (message := topic.build(self._values(topic, row))) is not None:
+                        yield time, topic.name, message
+            self._numbers.check_certain()
+            line, self._column = None, self._clock
             self._times.check_certain()
         except InputError as error:
-            raise error.at(self._sheet.place(line), self._sheet.headings[column].text) from None
+            raise error.at(
+                log.place(line), "" if self._column is None else log.headings[self._column].text
+            ) from None
 
-    def _row_of_units(self) -> dict[int, str]:
-        """Some loggers put the units in a row of their own, under the names."""
-        for line, row in self._rows:
-            texts = (row[index] for index in (self._time_index, *(cell.index for cell in self._cells)))
-            if not any(text[:1].isdigit() or text[1:2].isdigit() for text in texts):
-                return {index: text.strip("[]()") for index, text in enumerate(row) if text}
-            self._rows = itertools.chain([(line, row)], self._rows)
-            break
-        return {}
+    def _values(self, topic: TopicMap, row: list[str]) -> dict[str, dict[str, Any]]:
+        """The parts of each field that this row fills."""
+        numbers, values = self._numbers, dict[str, dict[str, Any]]()
+        for name, cells in topic.cells.items():
+            if all(row[cell.index].lower() in MISSING for cell in cells):
+                continue
+            parts, item = values.setdefault(name, {}), topic.fields[name].item
+            for cell in cells:
+                self._column, text = cell.index, row[cell.index]
+                if text.lower() in MISSING:
+                    hint = f"Fill it, or empty all of the row's cells for {topic.name}."
+                    raise InputError("this cell has no value, but its neighbours have", hint)
+                if item is float:
+                    parts[cell.part] = numbers.value(text) * cell.factor
+                elif item is int:
+                    parts[cell.part] = numbers.whole(text) * int(cell.factor)
+                else:
+                    parts[cell.part] = numbers.flag(text) if item is bool else text
+            if topic.fields[name].unit == "T" and not self._first_fields.get(topic.name):
+                self._first_fields[topic.name] = math.hypot(*parts.values())
+        return values
 
-    def _find_time(self) -> tuple[int, str | None]:
-        headings = self._sheet.headings
-        found = mapping.time_columns(headings)
-        if self._time is not None:
-            index = self._find(self._time)
-            return index, self._time.unit or headings[index].unit or dict(found).get(index)
+    def _notes(self) -> Iterator[str]:
+        for up in {topic.up for topic in self._topics} - {"z"}:
+            yield f"the log has {up} up, and was turned about x to have z up. If that is wrong, pass --up"
+        for topic in self._topics:
+            if unfilled := [field.name for field in topic.unfilled() if not field.is_nullable]:
+                yield f"no column gives the {' or the '.join(unfilled)} of {topic.name}, so it is zero"
+            if topic.gaps:
+                yield f"{topic.name} has no reading in {topic.gaps} of the rows"
+            if topic.held:
+                yield f"{topic.name} repeats its last field in {topic.held} of the rows, which have none"
+            if (field := self._first_fields.get(topic.name, 0.0)) > STRONGEST_FIELD:
+                yield (
+                    f"{topic.name} reads a field of {field:.3g} T, and the Earth's is 0.00005 T. "
+                    "What is the unit? Give it after the columns: [uT], [gauss], or for counts [0.15 uT]"
+                )
+
+    def _find_clock(self, clock: Heading | None, rate: float | None) -> tuple[int | None, str | None]:
+        """The column of times with any unit that its name gives. With only a rate, the rows are counted."""
+        log, found = self._log, time_columns(self._log.headings)
+        if clock is not None:
+            if rate and clock.unit:
+                hint = "With --rate, that column counts samples. Leave out the rate or the unit."
+                raise InputError("both a unit and a rate are given for the times", hint, Where("--time"))
+            index = mapping.find_column(clock, log)
+            return index, clock.unit or log.headings[index].unit or dict(found).get(index)
+        if rate is not None:
+            return log.time if log.rate else None, None
+        if log.time is not None:
+            return log.time, None
         if len(found) != 1:
             problem = f"{'more than one column' if found else 'no column'} is named as a time is"
-            raise InputError(
-                problem, f"Name it, as in --time 'Clock [ms]'. {self._choices()}", self._sheet.place()
-            )
+            hint = f"Name it, as in --time 'Clock [ms]', or give the rows' --rate. {listed(log.headings)}"
+            raise InputError(problem, hint, log.place())
         return found[0]
-
-    def _find(self, column: Heading) -> int:
-        found = mapping.matching(column, self._sheet.headings)
-        if not found:
-            hint = suggest(column.name, [heading.name for heading in self._sheet.headings[:50]])
-            raise InputError(f"there is no column '{column.name}'", hint, self._sheet.place())
-        if len(found) > 1:
-            raise InputError(
-                f"{len(found)} columns are named '{column.name}'", "Rename one.", self._sheet.place()
-            )
-        return found[0]
-
-    def _choices(self) -> str:
-        return f"The columns are: {', '.join(heading.text for heading in self._sheet.headings[:50])}."
 
     def _plan(self) -> Plan:
         types: dict[str, type[Message]] = {"run": RunState}
-        types |= {topic: own.message_type for topic, own in self._topics.items()}
-        topics = {
-            t: TopicSpec(None, LAUNCHER, kind.__name__, msgspec.json.schema(kind))
-            for t, kind in types.items()
-        }
-        return Plan(name=self._sheet.path.stem, topics=topics)
+        types |= {topic.name: topic.message_type for topic in self._topics}
+        topics = {name: describe_topic(name, Source(own, LAUNCHER)) for name, own in types.items()}
+        return Plan(name=self._log.file.path.stem, topics=topics)
+
+
+def _open(path: Path, mappings: Sequence[mapping.Mapping], clock: Heading | None) -> Log:
+    file = TextFile(path)
+    if log := read_json_lines(file) or read_motive(file) or read_vicon(file):
+        return log
+    named = [column for own in mappings if own.field for column in own.columns] + ([clock] if clock else [])
+
+    def count_known(headings: list[Heading]) -> int:
+        own = 0 if mappings else len(mapping.own_mappings(headings, Where(str(path))))
+        times = 0 if clock else bool(time_columns(headings))
+        return own + times + sum(bool(matching(column, headings)) for column in named)
+
+    log = read_sheet(file, count_known)
+    recognise_px4(log)
+    return log
