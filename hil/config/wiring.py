@@ -111,15 +111,17 @@ class Wiring:
         if source and source.part and source.part.is_observer and not _may_read_observers(part):
             hint = "An observer may know the truth. If this one does not, list it under `nodes`."
             raise InputError(f"'{topic}' comes from the observer {source.part.name}", hint)
+        if source is None and wanted.optional and wanted.topic not in part.topics:
+            if part.is_listed or topic.endswith("/command"):
+                self.notes.append(f"no node publishes '{topic}', an optional input of {part.name}")
+            return False
+        if source is not None and registry.is_subtype(source.message_type, wanted.message_type):
+            return True
         fitting = [
             name
             for name, other in self.sources.items()
             if registry.is_subtype(other.message_type, wanted.message_type) and not _is_hidden(name, other)
         ]
-        if source is None and wanted.optional and wanted.topic not in part.topics:
-            if part.is_listed or topic.endswith("/command"):
-                self.notes.append(f"no node publishes '{topic}', an optional input of {part.name}")
-            return False
         if source is None:
             hint = (
                 suggest(topic, fitting)
@@ -127,16 +129,12 @@ class Wiring:
                 else f"Add a node or device that publishes {wanted.message_type.__name__} there."
             )
             raise InputError(f"no node publishes its input '{topic}'", hint)
-        if not registry.is_subtype(source.message_type, wanted.message_type):
-            publisher = source.part.name if source.part else "the runtime"
-            raise InputError(
-                f"mismatched message types: it takes {wanted.message_type.__name__} on '{topic}', "
-                f"but {publisher} publishes {source.message_type.__name__}",
-                f"Topics of that type: {', '.join(fitting)}."
-                if fitting
-                else "Change the handler's annotation.",
-            )
-        return True
+        publisher = source.part.name if source.part else "the runtime"
+        raise InputError(
+            f"mismatched message types: it takes {wanted.message_type.__name__} on '{topic}', "
+            f"but {publisher} publishes {source.message_type.__name__}",
+            f"Topics of that type: {', '.join(fitting)}." if fitting else "Change the handler's annotation.",
+        )
 
 
 def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:

@@ -39,8 +39,10 @@ def converted(message: M) -> M:
     field.
     """
     kind = type(message)
-    with contextlib.suppress(*_CANNOT_TRAVEL):
+    try:
         return copy_as(kind, message)
+    except _CANNOT_TRAVEL:
+        pass  # It may only need its values fitted to their fields.
     fitted = _fitted(message, inspect.type_info(kind), kind.__name__)
     try:
         return copy_as(kind, fitted)

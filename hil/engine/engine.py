@@ -180,7 +180,7 @@ class Engine:
     def deliver(self, outlet: Outlet, sequence: int, sent: int, message: Message) -> None:
         """Deliver a message from another process, and then all the messages that it causes."""
         self.sent, self.topic = sent, outlet.topic
-        readers = outlet.readers
+        readers = outlet.readers_of_decoded()
         if self.now - sent > self._least_oldest:
             readers = [reader for reader in readers if self.admits(reader[0], outlet.topic, sent)]
         self._hand_out(outlet, readers, sequence, message)

@@ -22,6 +22,7 @@ class Outlet:
 
     __slots__ = (
         "_queue",
+        "_uncopied",
         "handlers",
         "is_read",
         "kind",
@@ -40,6 +41,7 @@ class Outlet:
         # message.
         self.look_at = 0 if journalled else COUNTING_STRIDE
         self.taps: list[Tap] = []
+        self._uncopied: dict[Callable[[Any], None], Callable[[Any], None]] = {}  # by its copying form
         self.set_readers([])
         self.publisher: Node | None = None
         self.kind = Message
@@ -68,7 +70,15 @@ class Outlet:
             kind = type(message) if self.publisher is None else self.kind
             handler(copy_as(kind if issubclass(kind, wanted) else wanted, message))
 
+        self._uncopied[handle] = handler
         return handle
+
+    def readers_of_decoded(self) -> list[Reader]:
+        """For a message that was just decoded. A lone reader needs no copy of that."""
+        if len(self.readers) != 1 or self.taps:
+            return self.readers
+        ((node, name, handler),) = self.readers
+        return [(node, name, self._uncopied.get(handler, handler))]
 
 
 class CheckedOutput:
@@ -78,7 +88,8 @@ class CheckedOutput:
         self._outlet, self._publish, self.is_read = outlet, publish, outlet.is_read
 
     def send(self, message: Message) -> None:
-        self._outlet.check_type(message)
+        if type(message) is not self._outlet.kind:
+            self._outlet.check_type(message)
         try:
             self._publish(converted(message))
         except MessageError as error:

@@ -114,12 +114,13 @@ def message_name(kind: type[Message]) -> str | None:
 
 def is_subtype(kind: type, base: type) -> bool:
     """Like `issubclass`, but a class also matches its copy from a file that was loaded twice."""
-    return issubclass(kind, base) or _origin(base) in map(_origin, kind.__mro__)
+    namesakes = (own for own in kind.__mro__ if own.__qualname__ == base.__qualname__)
+    return issubclass(kind, base) or any(_source_of(own) == _source_of(base) for own in namesakes)
 
 
-def _origin(kind: type) -> tuple[str, str]:
+def _source_of(kind: type) -> str:
     file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    return os.path.realpath(file) if file else kind.__module__, kind.__qualname__
+    return os.path.realpath(file) if file else kind.__module__
 
 
 def type_reference(kind: type) -> str:
