@@ -20,7 +20,7 @@ from hil.device_api.kinds import KINDS, Device, Kind, kind_names
 from hil.device_api.settings import ActuatorSettings
 from hil.errors import InputError, suggest
 from hil.node import Node
-from hil.params import NoParams, ParamError, Params
+from hil.params import ANY_UNIT, NoParams, ParamError, Params
 from hil.plan import registry
 from hil.plan.specs import MQTT, WORLD, Clock, LinkSpec, Mode, PortSpec, adapter_processes
 from hil.transports.address import parse_address
@@ -72,6 +72,13 @@ class DeviceSetup:
     @property
     def is_actuator(self) -> bool:
         return self.definition.command is not None
+
+    @property
+    def field_units(self) -> dict[str, str]:
+        """The measured field's unit, if it is known. The kind `attitude` gives only that of its faults."""
+        field, unit = self.definition.measured, self.definition.unit
+        is_known = field is not None and unit not in ("", ANY_UNIT) and self.kind != "attitude"
+        return {f"{self.name}.{field}": unit} if is_known else {}
 
     @property
     def needs_plant(self) -> bool:
@@ -289,7 +296,7 @@ class DeviceSetup:
         fitting = [name for name, other in known if self._serves(registry.load_class(other, Node, Adapter))]
         hint = "Its class must name this kind in `kind`."
         if fitting:
-            hint = f"For that kind, choose from: {', '.join(fitting)}. Or name it in your class's `kind`."
+            hint = f"For that kind, choose from: {', '.join(fitting)}. Or set `kind` in your own class."
         raise InputError(f"this {section} is not for the kind {self.kind}", hint)
 
     def _serves(self, named: type) -> bool:

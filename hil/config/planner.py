@@ -213,6 +213,7 @@ def _plan_from(name: str, tree: Entry, request: Request) -> Plan:
         links=links,
         hang_limits=timing.hang_limits(parts) | _adapter_hang_limits(devices, modes),
         metric_units=units,
+        field_units={key: unit for device in devices.values() for key, unit in device.field_units.items()},
         metrics_source="truth" if world else "estimate",
         expect=expect,
         launch={

@@ -134,6 +134,7 @@ class Plan(Struct, kw_only=True):
     links: list[LinkSpec] = []
     hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it counts as hung
     metric_units: dict[str, str] = {}
+    field_units: dict[str, str] = {}  # by DEVICE.FIELD, where the device's kind gives the unit
     metrics_source: Literal["truth", "estimate"] = "estimate"
     expect: dict[str, Bound] = {}
     launch: dict[str, Any] = {}  # the launch file with includes, overrides, defaults and units resolved

@@ -26,7 +26,7 @@ def with_time(seconds: float, fields: dict[str, Any]) -> dict[str, Any]:
 class Flattener:
     def __init__(self, recording: RecordingReader) -> None:
         self._recording, self._start = recording, recording.start
-        self._vectors = {name: _vector_fields(topic) for name, topic in recording.plan.topics.items()}
+        self._vectors = {name: vector_fields(topic) for name, topic in recording.plan.topics.items()}
 
     def row(self, message: Recorded) -> dict[str, Any]:
         """A field that is null has no cell."""
@@ -67,7 +67,7 @@ def _part_names(name: str, count: int, is_vector: bool) -> tuple[str, ...]:
     return tuple(f"{name}_{'xyzw'[index] if is_vector and count <= 4 else index}" for index in range(count))
 
 
-def _vector_fields(topic: TopicSpec) -> set[str]:
+def vector_fields(topic: TopicSpec) -> set[str]:
     try:
         fields = topic.schema["$defs"][topic.schema["$ref"].rpartition("/")[2]]["properties"]
         return {name for name, field in fields.items() if len(field.get("prefixItems", ())) in (3, 4)}

@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 
 import hil as api
 from support.graphs import write
+from support.own_kind import MARKUP, write_lab
 from support.processes import HIL, hil, is_alive, sets, wait_for
 
 pytestmark = pytest.mark.realtime
@@ -89,6 +90,27 @@ def test_it_shows_a_live_run_tunes_it_and_stops_it_by_the_button(runs, page):
         0,
         0,
     )
+
+
+def test_it_plots_a_labs_own_kind_and_an_observer(runs, page):
+    write_lab()
+    run = runs.start("lab.yaml", "--dashboard", *sets("duration=60"))
+    watch(run, page)
+    for topic, field, line in (
+        ("heater", "inner", ["v 1", 2]),
+        ("heater", "named", [MARKUP, 1]),
+        ("heater/command", "watts", ["", 5]),
+        ("doubler/twice", "watts", ["", 10]),
+    ):
+        page.select_option("#topic", topic)
+        page.select_option("#field", field)
+        page.click("#add button")
+        last = "[...plots.at(-1).lines].map(([name, points]) => [name, points.at(-1)[1]])"
+        wait_for(lambda line=line, last=last: line in page.evaluate(last), f"{topic}.{field}")
+    expect(page.locator("#rows")).to_contain_text("doubler")
+    assert page.evaluate("plots[0].field") == "watts"  # The reading's first field is text.
+    page.keyboard.press("Escape")
+    run.finish(3)
 
 
 def test_the_space_bar_stops_a_three_axis_run_whose_text_stays_text(runs, page):

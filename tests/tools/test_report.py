@@ -9,6 +9,7 @@ import pytest
 import hil as api
 from hil.tools.report.trace import BUCKETS, Trace
 from support.graphs import write
+from support.own_kind import MARKUP, write_lab
 from support.processes import hil, hil_json, sets
 
 CHARTS = ["track", "error", "navigation", "valves", "gimbals", "propellant", "timing", "events"]
@@ -53,12 +54,25 @@ def test_every_part_is_drawn_from_the_recordings_values(recorded, show):
     assert plotted(page, "propellant")[0]["y"][-1] == pytest.approx(metrics["delta_v"], rel=0.01)
     a, b, air = (sum(trace["y"]) / 100 * (trace["x"][1] - trace["x"][0]) for trace in plotted(page, "valves"))
     assert ((a + b) * 0.159 / 26, air) == pytest.approx((metrics["delta_v"], 2), rel=0.01)
+    assert [trace["name"] for trace in plotted(page, "fields-gyro")] == ["x", "y", "z"]
     assert "0 lost in the run" in page.inner_text(".counts")
     assert "settle" in page.inner_text("#remarks")
     page.hover("#track")
     with page.expect_download() as download:
         page.click("#track .modebar-btn >> nth=0")
     assert Path(download.value.path()).read_text().startswith("<svg")
+
+
+def test_a_labs_own_kind_and_an_observer_are_charted_without_their_code(show):
+    write_lab()
+    Path("lab.py").write_text(Path("lab.py").read_text().replace("Heat", "Force"))  # hil has a Force too.
+    hil("run", "lab.yaml", "--out", "lab.mcap")
+    Path("lab.py").unlink()
+    page = show("lab.mcap")
+    assert [max(trace["y"]) for trace in plotted(page, "fields-heater")] == [5, 1, 2, 1, 7, 5]
+    labels = page.locator("#fields-heater .infolayer [class$=title]").all_text_contents()
+    assert {"watts (W)", "inner.v", f"named.{MARKUP}", "late", "commandwatts"} <= set(labels)
+    assert max(plotted(page, "fields-doubler")[0]["y"]) == 10
 
 
 def test_two_recordings_are_overlaid(recorded, show):

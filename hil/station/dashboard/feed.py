@@ -42,9 +42,8 @@ class Feed:
         self._event_topics = {
             name for name, topic in topics.items() if topic.message_type == "Event" and topic.node
         }
-        self._members = [
-            node for node in self.plan.nodes if node.name in (*self.plan.modes, *(launch.get("nodes") or ()))
-        ]
+        listed = {*self.plan.modes, *(launch.get("nodes") or ()), *(launch.get("observers") or ())}
+        self._members = [node for node in self.plan.nodes if node.name in listed]
         self._outputs = {
             node.name: [topic for topic in node.outputs.values() if topic not in self._event_topics] or [""]
             for node in self._members
@@ -173,7 +172,9 @@ def _fields(payload: bytes) -> Json:
 
 
 def _field_names(schema: Json) -> list[str]:
+    """Return the fields that can be plotted. Text and bytes cannot."""
     try:
-        return list(schema["$defs"][schema["$ref"].rpartition("/")[2]]["properties"])
+        fields = schema["$defs"][schema["$ref"].rpartition("/")[2]]["properties"]
+        return [name for name, field in fields.items() if field.get("type") != "string"]
     except (KeyError, TypeError, AttributeError):
         return []

@@ -72,7 +72,8 @@ class Scene {
 
   draw(canvas, now) {
     const [pen, width, height] = blank(canvas), vehicle = this.latest[this.flown];
-    if (!vehicle?.attitude) write(pen, `waiting for ${this.flown}`, width / 2, height / 2, FAINT, "center");
+    const missing = this.flown in this.run.fields ? `waiting for ${this.flown}` : "this run has no estimate or truth";
+    if (!vehicle?.attitude) write(pen, missing, width / 2, height / 2, FAINT, "center");
     else if (this.run.on_table) this.drawTable(pen, width, height, vehicle, now);
     else this.drawAttitude(pen, width, height, vehicle);
   }

@@ -1,5 +1,7 @@
 """The charts of every report, in their order."""
 
+from collections import Counter
+
 import numpy as np
 
 from hil.tools.report import pointing, spacecraft
@@ -19,6 +21,7 @@ from hil.tools.report.canvas import (
     page_layout,
     plain_text,
 )
+from hil.tools.report.fields import MOST_LINES
 
 VALVE_SPANS = 200
 
@@ -35,6 +38,7 @@ class Charts(Canvas):
             *spacecraft.charts(self),
             self._valves(),
             self._gimbals(),
+            *self._fields(),
             self._gauges(),
             self._propellant(),
             self._timing(),
@@ -110,6 +114,32 @@ class Charts(Canvas):
                     self.line(run, times, angles * DEG)
                 )
         return self.stack("gimbals", "Gimbals", "Angles as the devices reported them.", list(panels.values()))
+
+    def _fields(self) -> list[Chart]:
+        """Return one chart for each device or observer that has no other, with a panel for each field."""
+        charts: dict[str, dict[str, Panel]] = {}
+        for run, digest in enumerate(self.digests):
+            for topic, traces in digest.fields.items():
+                owner, counts = digest.owners[topic], Counter[str]()
+                for (field, place), trace in traces.items():
+                    key = f"{topic}.{field}"
+                    unit = digest.recording.plan.field_units.get(key)
+                    rows = (topic.removeprefix(f"{owner}/"), f"{field} ({unit})" if unit else field)
+                    label = "<br>".join(map(plain_text, rows[1:] if topic == owner else rows))
+                    panel = charts.setdefault(owner, {}).setdefault(key, Panel(label))
+                    panel.traces.append(self.channel(run, counts[field], place, *trace.series(0)))
+                    counts[field] += 1
+        crowded = {digest.owners[topic] for digest in self.digests for topic in digest.crowded}
+        cut = f" Only the first {MOST_LINES} numbers of a topic are shown."
+        return [
+            self.stack(
+                f"fields-{owner}",
+                owner,
+                f"The numbers in the messages of {owner}, as recorded.{cut if owner in crowded else ''}",
+                list(panels.values()),
+            )
+            for owner, panels in charts.items()
+        ]
 
     def _gauges(self) -> Chart:
         panels: dict[str, Panel] = {}

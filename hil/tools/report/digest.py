@@ -13,8 +13,10 @@ from hil.errors import InputError
 from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, tracking_error, unit
 from hil.node import SECOND
 from hil.plan.specs import SCORER, SWITCH
+from hil.recording.flat import vector_fields
 from hil.recording.reader import Recorded, RecordingReader
 from hil.supervision.metrics.pointing import PointingErrors, Spectrum
+from hil.tools.report.fields import MOST_LINES, numbers_in, own_topics, uncharted_topics
 from hil.tools.report.trace import Trace
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
@@ -72,6 +74,13 @@ class Digest:
         self._open_times: dict[str, list[float]] = {}
         self._run = m.RunState("preparing")
         readers = {name: self._reader_for(name, kind, types) for name, kind in types.items()}
+        readers |= dict.fromkeys(own_topics(recording.plan) & types.keys())
+        self.owners = uncharted_topics(recording.plan, {name for name in readers if readers[name]})
+        # For each of those topics, the traces by field and by place in a list.
+        self.fields: dict[str, dict[tuple[str, str], Trace]] = {topic: {} for topic in self.owners}
+        self.crowded: set[str] = set()  # the topics that have more numbers than are charted
+        self._vectors = {topic: vector_fields(recording.plan.topics[topic]) for topic in self.owners}
+        readers |= dict.fromkeys(self.owners, (msgspec.msgpack.Decoder(dict).decode, self._note_fields))
         # A node sends all its commands together, so one topic of each node will do.
         paced = (name for name in types if name == "estimate" or name.endswith("/command"))
         senders = {recording.plan.topics[name].node or name: name for name in paced}
@@ -154,6 +163,17 @@ class Digest:
                 self._add("angle", topic, time, (math.hypot(*error[3:]),))
         if topic == "estimate" and "truth" in latest:
             self._add("navigation", topic, time, _less(latest[topic], latest["truth"]))
+
+    def _note_fields(self, topic: str, time: int, fields: dict[str, Any]) -> None:
+        traces, vectors, seconds = self.fields[topic], self._vectors[topic], (time - self._start) / SECOND
+        for name, value in fields.items():
+            for field, place, number in numbers_in(value, str(name), name in vectors):
+                if (trace := traces.get((field, place))) is None:
+                    if len(traces) == MOST_LINES:
+                        self.crowded.add(topic)
+                        continue
+                    trace = traces[field, place] = Trace(1)
+                trace.add(seconds, (number,))
 
     def _note_fix(self, topic: str, time: int, fix: m.PositionFix) -> None:
         self._add("fixes", topic, time, fix.position[:2])
