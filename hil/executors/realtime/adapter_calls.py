@@ -35,7 +35,7 @@ class AdapterCalls:
         kind = Kind.of(adapter_type.kind)
         node = AdapterDriver.for_kind(kind)
         assert issubclass(node, AdapterDriver)
-        self.is_actuator, self._reading_type = kind.command is not None, kind.reading
+        self.is_actuator, self._reading_type = kind.command is not None, node.reading_type(params)
         self._decode = msgspec.msgpack.Decoder(node.setpoint_type()).decode
         self._adapter = adapter = adapter_type.__new__(adapter_type)
         adapter.name, adapter.params = spec.name, msgspec.convert(params.values, adapter_type.Params)
@@ -77,7 +77,8 @@ class AdapterCalls:
             self._ordered.notify()
 
     def send(self, datagram: bytes) -> None:
-        with contextlib.suppress(BlockingIOError, ConnectionError):  # The node notices what it has missed.
+        # The link may be full, which the node notices. Or the node may have ended, which is no failure here.
+        with contextlib.suppress(OSError):
             os.write(self._link, datagram)
 
     def _obey_orders(self) -> None:
@@ -123,6 +124,9 @@ class AdapterCalls:
         if not (isinstance(reading, Message) and registry.is_subtype(type(reading), self._reading_type)):
             wanted = self._reading_type.__name__
             raise TypeError(f"read() must return {wanted} or None, not {type(reading).__name__}")
+        if len(reading.__struct_fields__) > len(self._reading_type.__struct_fields__):
+            name = type(reading).__name__
+            raise TypeError(f"annotate read() with `-> {name} | None`, or that class's own fields are lost")
         if len(datagram := READING + encode(converted(reading))) > LARGEST_READ:
             raise ValueError(f"a reading is over the limit of {LARGEST_READ} bytes")
         self.send(datagram)
@@ -130,7 +134,7 @@ class AdapterCalls:
     def _attempt(self, method: str, call: Callable[[], None]) -> bool:
         try:
             call()
-        except (Exception, SystemExit) as error:
+        except BaseException as error:  # Even a CancelledError must not end the thread in silence.
             if not (method == "read" and self._is_closing):  # Closing may break off a read that blocks.
                 account = describe_exception(error, inspect.getsourcefile(type(self._adapter)))
                 with contextlib.suppress(RuntimeError):  # The loop has ended.

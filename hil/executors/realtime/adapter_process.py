@@ -70,7 +70,8 @@ class AdapterProcess(_AdapterChild):
         call, limit = self._calls.call, self._calls.params.hang
         self._watched, self._beats_in_call = call, self._beats_in_call + 1 if call == self._watched else 0
         if call and call[1] in ("write", "make_safe") and self._beats_in_call * BEAT >= limit:
-            self._give_up(f"{call[1]}() has not returned for {limit:g} s. If it may take longer, set `hang`")
+            cure = "If it may take longer, set `hang`, which is a key of hil.drivers.AdapterParams"
+            self._give_up(f"{call[1]}() has not returned for {limit:g} s. {cure}")
 
     def make_safe(self) -> None:
         if self._calls.is_actuator and self._calls.is_open:

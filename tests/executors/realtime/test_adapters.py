@@ -1,5 +1,6 @@
 """Adapters across real processes. Their stand-in library logs each call to a file, which outlives the run."""
 
+import asyncio
 import os
 import re
 import signal
@@ -8,6 +9,9 @@ from pathlib import Path
 import pytest
 
 import hil as api
+from hil.executors.realtime.adapter_calls import CLOSE, AdapterCalls
+from hil.executors.realtime.process_group import until
+from hil.transports.adapter import open_adapter_link
 from support.graphs import mistake, plan_of, write
 from support.processes import hil, hil_json, sets, wait_for
 
@@ -80,6 +84,18 @@ ADAPTERS = """
         def read(self): ...
 
         def write(self, command): ...
+
+    class Awaiting(Lamp):
+        async def make_safe(self): ...
+
+    class Yielding(Lamp):
+        def read(self): yield Level(1)
+
+    class Ported(Lamp):
+        def __init__(self, port): ...
+
+    class Unannotated(Camera):
+        def read(self): return PoseFix((1, 2, 3))
 """
 RIG = """
     duration: 60
@@ -199,6 +215,33 @@ def test_a_sensor_can_be_probed_but_an_actuator_cannot():
     assert "cannot be probed" in hil("probe", "lamp", "--launch", "rig.yaml", code=2).stderr and not calls()
 
 
+def failures_of(adapter, link, is_done):
+    """Call a sensor's adapter in this process until a condition holds, and return what failed."""
+    plan = plan_of("rig.yaml", CAMERA.replace("Camera", adapter), devices="real")
+
+    async def call():
+        failures = []
+        calls = AdapterCalls(plan.adapters["camera.adapter"], link, lambda _, text: failures.append(text))
+        calls.start(reads=True)
+        assert await until(lambda: is_done(failures), 20)
+        calls.order(CLOSE)
+        return failures
+
+    return asyncio.run(call())
+
+
+def test_readings_after_its_node_has_ended_are_no_failure(monkeypatch):
+    node, link = open_adapter_link()
+    os.close(node)
+    sent, send = [], AdapterCalls.send
+    monkeypatch.setattr(AdapterCalls, "send", lambda self, data: sent.append(send(self, data)))
+    assert failures_of("Camera", link, lambda failures: failures or len(sent) > 3) == []
+
+
+def test_fields_that_the_topic_lacks_are_not_dropped_in_silence():
+    assert "-> PoseFix | None" in failures_of("Unannotated", open_adapter_link()[1], bool)[0]
+
+
 def test_the_annotation_of_read_may_narrow_the_reading():
     assert plan_of("rig.yaml", CAMERA, devices="real").topics["camera"].message_type == "PoseFix"
 
@@ -207,6 +250,9 @@ def test_the_annotation_of_read_may_narrow_the_reading():
     ("text", "message"),
     [
         ("devices: {lamp: {driver: {type: own.py:Half}}}", "Half has no make_safe()"),
+        ("devices: {lamp: {driver: {type: own.py:Awaiting}}}", "make_safe() must be a plain method"),
+        ("devices: {lamp: {driver: {type: own.py:Yielding}}}", "read() must be a plain method"),
+        ("devices: {lamp: {driver: {type: own.py:Ported}}}", "__init__() takes the wrong arguments"),
         ("devices: {lamp: {driver: {type: own.py:Camera}}}", "this driver is not for the kind"),
         ("devices: {lamp: {driver: {exclusiv: true}}}", "Did you mean 'exclusive'?"),
         ("devices: {lamp: {emulator: {baud: 9600}}}", "an adapter has no emulator"),
