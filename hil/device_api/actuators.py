@@ -188,7 +188,7 @@ class CommandActuator(ContinuousActuator):
         self.make_safe()
 
     def _hil_command(self, command: Message) -> None:
-        if self.running and self._hil_accepts(list(_floats_in(msgspec.to_builtins(command)))):
+        if self.running and self._hil_accepts(list(floats_in(msgspec.to_builtins(command)))):
             self.__command = command
             self._hil_follow(())
 
@@ -196,12 +196,12 @@ class CommandActuator(ContinuousActuator):
         self.drive(self.__command)
 
 
-def _floats_in(value: object) -> Iterator[float]:
+def floats_in(value: object) -> Iterator[float]:
     if isinstance(value, float):
         yield value
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _floats_in(item)
+            yield from floats_in(item)
 
 
 class GimbalActuator(ContinuousActuator):

@@ -9,11 +9,14 @@ import msgspec
 
 from hil import messages
 from hil.config.planner import Request, make_plan
+from hil.device_api.actuators import floats_in
 from hil.device_api.driver import Driver, Rejected
-from hil.device_api.kinds import Kind, load_node
-from hil.errors import describe_exception
+from hil.device_api.kinds import KINDS, Kind, load_node
+from hil.engine.conversion import converted
+from hil.errors import InputError, describe_exception
 from hil.geometry import Vector3, add, compose, from_rotation_vector, length, scale
 from hil.messages import Bytes, Message
+from hil.plan import registry
 from hil.plan.specs import PLANT
 from hil.supervision.finite import is_finite
 from hil.testing.stepper import Stepper
@@ -36,7 +39,14 @@ class BreachError(Exception):
 
 
 class Contract:
-    def __init__(self, launch: str, device: str, settings: Sequence[str], tolerance: float) -> None:
+    def __init__(
+        self,
+        launch: str,
+        device: str,
+        settings: Sequence[str],
+        tolerance: float,
+        example: Message | None = None,
+    ) -> None:
         request = Request(
             launch, ("duration=60", *settings), device_modes={device: "emulated"}, clock="lockstep"
         )
@@ -52,6 +62,20 @@ class Contract:
         assert issubclass(driver, Driver)
         self._driver, self._params = driver, msgspec.convert(self._spec.params, driver.Params)
         self._settings: Any = msgspec.convert(self._spec.settings, Kind.of(self._kind).settings)
+        self._example = converted(example) if isinstance(example, Message) else example
+        self._check_example()
+        self._driven: list[Message] | None = None  # what the emulator gives its model for the example
+
+    def _check_example(self) -> None:
+        """Only its user knows which values suit a lab's own kind."""
+        kind = Kind.of(self._kind)
+        wanted = kind.command or kind.reading
+        if self._kind in KINDS and self._example is not None:
+            raise InputError("`example` is only for a kind of your own", "Leave it out.")
+        if self._kind not in KINDS and not registry.is_subtype(type(self._example), wanted):
+            what = "a command that moves the device" if kind.command else "a reading that is far from zero"
+            hint = f"Pass example={wanted.__name__}(...), {what}."
+            raise InputError("the contract needs an example for a kind of your own", hint)
 
     def breaches(self) -> list[str]:
         clauses: list[Callable[[], None]] = [
@@ -137,17 +161,25 @@ class Contract:
         at_rest, topic = stepper[f"{self._device}/model"][-1], self._spec.outputs["~"]
         stepper.engine.cut_off(model.name)
         for sign in (1, -1):
-            sensed = _disturbed(at_rest, sign, model.params.get("axis"))
+            sensed = self._example or _disturbed(at_rest, sign, model.params.get("axis"))
             for _ in range(50):
                 stepper.send(f"{self._device}/model", sensed)
                 stepper.advance(min(model.periods.values(), default=TICK))
             for field, wanted in msgspec.structs.asdict(sensed).items():
                 given = getattr(stepper[topic][-1], field, None)
-                if not isinstance(wanted, tuple) or given is None:
+                if self._example is not None:
+                    self._compare(field, given, wanted)
+                if self._example is not None or not isinstance(wanted, tuple) or given is None:
                     continue
                 alike = [wanted, tuple(-part for part in wanted)] if field == "attitude" else [wanted]
                 if min(math.dist(given, own) for own in alike) > self._tolerance * math.hypot(*wanted):
                     raise BreachError(f"it gave the {field} {given} where the model gave {wanted}")
+
+    def _compare(self, field: str, given: Any, wanted: Any) -> None:
+        """Compare the floats in one field of a lab's own kind, at any depth."""
+        ours, theirs = (list(floats_in(msgspec.to_builtins(value))) for value in (given, wanted))
+        if len(ours) != len(theirs) or math.dist(ours, theirs) > self._tolerance * math.hypot(*theirs):
+            raise BreachError(f"it gave the {field} {given} where the model gave {wanted}")
 
     def _waits_for_the_start(self) -> None:
         """It obeys no command before t = 0."""
@@ -228,6 +260,8 @@ class Contract:
         return was_active
 
     def _command(self, stepper: Stepper) -> Message:
+        if self._example is not None:
+            return self._example
         settings, command = self._settings, Kind.of(self._kind).command
         if self._kind == "valves":
             return messages.ValveCommand(dict.fromkeys(settings.pulsed, settings.expiry))
@@ -240,7 +274,21 @@ class Contract:
         assert command is not None
         return command(*((levels,) if Kind.of(self._kind).measured else levels))
 
+    def _driven_by_example(self) -> list[Message]:
+        """Return what the emulator gives its model while the example is commanded, but not at rest."""
+        if self._driven is None:
+            self._driven = []  # `_command_for` asks for it too.
+            stepper, topic = self._ready(), f"{self._device}/drive"
+            stepper.start()
+            stepper.advance(TICK)
+            at_rest = list(stepper[topic])
+            self._command_for(stepper, 0.2)
+            self._driven = [drive for drive in stepper[topic] if drive not in at_rest]
+        return self._driven
+
     def _is_active(self, stepper: Stepper) -> bool:
+        if self._example is not None:
+            return any(drive in self._driven_by_example() for drive in stepper[f"{self._device}/drive"][-1:])
         states = stepper[f"{self._device}/{'motor' if self._kind == 'wheels' else 'actual'}"]
         if not states:
             return False

@@ -106,13 +106,20 @@ def hil_node(request: pytest.FixtureRequest) -> Callable[..., "SteppedNode"]:
 def hil_driver_contract(request: pytest.FixtureRequest) -> Callable[..., None]:
     """Checks that a device's driver, against its emulator, does what every driver must do."""
 
-    def check(launch: "PathText", device: str, settings: "Settings" = (), *, tolerance: float = 0.01) -> None:
+    def check(
+        launch: "PathText",
+        device: str,
+        settings: "Settings" = (),
+        *,
+        tolerance: float = 0.01,
+        example: Any = None,
+    ) -> None:
         from hil.api import setting_texts
         from hil.testing.contract import Contract
 
         __tracebackhide__ = True
         if breaches := Contract(
-            _beside(request, launch), device, setting_texts(settings, False), tolerance
+            _beside(request, launch), device, setting_texts(settings, False), tolerance, example
         ).breaches():
             pytest.fail("\n".join([f"the driver of {device} breaks the contract:", *breaches]), pytrace=False)
 
