@@ -240,6 +240,7 @@ class DeviceStatus(Message, frozen=True):
     """A driver's health: `rejected` counts the frames it threw away, and `detail` gives the last cause.
 
     `safe` is whether a stopped actuator has been heard to be in its safe state, if its driver can tell.
+    `likely_cause` is given while nothing that the driver understands comes from the device.
     """
 
     ready: bool
@@ -247,6 +248,14 @@ class DeviceStatus(Message, frozen=True):
     rejected: int
     detail: str
     safe: bool | None = None
+    likely_cause: str | None = None
+
+    @property
+    def problem(self) -> str:
+        """The detail and the likely cause, for a person to read."""
+        return "; ".join(
+            filter(None, (self.detail, self.likely_cause and f"likely cause: {self.likely_cause}"))
+        )
 
 
 class Event(Message, frozen=True):

@@ -166,6 +166,7 @@ class DynamixelDriver(GimbalActuator, Driver, revision=2):
                 self._take_reply(item.id, item.parameters[0], item.parameters[1:])
 
     def _take_reply(self, servo: int, error: int, data: bytes) -> None:
+        self.understood()
         request, code = self._request, error & ~codec.ALERT
         if code and request is not None and code != codec.BAD_CRC:
             self._give_up(

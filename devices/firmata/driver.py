@@ -188,6 +188,8 @@ class FirmataDriver(ValveActuator, Driver, revision=2):
                 self._take_sysex(item.data[0], item.data[1:])
 
     def _take_sysex(self, kind: int, data: bytes) -> None:
+        if kind in (codec.PIN_STATE, codec.FIRMWARE):  # The shorter messages are too easily made by noise.
+            self.understood()
         if kind == codec.PIN_STATE:
             self._take_pin_state(data[0], data[1:])
         elif kind == codec.FIRMWARE and not self.ready:

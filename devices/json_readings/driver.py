@@ -65,7 +65,7 @@ class JsonDriver(MessageDriver, revision=2):
 
     def receive(self, data: bytes) -> None:
         if isinstance(reading := self._read(self.params, data), Rejected):
-            self.reject(reading.cause)
+            self.reject(reading.cause, intact=reading.intact)
         else:
             self.accept(reading)
 
@@ -102,11 +102,13 @@ class JsonDriver(MessageDriver, revision=2):
             if kind in (PositionFix, PoseFix) and msgspec.json.decode(data, type=dict).get("attitude"):
                 kind = PoseFix
             elif params.pose:
-                return Rejected("a pose needs an attitude")
+                return Rejected("a pose needs an attitude", intact=True)
             reading = msgspec.json.decode(data, type=kind)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            return Rejected(f"not a reading: {str(error)[:200]}")
+            return Rejected(
+                f"not a reading: {str(error)[:200]}", intact=isinstance(error, msgspec.ValidationError)
+            )
         attitude = getattr(reading, "attitude", None)
         if isinstance(attitude, tuple) and len(attitude) == 4 and abs(math.hypot(*attitude) - 1) > 0.02:
-            return Rejected("the attitude is not a unit quaternion")
+            return Rejected("the attitude is not a unit quaternion", intact=True)
         return reading

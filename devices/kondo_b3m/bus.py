@@ -73,6 +73,7 @@ class BusDriver(Driver):
             ):
                 self.reject(f"a late reply from servo {item.id}")
             else:
+                self.understood()
                 self.awaited = None
                 if item.status:
                     self.faulted(item.id, item.status)

@@ -1,4 +1,7 @@
-"""The gyro's lines: a number in 15 columns, three spaces, a validity flag, CR LF. There is no checksum."""
+"""The gyro's lines: a number, a validity flag, CR LF. There is no checksum.
+
+The manual gives `(-)xxx.xxxxxx y`. Other drivers show the number in 15 columns, and three spaces after it.
+"""
 
 import math
 import re
@@ -13,7 +16,9 @@ EARTH_RATE = 7.292115e-5  # rad/s
 FASTEST = 1000.0  # deg/s, well beyond the instrument's range
 
 _WIDTH = 20  # of a line without its LF
-_LINE = re.compile(rb" +([-+]?\d+\.\d+)   ([01])\r")
+_PADDED = re.compile(rb" +([-+]?\d+\.\d+)   ([01])\r")
+_ZERO_FILLED = re.compile(rb"([-+ ]?\d{3}\.\d{6}) ([01])\r")
+_SHORT = re.compile(rb" *([-+]?(?:0|[1-9]\d{0,2})\.\d{6}) ([01])\r")  # the manual's, with no leading zeros
 
 
 class Installation(Params):
@@ -49,17 +54,29 @@ def encode(value: float, valid: bool) -> bytes:
 class Parser:
     def __init__(self) -> None:
         self._lines = LineSplitter(longest=2 * _WIDTH)
+        self._is_first = True
+        self._has_fixed_width = False
 
     def feed(self, data: bytes) -> list[float | Rejected]:
         """The number of each whole, valid line."""
-        return [_parse(line) for line in self._lines.feed(data)]
+        return [self._parse(line) for line in self._lines.feed(data)]
 
+    def _parse(self, line: bytes) -> float | Rejected:
+        match, self._is_first = self._match(line), False
+        if match is None or abs(float(match[1])) > FASTEST:
+            return Rejected(f"a cut or damaged line, {line!r}")
+        if match[2] != b"1":
+            return Rejected("the gyro flags its reading as invalid", intact=True)
+        return float(match[1])
 
-def _parse(line: bytes) -> float | Rejected:
-    # A cut line can still read as a number with its sign gone, so the full width is required. A whole
-    # line may follow debris; but if the surplus is only its own padding, a byte was put into it.
-    surplus, tail = line[:-_WIDTH], line[-_WIDTH:]
-    match = _LINE.fullmatch(tail) if len(tail) == _WIDTH and not surplus.isspace() else None
-    if match is None or abs(float(match[1])) > FASTEST:
-        return Rejected(f"a cut or damaged line, {line!r}")
-    return float(match[1]) if match[2] == b"1" else Rejected("the gyro flags its reading as invalid")
+    def _match(self, line: bytes) -> re.Match[bytes] | None:
+        """A cut line can still read as a number, so a unit that has shown a fixed width is held to it."""
+        # A padded line may follow debris. But if the surplus is only padding, a byte was put into the line.
+        surplus, tail = line[:-_WIDTH], line[-_WIDTH:]
+        padded = _PADDED.fullmatch(tail) if len(tail) == _WIDTH and not surplus.isspace() else None
+        short = _SHORT.fullmatch(line)
+        if fixed := padded or _ZERO_FILLED.fullmatch(line):
+            self._has_fixed_width = self._has_fixed_width or short is None
+            return fixed
+        may_be_cut = self._has_fixed_width or (self._is_first and line[:1].isdigit())
+        return None if may_be_cut else short

@@ -47,7 +47,7 @@ class KvhDriver(Driver):
             if self.now < self._settled_at:
                 continue
             if isinstance(item, Rejected):
-                self.reject(item.cause)
+                self.reject(item.cause, intact=item.intact)
             else:
                 self.heard()
                 self.reading.send(_to_body(item, self.params))

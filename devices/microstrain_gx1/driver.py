@@ -91,6 +91,7 @@ class Gx1Driver(Driver):
                 )
 
     def _start_stream(self, field_gain: int) -> None:
+        self.understood()
         if field_gain <= 0:
             self.reject(f"the unit gives {field_gain} as its magnetometer's gain")
             return

@@ -10,6 +10,8 @@ from hil.messages import PositionFix
 from hil.params import ParamError, Params, param
 
 LONGEST_LINE = 256  # bytes
+MISSED_RECORDS = 3  # of another body, before the followed one counts as absent
+MOST_LISTED = 20  # bodies in a message
 # A time (s) or a sequence number that moves back, or on, by more than these has leapt.
 LEAPS = {"time": (0.5, 2.0), "sequence": (20, 80)}
 
@@ -17,7 +19,7 @@ Column = Literal["time", "x", "y", "z", "valid", "quality", "body", "sequence", 
 
 _METRES = {"m": 1.0, "mm": 1e-3, "inch": 0.0254}
 _SEPARATORS = {"comma": ",", "semicolon": ";", "space": None}
-_FLAGS = {"1": True, "true": True, "0": False, "false": False}
+_FLAGS: dict[float | str, bool] = {1: True, "true": True, 0: False, "false": False}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")  # unlike float(), no nan, inf or 1_0
 
 
@@ -71,6 +73,20 @@ class Parser:
         self._order_column = next((name for name in LEAPS if name in layout.columns), None)
         self._newest: float | None = None
         self._leapt_to: float | None = None
+        self._others: dict[str, int] = {}  # how many records each other body has had since this one's last
+
+    @property
+    def absence(self) -> str | None:
+        """Why there are no fixes, if other bodies' records go on without this one's."""
+        if max(self._others.values(), default=0) < MISSED_RECORDS:
+            return None
+        return (
+            f"body {self._layout.body} has vanished, or is misnamed: the feed has {', '.join(self._others)}"
+        )
+
+    def _note_other(self, body: str) -> None:
+        if body in self._others or len(self._others) < MOST_LISTED:
+            self._others[body] = self._others.get(body, 0) + 1
 
     def feed(self, data: bytes) -> list[PositionFix | Rejected]:
         lines = self._lines.feed(data)
@@ -91,25 +107,28 @@ class Parser:
                 f"{text!r} does not have {len(layout.columns)} columns separated by {layout.separator}"
             )
         record: dict[str, str] = dict(zip(layout.columns, cells, strict=True))
-        if record.pop("body", None) != layout.body:
+        if (body := record.pop("body", None)) != layout.body:
+            self._note_other(body or "")
             return None
+        self._others.clear()
         record.pop("skip", None)
-        valid = _FLAGS.get(record.pop("valid", "1").lower())
+        flag = record.pop("valid", "1")  # A script that writes every column as a float gives 1.000000.
+        valid = _FLAGS.get(float(flag) if _NUMBER.fullmatch(flag) else flag.lower())
         numbers = {
             name: float(cell) if _NUMBER.fullmatch(cell) else math.nan for name, cell in record.items()
         }
         if valid is None or not all(map(math.isfinite, numbers.values())):
             return Rejected(f"{text!r} has a field that is not a finite number or a flag")
         if not valid or numbers.get("quality", math.inf) < layout.min_quality:
-            return Rejected("the sender marks its fix as invalid or poor")
+            return Rejected("the sender marks its fix as invalid or poor", intact=True)
         in_feed = (numbers["x"], numbers["y"], numbers.get("z", 0.0))
         position = add(layout.origin, rotate(layout.mounting, in_feed), _METRES[layout.unit])
         if not math.hypot(*position) <= layout.max_distance:
-            return Rejected(f"{text!r} is beyond max_distance")
+            return Rejected(f"{text!r} is beyond max_distance", intact=True)
         if self._order_column is not None and not self._is_new(
             self._order_column, numbers[self._order_column]
         ):
-            return Rejected("a repeated or older fix, or a leap in its time")
+            return Rejected("a repeated or older fix, or a leap in its time", intact=True)
         return PositionFix(position, numbers.get("time"))
 
     def _is_new(self, column: str, stamp: float) -> bool:

@@ -30,15 +30,20 @@ class PositionTextDriver(Driver):
         # A datagram's end also ends its last record.
         for item in self._parser.feed(data + b"\n" if self._datagrams else data):
             if isinstance(item, Rejected):
-                self.reject(item.cause)
+                self.reject(item.cause, intact=item.intact)
             else:
                 self.heard()
                 self.reading.send(item)
+
+    def likely_cause(self) -> str | None:
+        return self._parser.absence or super().likely_cause()
 
     @classmethod
     def decode(cls, params: PositionTextParams, capture: Iterable[bytes]) -> Iterator[PositionFix | Rejected]:
         parser, last = codec.Parser(params), b"\n"
         for last in capture:
             yield from parser.feed(last)
+        if parser.absence:
+            yield Rejected(parser.absence, intact=True)
         if last.rpartition(b"\n")[2].strip():
             yield Rejected("the last line has no line feed, so it may be cut")

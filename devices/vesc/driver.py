@@ -223,9 +223,11 @@ class VescDriver(WheelActuator, Driver, revision=2):
             if isinstance(payload, Rejected):
                 self.reject(payload.cause)
                 self._give_up_at = self.now  # it was probably the reply, so the next poll need not wait
-            elif self._refused:
+                continue
+            self.understood()
+            if self._refused:
                 return
-            elif isinstance(payload, can.Broadcast):
+            if isinstance(payload, can.Broadcast):
                 self._take_broadcast(payload)
             elif isinstance(payload, can.Pong):
                 self._take_pong(payload)

@@ -43,11 +43,20 @@ TIME, ANGLES, QUATERNION, RATE, ACCELERATION, UNCORRECTED, FIELD = (
 SIZES = {
     0: (8, 8, 8, 12, 16, 12, 24, 12, 12, 24, 20, 28, 2, 4, 8),
     1: (8, 8, 8, 2, 8, 8, 8, 4, 4, 1),
-    2: (2, 12, 12, 12, 4, 4, 16, 12, 12, 12, 12),
-    4: (2, 12, 16, 36, 12, 12, 12, 12, 12),
+    2: (2, 12, 12, 12, 4, 4, 16, 12, 12, 12, 12, 2, 40),
+    4: (2, 12, 16, 36, 12, 12, 12, 12, 12, 12, 28, 24, 12),
+    # The groups of the VN-200 and VN-300, which are skipped: GNSS, INS and a second GNSS.
+    3: (8, 8, 2, 1, 1, 24, 24, 12, 12, 12, 4, 4, 2, 28),
+    5: (2, 24, 24, 12, 12, 12, 12, 12, 12, 4, 4, 68, 64),
+    6: (8, 8, 2, 1, 1, 24, 24, 12, 12, 12, 4, 4, 2, 28),
 }
-# What the fields that matter here start with, by group and bit. Uncorrected values win over corrected ones.
+# What the fields that matter here start with, by group and bit. A later one wins over an earlier one,
+# so that the rate is taken from before the unit's bias filter, and the field from after its calibration.
 _BINARY = {
+    (0, 11): "tdv",
+    (2, 6): "td",
+    (2, 7): "v",
+    (2, 1): "m",
     (0, ANGLES): "a",
     (0, QUATERNION): "q",
     (0, RATE): "r",
@@ -62,10 +71,45 @@ _BINARY = {
     (2, 3): "r",
     (0, UNCORRECTED): "sr",
 }
-# The same for sentences and registers: angles, quaternion, magnetic field, specific force, rate, other.
-LAYOUTS = {"VNYPR": "a", "VNQTN": "q", "VNQMR": "qmsr", "VNYMR": "amsr", "VNIMU": "msroo"}
-REGISTERS = {8: "VNYPR", 9: "VNQTN", 15: "VNQMR", 27: "VNYMR", 54: "VNIMU"}
-_WIDTHS = {"a": 3, "q": 4, "m": 3, "s": 3, "r": 3, "o": 1}
+# The same for sentences. The letters are angles, quaternion, magnetic field, specific force, rate and other;
+# "tdv" is a time step and its changes of angle and velocity. An acceleration that lacks gravity is "ooo".
+LAYOUTS = {
+    "VNYPR": "a",
+    "VNQTN": "q",
+    "VNQTM": "qm",
+    "VNQTA": "qs",
+    "VNQTR": "qr",
+    "VNQMA": "qms",
+    "VNQAR": "qsr",
+    "VNQMR": "qmsr",
+    "VNMAG": "m",
+    "VNACC": "s",
+    "VNGYR": "r",
+    "VNMAR": "msr",
+    "VNYMR": "amsr",
+    "VNYCM": "amsro",
+    "VNYBA": "aooor",
+    "VNYIA": "aooor",
+    "VNICM": "amooor",
+    "VNIMU": "msroo",
+    "VNDTV": "tdv",
+}
+REGISTERS = {
+    8: "VNYPR",
+    9: "VNQTN",
+    15: "VNQMR",
+    17: "VNMAG",
+    18: "VNACC",
+    19: "VNGYR",
+    20: "VNMAR",
+    27: "VNYMR",
+    54: "VNIMU",
+    80: "VNDTV",
+    239: "VNYBA",
+    240: "VNYIA",
+}
+OTHER_MODELS = ("VNGPS", "VNGPE", "VNINS", "VNINE", "VNISL", "VNISE", "VNG2S", "VNG2E")  # their sentences
+_WIDTHS = {"a": 3, "q": 4, "m": 3, "s": 3, "r": 3, "o": 1, "t": 1, "d": 3, "v": 3}
 
 _SENTENCE = re.compile(rb"\$(VN[ -#%-)+-~]{3,250})\*([0-9A-Fa-f]{2}|[0-9A-Fa-f]{4}|XX)\r?\n")
 _PART_OF_SENTENCE = re.compile(rb"\$[ -#%-~]{0,257}\r?\Z")
@@ -171,14 +215,14 @@ def record_of(item: Sentence | Packet) -> ImuRecord | Rejected | None:
             if item.fields and re.fullmatch("[0-9A-Fa-f]{1,2}", item.fields[0])
             else -1
         )
-        return Rejected(f"the unit reports {ERRORS.get(code, f'error {code}')}")
+        return Rejected(f"the unit reports {ERRORS.get(code, f'error {code}')}", intact=True)
     is_reply = item.name == "VNRRG"
     letters = LAYOUTS.get(REGISTERS.get(item.register or 0, "") if is_reply else item.name, "")
     fields, count = item.fields[is_reply:], sum(_WIDTHS[letter] for letter in letters)
     if not (letters and fields):
         return None
     if len(fields) < count or not all(map(_NUMBER.fullmatch, fields[:count])):
-        return Rejected(f"a {item.name} sentence is malformed")
+        return Rejected(f"a {item.name} sentence is malformed", intact=True)
     return _record(_split(letters, [float(field) for field in fields[:count]]), None)
 
 
@@ -195,5 +239,9 @@ def _record(parts: dict[str, Any], time: float | None) -> ImuRecord | Rejected:
         if not math.isfinite(sum(parts["a"])):
             return Rejected("a reading is not finite")
         attitude = from_euler(*map(math.radians, reversed(parts["a"])))
+    if "t" in parts and (step := parts["t"][0]) > 0:  # The means over the step stand in for missing samples.
+        parts.setdefault("r", scale(parts["d"], math.radians(1) / step))
+        if "v" in parts:
+            parts.setdefault("s", scale(parts["v"], 1 / step))
     field: Vector3 | None = parts.get("m")
     return ImuRecord(parts.get("r"), parts.get("s"), field and scale(field, ImuRecord.GAUSS), attitude, time)

@@ -44,6 +44,10 @@ class Vn100Driver(ImuDriver):
 
     Params = Vn100Params
     params: Vn100Params
+    mounting_advice = (
+        "a VN-100's z axis points down, so with no `mounting` a level unit reads 180 deg of roll: "
+        "give `mounting: {roll: 180 deg}` if its label faces up, or `mounting: {roll: 0}` if it faces down"
+    )
 
     def begin_handshake(self) -> None:
         """Each stream is stopped before the other starts, so that the line is never asked for both."""
@@ -67,6 +71,8 @@ class Vn100Driver(ImuDriver):
 
     def receive(self, data: bytes) -> None:
         for item in self._parser.feed(data):
+            if not isinstance(item, Rejected):
+                self.understood()
             if isinstance(item, codec.Sentence) and self._answers_request(item):
                 del self._requests[0]
                 self.streaming = not self._requests
@@ -96,5 +102,17 @@ class Vn100Driver(ImuDriver):
         parser = codec.Parser()
         for item in (item for data in capture for item in parser.feed(data)):
             record = item if isinstance(item, Rejected) else codec.record_of(item)
-            if record is not None:
-                yield record if isinstance(record, Rejected) else params.to_body(record)
+            if isinstance(item, codec.Sentence) and item.name in codec.OTHER_MODELS:
+                yield Rejected(
+                    f"{item.name} comes from another model, such as a VN-200, and is not read", intact=True
+                )
+            elif isinstance(item, codec.Sentence) and item.name == "VNDCM":
+                yield Rejected("VNDCM is not read: have the unit send a quaternion", intact=True)
+            elif isinstance(record, Rejected):
+                yield record
+            elif record is not None and not (
+                record.rate or record.acceleration or record.field or record.attitude
+            ):
+                yield Rejected("a frame holds no attitude, rate, acceleration or field", intact=True)
+            elif record is not None:
+                yield params.to_body(record)

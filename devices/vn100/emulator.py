@@ -51,7 +51,7 @@ class Vn100Emulator(Emulator):
             return (asked.name, *asked.fields)
         if register is None:
             return ("VNERR", "04")
-        if asked.name == "VNRRG" and register in codec.REGISTERS:
+        if asked.name == "VNRRG" and codec.REGISTERS.get(register) in _STREAMS.values():
             return (asked.name, f"{register:02}", *self._text(codec.REGISTERS[register]))
         if register not in self._registers:
             return ("VNERR", "08")

@@ -18,9 +18,7 @@ MOST_UNANSWERED = 6  # questions about the axes, before the handshake is repeate
 
 class YeiParams(DriverParams, codec.YeiInstallation):
     baud: int = param(115200, "", "the unit's own", at_least=1200, at_most=921600)
-    checksum: bool = param(
-        True, "", "require the header's checksum to be the data's sum, as it is thought to be"
-    )
+    checksum: bool = param(True, "", "require the header's checksum to be the data's sum")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,7 +87,9 @@ class YeiDriver(ImuDriver, revision=2):
         for item in () if self._parser is None or self.stopped else self._parser.feed(data):
             if isinstance(item, Rejected):
                 self.reject(item.cause)
-            elif item.failed:
+                continue
+            self.understood()
+            if item.failed:
                 self.reject(f"the unit reports that command {item.echo:02X} failed")
             elif item.echo == codec.GET_AXES and (self.streaming or item.data[0] != codec.RIGHT_HANDED):
                 self._take_axes(item.data[0])

@@ -25,6 +25,7 @@ from hil.executors.realtime.ports import Ports
 from hil.messages import Message
 from hil.node import SECOND
 from hil.plan.specs import LAUNCHER, Plan
+from hil.tools.identify import other_driver_hint
 from hil.tools.probe import STABLE_NAMES, Tally, stable_names
 from hil.tools.single_device import probe_plan
 
@@ -83,10 +84,19 @@ def _probe(request: Request, name: str, seconds: float | None, as_json: bool) ->
             return INTERRUPTED
     if tally.fault or not rate:
         say(console(stderr=True), f"{name}: {tally.fault or tally.detail or 'it gives no readings'}", "red")
+        driver = next(node.type for node in plan.nodes if node.name == name)
+        if not tally.readings and (hint := other_driver_hint(tally.first_bytes, driver)):
+            say(console(stderr=True), hint, "red")
         code = FAILED
+    cautions = tally.cautions() + (
+        plan.cautions.get(name, []) if not any(link.is_actuator for link in plan.links) else []
+    )
+    for caution in cautions:
+        say(console(stderr=True), f"caution: {name}: {caution}", "yellow")
     if as_json:
         counts = {"readings": tally.readings, "rate": rate, "rejected": tally.rejected}
-        print_json({"device": name, **counts, "values": tally.values, "problem": tally.fault or tally.detail})
+        findings = {"problem": tally.fault or tally.detail, "cautions": cautions}
+        print_json({"device": name, **counts, "values": tally.values, **findings})
     return code
 
 
@@ -101,7 +111,7 @@ async def _watch(
         if topic != name or not isinstance(node, Driver) or (node.ready and node.silent_for() < 0.2):
             tally.note(topic, sequence, sent, message)
 
-    for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges"))):
+    for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges", "rx"))):
         runner.engine.outlet(topic).tap(note)
     for process, spec in plan.adapters.items():  # Only a sensor's adapter gets here, so it needs no standby.
         link = ports.held_by[process][name].descriptor

@@ -163,7 +163,12 @@ class DeviceSetup:
         if driver is None or not issubclass(driver.node, Driver):
             return []
         if not self.is_actuator:
-            return driver.node.cautions(driver.params) if is_real else []
+            advice = driver.node.mounting_advice
+            is_unmounted = self.entry.child("driver").child("mounting").value is None
+            return [
+                *(driver.node.cautions(driver.params) if is_real else []),
+                *([advice] if advice and is_unmounted else []),
+            ]
         unconfirmed = "its driver does not read it back, so nothing will confirm its safe state"
         unwatched = (
             f"it is real, but the limits watch simulated sensors ({', '.join(simulated_sensors)}): "

@@ -98,12 +98,14 @@ class AdapterDriver(MessageDriver):
 
     def setup(self) -> None:
         super().setup()
+        self.understood()  # An adapter has no port whose settings could be wrong.
         self._decode = msgspec.msgpack.Decoder(self.reading_type(self.params)).decode
         if not isinstance(self, Actuator):
             self.safe = None
 
     def receive(self, data: bytes) -> None:
         what, payload = data[:1], data[1:]
+        self.understood()
         if what == READING:
             self.accept(self._decode(payload))
         elif what == WARNING:

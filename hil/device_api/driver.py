@@ -1,19 +1,22 @@
 """The base of every driver: bytes in, messages out, and the reverse. The runtime owns the port."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
+from hil.device_api import silence
 from hil.device_api.kinds import Device, Kind
 from hil.messages import Bytes, DeviceStatus, LinkState, Message
 from hil.node import SECOND, Output, every, on
 from hil.params import Params, param
 from hil.transports.address import parse_address
 from hil.transports.base import Rejected as Rejected
+from hil.transports.serial import Serial
 
 NO_WATCHDOG = (
     "it has no watchdog, so it stays as it was if its cable or the computer fails: fit a hardware cut-off"
 )
 WARNING_PERIOD = 5 * SECOND  # between warnings of a problem that continues
+TRUST_TIME = SECOND  # for which one good frame shows that the port and the model are right
 
 
 class DriverParams(Params):
@@ -31,6 +34,9 @@ class Driver(Device):
     __tx = Output(Bytes, "~/tx")
     __status = Output(DeviceStatus, "~/status")
 
+    # What to tell a user who gives no `mounting`, if the device's own axes are likely to surprise them.
+    mounting_advice: ClassVar[str | None] = None
+
     ready = False
     connected = True
     safe: bool | None = None  # an actuator's driver that calls `confirm_safe` starts with False
@@ -40,6 +46,8 @@ class Driver(Device):
     __rejected = 0
     __reported_detail = ""
     __next_warning = 0
+    __understood_at: int | None = None
+    __unread = b""  # the newest bytes since the last frame that was understood
 
     def receive(self, data: bytes) -> None:
         """Handle one read from the port."""
@@ -115,7 +123,8 @@ class Driver(Device):
 
     def heard(self) -> None:
         """Note a good reading. The first one makes the device ready."""
-        self.__heard_at = self.now
+        self.__heard_at = self.__understood_at = self.now
+        self.__unread = b""
         self.__readings += 1
         if not self.ready:
             self.ready, self.detail = True, ""
@@ -127,10 +136,19 @@ class Driver(Device):
             self.safe = True
             self.__report_status()
 
-    def reject(self, cause: str) -> None:
-        """Note a frame that was thrown away. In a run, those before the device is ready do not count."""
+    def understood(self) -> None:
+        """Note a good frame that is no reading, so that the baud rate and the model are not blamed."""
+        self.__understood_at, self.__unread = self.now, b""
+
+    def reject(self, cause: str, *, intact: bool = False) -> None:
+        """Note a frame that was thrown away. In a run, those before the device is ready do not count.
+
+        An `intact` one was well formed, and so counts as understood.
+        """
         self.__rejected += self.ready or self.passive
         self.detail = cause
+        if intact:
+            self.__understood_at, self.__unread = self.now, b""
 
     def silent_for(self) -> float:
         """Seconds since the last good reading."""
@@ -138,6 +156,7 @@ class Driver(Device):
 
     @on("~/rx")
     def __receive(self, read: Bytes) -> None:
+        self.__unread = (self.__unread + read.data)[-silence.SAMPLE_BYTES :]
         self.receive(read.data)
 
     @on("~/link", optional=True)
@@ -179,4 +198,19 @@ class Driver(Device):
     @every(0.5)
     def __report_status(self) -> None:
         self.__reported_detail = self.detail
-        self.__status.send(DeviceStatus(self.ready, self.__readings, self.__rejected, self.detail, self.safe))
+        counts = (self.__readings, self.__rejected)
+        self.__status.send(DeviceStatus(self.ready, *counts, self.detail, self.safe, self.likely_cause()))
+
+    def likely_cause(self) -> str | None:
+        """Why nothing readable comes, or None while it does. A driver that knows more can extend this."""
+        if self.__understood_at is not None:
+            # A few bytes may only be the head of a slow device's next frame.
+            is_garbled = len(self.__unread) == silence.SAMPLE_BYTES
+            if not is_garbled or self.now - self.__understood_at < TRUST_TIME:
+                return None
+        if not self.connected or not isinstance(self.params, DriverParams) or self.mqtt_topic(self.params):
+            return None
+        transport, baud = parse_address(self.params.port), self.params.baud
+        if not self.__unread:
+            return silence.cause_of_no_bytes(transport, baud)
+        return silence.cause_of_unreadable(self.__unread, baud, is_serial=isinstance(transport, Serial))

@@ -83,7 +83,7 @@ class ImuDriver(Driver):
     def publish(self, sensed: ImuRecord, installation: ImuInstallation) -> None:
         record = installation.to_body(sensed)
         if isinstance(record, Rejected):
-            self.reject(record.cause)
+            self.reject(record.cause, intact=True)
         elif record.rate and record.acceleration and record.field:
             self.__quiet_looks = 0
             self.heard()

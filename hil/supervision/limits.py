@@ -120,7 +120,7 @@ class Limits(Watcher):
                     self._trip(problem)
 
     def _note_status(self, status: DeviceStatus) -> None:
-        self._details[self.input_topic.removesuffix("/status")] = status.detail
+        self._details[self.input_topic.removesuffix("/status")] = status.problem
 
     @every("period")
     def _look_for_silence(self) -> None:

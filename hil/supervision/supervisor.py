@@ -218,7 +218,7 @@ class Supervisor(Watcher):
     def _unready(self) -> str | None:
         if self._step.phase != "checks":
             return None
-        late = [f"{name} ({status.detail})" for name, status in self.statuses.items() if not status.ready]
+        late = [f"{name} ({status.problem})" for name, status in self.statuses.items() if not status.ready]
         return f"not ready: {'; '.join(late)}" if late else None
 
     def _unarrived(self, move: Move | None) -> str | None:

@@ -229,7 +229,7 @@ class Contract:
                 raise BreachError(f"it aborted before it was ready: {faults[0]}")
             if (status := stepper[f"{self._device}/status"][-1]).ready:
                 return stepper
-        raise BreachError(f"it was not ready after {READY_LIMIT:g} s: {status.detail}")
+        raise BreachError(f"it was not ready after {READY_LIMIT:g} s: {status.problem}")
 
     def _working(self, wire: Callable[[bytes], list[bytes]] = lambda data: [data]) -> Stepper:
         stepper = self._ready(wire)

@@ -8,11 +8,13 @@ from typing import Any
 import msgspec
 
 from hil.errors import printable
-from hil.messages import DeviceStatus, Event, Message
+from hil.messages import Bytes, DeviceStatus, Event, Message
 from hil.node import SECOND
+from hil.tools.identify import CAPTURE_BYTES
 
 STABLE_NAMES = Path("/dev/serial")
 RATE_WINDOW = 2 * SECOND
+UPSIDE_DOWN = -7.0  # m/s² along the body's z, where a level vehicle at rest reads +9.8
 
 
 def stable_names(folder: Path) -> dict[str, str]:
@@ -28,11 +30,14 @@ class Tally:
         self.values: dict[str, Any] = {}
         self.readings = self.rejected = 0
         self.detail = self.fault = ""
+        self.first_bytes = b""
         self._times: deque[int] = deque()
 
     def note(self, topic: str, _sequence: int, sent: int, message: Message) -> None:
         if isinstance(message, DeviceStatus):
-            self.rejected, self.detail = message.rejected, message.detail
+            self.rejected, self.detail = message.rejected, message.problem
+        elif isinstance(message, Bytes):
+            self.first_bytes += message.data[: CAPTURE_BYTES - len(self.first_bytes)]
         elif isinstance(message, Event):
             self.fault = message.text if message.level == "fault" else self.fault
         elif topic.endswith("/gauges"):
@@ -41,6 +46,16 @@ class Tally:
             self.readings += 1
             self.values.update(msgspec.to_builtins(message))
             self._times.append(sent)
+
+    def cautions(self) -> list[str]:
+        """What the last reading suggests is wrong."""
+        match self.values.get("acceleration"):
+            case (_, _, float(z)) if z < UPSIDE_DOWN:
+                problem = f"it reads upside down, with {z:.1f} m/s^2 along the body's z"
+                return [
+                    f"{problem}: if the vehicle is upright, add `roll: 180 deg` to the driver's `mounting`"
+                ]
+        return []
 
     def rate(self, now: int) -> float:
         """The rate over the last two seconds, so that it falls to zero when the device stops."""

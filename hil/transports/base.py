@@ -25,9 +25,10 @@ _EXPLANATIONS = {
 
 @dataclass(frozen=True)
 class Rejected:
-    """Bytes that a parser threw away, and why."""
+    """Bytes that a parser threw away, and why. An `intact` frame was well formed, but held no reading."""
 
     cause: str
+    intact: bool = False
 
 
 class PortBusyError(InputError):

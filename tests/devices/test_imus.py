@@ -1,7 +1,10 @@
 """The VN-100 and the YEI 3-Space: published frames, another client, and their handshakes."""
 
+import binascii
+import json
 import math
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +16,8 @@ from hil.devices.vn100.driver import Vn100Driver, Vn100Params
 from hil.devices.yei_3space import codec as yei
 from hil.devices.yei_3space.driver import YeiDriver, YeiParams
 from hil.messages import ImuReading
-from support.graphs import behind_emulator, decode, device_bench, fly, mistake
+from support.commands import command, command_json
+from support.graphs import behind_emulator, decode, device_bench, fly, mistake, plan_of
 from support.terminals import ServedEmulator
 from support.vectors import examples, frames
 
@@ -196,3 +200,72 @@ def test_yei_reads_its_axes_back_and_aborts_if_they_change():
     for _ in range(55):
         bench.advance(0.01).send("imu/model", READING)
     assert bench.events("fault")[0] == "its axis directions are 00, where they should be 01"
+
+
+UNMOUNTED = ("--set", "devices.imu.driver=null", "--set", "devices.imu.driver={type: vn100}")
+
+
+def test_a_level_vn100_reads_upside_down_by_default_and_the_user_is_told():
+    Path("level.txt").write_bytes(
+        b"$VNYMR,+000.000,+000.000,+000.000,+00.2000,+00.0000,+00.4500,+00.000,+00.000,-09.810,"
+        b"+00.000000,+00.000000,+00.100000*6A\r\n"
+    )
+    advice = "`mounting: {roll: 180 deg}`"
+    default = command("decode", "vn100", "level.txt")
+    assert (json.loads(default.stdout)["attitude"], advice in default.stderr) == ([1, 0, 0, 0], True)
+    mounted = command("decode", "vn100", "level.txt", "--set", "mounting={roll: 180 deg}")
+    assert json.loads(mounted.stdout)["attitude"] == pytest.approx([0, 0, 0, 1])
+    assert json.loads(mounted.stdout)["acceleration"] == pytest.approx([0, 0, 9.81])
+    assert advice not in mounted.stderr
+    checked = command_json("check", "wheels-adaptive", *UNMOUNTED)
+    assert advice in checked["cautions"]["imu"][0]
+    assert "imu" not in plan_of("wheels-adaptive", "devices.imu.driver.mounting={roll: 0}").cautions
+
+
+@pytest.mark.realtime
+def test_the_probe_says_that_a_level_vn100_with_no_mounting_reads_upside_down():
+    with ServedEmulator("imu", launch="wheels-adaptive") as served:
+        options = ("--launch", "wheels-adaptive", *UNMOUNTED, "--seconds", 1)
+        seen, advice = command_json("probe", "imu", "--port", served.port, *options)["cautions"]
+    assert ("reads upside down" in seen, "z axis points down" in advice) == (True, True)
+
+
+FIELD, FORCE, RATE, LEVEL = (0.2, 0.1, 0.4), (1, 2, -9), (0.1, 0.2, 0.3), (0, 0, 0, 1)
+STEP = (0.01, *np.degrees(RATE) * 0.01, *np.multiply(FORCE, 0.01))
+
+
+def vn_packet(groups, masks, *numbers):
+    body = struct.pack(f"<B{len(masks)}H{len(numbers)}f", groups, *masks, *numbers)
+    return b"\xfa" + body + binascii.crc_hqx(body, 0).to_bytes(2)
+
+
+@pytest.mark.parametrize(
+    ("frame", "holds"),
+    [
+        (vn.sentence("VNMAG", *FIELD), "field"),
+        (vn.sentence("VNRRG", 18, *FORCE), "acceleration"),
+        (vn.sentence("VNGYR", *RATE, "T123"), "rate"),
+        (vn.sentence("VNMAR", *FIELD, *FORCE, *RATE), "field acceleration rate"),
+        (vn.sentence("VNQTM", *LEVEL, *FIELD), "attitude field"),
+        (vn.sentence("VNQAR", *LEVEL, *FORCE, *RATE), "attitude acceleration rate"),
+        (vn.sentence("VNYBA", 0, 0, 0, 7, 7, 7, *RATE), "attitude rate"),
+        (vn.sentence("VNRRG", 240, 0, 0, 0, 7, 7, 7, *RATE), "attitude rate"),
+        (vn.sentence("VNDTV", *STEP), "acceleration rate"),
+        (vn_packet(0x01, [0x0800], *STEP), "acceleration rate"),
+        (vn_packet(0x04, [0x000E], *FIELD, *FORCE, *RATE), "field acceleration rate"),
+        (vn_packet(0x04, [0x0102], 7, 7, 7, *FIELD), "field"),
+        (vn_packet(0x21, [0x0020, 0x0008], *RATE, 7, 7, 7), "rate"),  # with a VN-200's velocity
+    ],
+)
+def test_vn100_reads_its_other_sentences_and_fields(frame, holds):
+    (record,) = decode(Vn100Driver, Vn100Params(), frame)
+    values = {"field": (2e-5, 1e-5, 4e-5), "acceleration": FORCE, "rate": RATE, "attitude": (1, 0, 0, 0)}
+    for name, value in values.items():
+        assert getattr(record, name) == (pytest.approx(value) if name in holds else None), name
+
+
+def test_yei_checksum_is_the_sum_of_the_data_and_leaves_out_the_header():
+    data = struct.pack(">13f", 0, 0, 0.6, 0.8, *[0.1] * 9)
+    header = b"\0\1\2\3\4\xff"
+    right, wrong = (header + bytes([sum(covered) % 256, 52]) + data for covered in (data, header + data))
+    assert [len(decode(YeiDriver, YeiParams(), frame)) for frame in (right, wrong)] == [1, 0]

@@ -1,5 +1,7 @@
+import json
 import math
 import struct
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +9,7 @@ from hil.devices.kvh_dsp3000.driver import KvhDriver, KvhParams
 from hil.devices.microstrain_gx1.driver import Gx1Driver, Gx1Params
 from hil.devices.position_text.driver import PositionTextDriver, PositionTextParams
 from hil.messages import AngularRate, MagneticField, PositionFix
+from support.commands import command
 from support.graphs import behind_emulator, decode, device_bench, plan_of
 from support.vectors import frames
 
@@ -185,3 +188,34 @@ def test_position_doubts_one_leap_of_its_clock_but_follows_a_slow_feed():
 def test_the_user_of_a_real_kvh_is_told_that_its_mode_cannot_be_read_back():
     assert "cannot report its mode" in plan_of("table-hop", device_modes={"gyro": "real"}).cautions["gyro"][0]
     assert "gyro" not in plan_of("table-hop", devices="emulated").cautions
+
+
+def decoded(driver, data):
+    Path("capture").write_bytes(data)
+    return [json.loads(line) for line in command("decode", driver, "capture").stdout.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("lines", "degrees"),
+    [
+        (["-001.250000 1", "000.015000 1"], [-1.25, 0.015]),
+        (["-1.250000 1", "0.015000 1", "112.000000 1", " 12.500000 1"], [-1.25, 0.015, 112, 12.5]),
+        (["1.250000 1", "-001.250000 1"], [-1.25]),  # A capture may begin inside a line.
+        (["-012.250000 1", "-02.250000 1", "2.250000 1", "012.25000 1", "012.250000 0"], [-12.25]),
+        (["     -12.250000   1", "2.250000 1"], [-12.25]),
+    ],
+)
+def test_kvh_reads_the_line_of_its_manual_but_no_part_of_one(lines, degrees):
+    found = decoded("kvh-dsp3000", "".join(f"{line}\r\n" for line in lines).encode())
+    assert [-math.degrees(reading["rate"][2]) for reading in found] == pytest.approx(degrees)
+
+
+def test_position_takes_a_flag_that_is_written_as_a_float():
+    flags = ("1.000000", "1.000000000000000000e+00", "0.000000", "0.5", "2")
+    lines = "".join(f"{index / 40:f},{index},0.800000,0.000000,{flag}\n" for index, flag in enumerate(flags))
+    assert [fix["position"][0] for fix in decoded("position-text", lines.encode())] == [0, 1]
+
+
+def test_json_keeps_the_attitude_of_a_pose():
+    (fix,) = decoded("json", b'{"position":[1,2,0],"attitude":[0,0,0.7071,0.7071]}\n')
+    assert (fix["position"], fix["attitude"]) == ([1, 2, 0], [0, 0, 0.7071, 0.7071])

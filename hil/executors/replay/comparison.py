@@ -99,6 +99,8 @@ class Comparison:
         found = list(self._differences("", old.fields(), new.fields()))
         if old.topic.endswith("/events"):
             found = [(field, a, b) for field, a, b in found if not _is_same_failure(a, b)]
+        if old.topic.endswith("/status") and "likely_cause" not in old.fields():  # It predates that field.
+            found = [difference for difference in found if difference[0] != "likely_cause"]
         if old.time != new.time:
             found.insert(0, ("t", (old.time - self._start) / SECOND, (new.time - self._start) / SECOND))
         for field, a, b in found:
