@@ -1,90 +1,45 @@
-"""NatNet's datagrams, from version 2.0 to 4.1. Little-endian."""
+"""NatNet's datagrams, from version 2.0 to 4.5. Little-endian."""
 
 import math
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Literal
 
+from hil.devices.mocap.volume import Body as Body
+from hil.devices.mocap.volume import Frame as Frame
+from hil.devices.mocap.volume import Volume
 from hil.drivers import Rejected
-from hil.geometry import (
-    IDENTITY,
-    ZERO,
-    Point,
-    Quaternion,
-    Rotation,
-    Vector3,
-    add,
-    compose,
-    inverse,
-    normalised,
-    rotate,
-    unrotate,
-)
-from hil.messages import PoseFix
-from hil.params import ParamError, Params, param
+from hil.params import ParamError, param
 
-CONNECT, SERVER_INFO, FRAME, KEEP_ALIVE = 0, 1, 7, 10
-OLDEST, NEWEST = (2, 0), (4, 1)
+CONNECT, SERVER_INFO, REQUEST, RESPONSE, FRAME, KEEP_ALIVE = 0, 1, 2, 3, 7, 10
+OLDEST, NEWEST = (2, 0), (4, 5)
+# From this version each section states its size. It is the one that a server newer than NEWEST is asked for.
+SIZED = (4, 1)
 HEADER = struct.Struct("<HH")
 
 Version = tuple[int, int]
 
 _NAME_BYTES = 256
+_BODY_BYTES = 38  # from 3.0
+_TAIL_BYTES = 54  # from 4.1
 
 
-@dataclass(frozen=True)
-class Body:
-    id: int
-    position: Vector3
-    attitude: Quaternion
-    tracked: bool
-
-
-@dataclass(frozen=True)
-class Frame:
-    number: int
-    bodies: list[Body]
-    time: float | None
-
-
-class Installation(Params):
+class Installation(Volume):
     version: str | None = param(None, "", "of NatNet, such as 3.0; in unicast the server gives it")
     body: int | None = param(
         None, "", "the rigid body's streaming id; needed if there are several", at_least=0
     )
     up: Literal["y", "z"] = param("y", "", "Motive's streaming axis")
-    mounting: Rotation = param(IDENTITY, "", "the volume's axes, once z is up, to the lab's")
-    origin: Point = param(ZERO, "m", "the volume's origin, in the lab")
 
     def given_version(self) -> Version | None:
         if self.version is None:
             return None
         match = re.fullmatch(r"(\d{1,2})(?:\.(\d{1,2}))?(\.\d+){0,2}", self.version)
         if not match or not OLDEST <= (version := (int(match[1]), int(match[2] or 0))) <= NEWEST:
-            raise ParamError(
-                "version", f"'{self.version[:40]}' is not a version that is known", "Give 2.0 to 4.1."
-            )
+            hint = "Give 2.0 to 4.5. For a newer server, leave it out in unicast, and give 4.5 in multicast."
+            raise ParamError("version", f"'{self.version[:40]}' is not a version that is known", hint)
         return version
-
-    def fix_of(self, body: Body, time: float | None) -> PoseFix | Rejected:
-        if not body.tracked:
-            return Rejected(f"body {body.id} is not tracked")
-        if not math.isfinite(sum(body.position)) or not abs(math.hypot(*body.attitude) - 1) < 0.02:
-            return Rejected(f"body {body.id} has no valid pose")
-        (x, y, z), (i, j, k, w) = body.position, normalised(body.attitude)
-        position, attitude = ((x, -z, y), (i, -k, j, w)) if self.up == "y" else ((x, y, z), (i, j, k, w))
-        return PoseFix(
-            add(rotate(self.mounting, position), self.origin), time, compose(self.mounting, attitude), body.id
-        )
-
-    def as_streamed(self, position: Vector3, attitude: Quaternion) -> tuple[Vector3, Quaternion]:
-        (x, y, z), (i, j, k, w) = (
-            unrotate(self.mounting, add(position, self.origin, -1.0)),
-            compose(inverse(self.mounting), attitude),
-        )
-        return ((x, z, -y), (i, k, -j, w)) if self.up == "y" else ((x, y, z), (i, j, k, w))
 
 
 def message(kind: int, payload: bytes = b"") -> bytes:
@@ -94,6 +49,11 @@ def message(kind: int, payload: bytes = b"") -> bytes:
 def greeting(kind: int, name: str, version: Version) -> bytes:
     """A client's CONNECT, or a server's SERVER_INFO."""
     return message(kind, name.encode().ljust(_NAME_BYTES, b"\0") + bytes([*version, 0, 0]) * 2)
+
+
+def version_request(version: Version) -> bytes:
+    """Asks a server to send this unicast client its frames in an older version."""
+    return message(REQUEST, b"Bitstream,%d.%d\0" % version)
 
 
 def server_version(payload: bytes) -> Version | None:
@@ -164,7 +124,9 @@ class _Reader:
             self.skip(12 * self.count())
         self.skip(12 * self.section())
         count = self.count()
-        self.skip(4 * (version >= (4, 1)))
+        # A later version with longer bodies must not be misread.
+        if version >= SIZED and self.count() != count * _BODY_BYTES and version > SIZED:
+            raise ValueError
         bodies = [self.body() for _ in range(count)]
         self._skip_other_sections()
         if version < (2, 7):  # these tails differ between servers, and have no time worth reading
@@ -178,12 +140,14 @@ class _Reader:
 
     def _skip_other_sections(self) -> None:
         version = self._version
+        if version >= SIZED:  # Later versions add sections, such as those of 4.5 for IMUs and GPIO.
+            while self.left > _TAIL_BYTES:
+                self.section()
+            return
         for _ in range(self.section() if version >= (2, 1) else 0):  # skeletons
             self.skip(4)
             for _ in range(self.count()):
                 self.body()
-        if version >= (4, 1):
-            self.section()  # assets
         if version >= (2, 3):  # labelled markers
             self.skip(self.section() * (20 + 2 * (version >= (2, 6)) + 4 * (version >= (3, 0))))
         for since in ((2, 9), (2, 11)):  # force plates, then devices
@@ -195,13 +159,15 @@ class _Reader:
 
 def read_frame(payload: bytes, version: Version | None) -> Frame | Rejected:
     if version is None:
-        return Rejected("frames do not state their version: give `version`")
-    if not OLDEST <= version <= NEWEST:
-        return Rejected("the server speaks NatNet {}.{}, and only 2.0 to 4.1 are known".format(*version))
+        return Rejected("frames do not state their version: give `version`", intact=True)
     try:
-        return _Reader(payload, version).frame()
+        if version >= OLDEST:
+            return _Reader(payload, version).frame()
     except ValueError:
-        return Rejected("a frame does not fit NatNet {}.{}; is that its version?".format(*version))
+        if version <= NEWEST:
+            return Rejected("a frame does not fit NatNet {}.{}; is that its version?".format(*version))
+    problem = "the server speaks NatNet {}.{}, and only 2.0 to 4.5 are known".format(*version)
+    return Rejected(f"{problem}: in unicast, a newer one is asked for 4.1", intact=True)
 
 
 def write_frame(frame: Frame, version: Version) -> bytes:
@@ -217,7 +183,7 @@ def write_frame(frame: Frame, version: Version) -> bytes:
         + (struct.pack("<H", body.tracked) if version >= (2, 6) else b"")
         for body in frame.bodies
     )
-    later = sum(version >= since for since in ((2, 1), (4, 1), (2, 3), (2, 9), (2, 11)))
+    later = sum(version >= since for since in ((2, 1), (4, 1), (2, 3), (2, 9), (2, 11), (4, 5), (4, 5)))
     tail = bytes(8 if version >= (3, 0) else 12)
     if version >= (2, 7):
         tail += struct.pack("<d", frame.time or 0.0)

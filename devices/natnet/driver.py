@@ -4,15 +4,14 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
+from hil.devices.mocap.follower import Follower, PoseDriver
 from hil.devices.natnet import codec
-from hil.drivers import Driver, DriverParams, Rejected, parse_address
+from hil.drivers import DriverParams, Rejected, parse_address
 from hil.messages import PoseFix
-from hil.node import Output, every
+from hil.node import every
 from hil.params import ParamError, param
 
 LONGEST_SILENCE = 0.2  # s, after which a unicast client connects again
-# Older frames in a row that are dropped. If more follow, the server has started counting again.
-MOST_OLD_FRAMES = 3
 _HEADER = re.compile(rb"[\x01\x07]\x00..", re.DOTALL)
 
 
@@ -33,13 +32,11 @@ class NatNetParams(DriverParams, codec.Installation):
             )
 
 
-class NatNetDriver(Driver):
-    """One rigid body from OptiTrack's NatNet 2.0 to 4.1, by unicast or multicast."""
+class NatNetDriver(PoseDriver, revision=2):
+    """One rigid body from OptiTrack's NatNet 2.0 to 4.5, by unicast or multicast."""
 
-    kind = "position"
     Params = NatNetParams
     params: NatNetParams
-    reading = Output(PoseFix, "~")
 
     @classmethod
     def address(cls, params: NatNetParams) -> str:
@@ -48,9 +45,14 @@ class NatNetDriver(Driver):
 
     def setup(self) -> None:
         self._is_unicast = not parse_address(self.params.port).is_multicast
-        self._version, self._body = self.params.given_version(), self.params.body
-        self._number: int | None = None
-        self._old_frames = self._frames = 0
+        self._follower = Follower(self.params, self.params.body)
+        self._has_server = False
+        self._has_frames = False  # since the server last answered, readable or not
+        self.reconnected()
+
+    def reconnected(self) -> None:
+        """The server may be another version now, but the same body is followed."""
+        self._version, self._frames = self.params.given_version(), 0
 
     @every(LONGEST_SILENCE)
     def _keep_connected(self) -> None:
@@ -59,7 +61,7 @@ class NatNetDriver(Driver):
             self.write(
                 codec.message(codec.KEEP_ALIVE)
                 if is_connected
-                else codec.greeting(codec.CONNECT, "hil", self._version or codec.NEWEST)
+                else codec.greeting(codec.CONNECT, "hil", self.params.given_version() or codec.SIZED)
             )
 
     def receive(self, data: bytes) -> None:
@@ -67,39 +69,36 @@ class NatNetDriver(Driver):
             if isinstance(item, Rejected):
                 self.reject(item.cause)
             elif item[0] == codec.SERVER_INFO:
-                self._version = self.params.given_version() or codec.server_version(item[1])
-                self.detail = (
-                    "" if self.ready else "the server answers, but sends no frames; is it set to unicast?"
-                )
+                self._take_server_version(codec.server_version(item[1]))
             elif item[0] == codec.FRAME:
-                frame = codec.read_frame(item[1], self._version)
-                fix = frame if isinstance(frame, Rejected) else self._fix_in(frame)
-                if isinstance(fix, Rejected):
-                    self.reject(fix.cause)
+                self._has_frames, frame = True, codec.read_frame(item[1], self._version)
+                if isinstance(frame, Rejected):
+                    self.publish(frame)
                 else:
-                    self.heard()
-                    self.reading.send(fix)
+                    self._frames += 1
+                    self.publish(self._follower.next_fix(frame))
 
-    def _fix_in(self, frame: codec.Frame) -> PoseFix | Rejected:
-        self._frames += 1
-        self._old_frames = (
-            self._old_frames + 1 if self._number is not None and frame.number <= self._number else 0
-        )
-        if self._old_frames and (self._old_frames <= MOST_OLD_FRAMES or frame.number == self._number):
-            return Rejected("a frame is repeated, or out of order")
-        self._number, self._old_frames = frame.number, 0
-        bodies = {body.id: body for body in frame.bodies}
-        if self._body is None and len(bodies) == 1:  # and no other body may take its place later
-            self._body = frame.bodies[0].id
-        if self._body is None or self._body not in bodies:
-            streamed = ", ".join(map(str, list(bodies)[:20]))
-            return Rejected(f"set `body` to one of those streamed: {streamed or 'there are none'}")
-        return self.params.fix_of(bodies[self._body], frame.time)
+    def _take_server_version(self, version: codec.Version | None) -> None:
+        """While no frame can be read the client connects again, and so a lost request is repeated."""
+        given, is_first = self.params.given_version(), not self._has_server
+        self._version, self._has_server = given or version, True
+        self.understood()
+        if not self._has_frames:
+            self.detail = "the server answers, but sends no frames; is it set to unicast?"
+        self._has_frames = False
+        if version is not None and version > codec.NEWEST and self._is_unicast and not self.stopped:
+            wanted = given or codec.SIZED
+            self.write(codec.version_request(wanted))
+            if is_first:
+                self.warn(
+                    "the server speaks NatNet {}.{}, so it is asked for {}.{}".format(*version, *wanted)
+                )
 
     @classmethod
     def decode(cls, params: NatNetParams, capture: Iterable[bytes]) -> Iterator[PoseFix | Rejected]:
         """Datagrams, end to end. After a bad one, it looks for the next header."""
         version, buffer, in_step = params.given_version(), b"", True
+        follower = Follower(params, params.body)
         for data in itertools.chain(capture, [b""]):
             buffer, offset = buffer + data, 0
             while header := _HEADER.search(buffer, offset):
@@ -115,11 +114,7 @@ class NatNetDriver(Driver):
                     continue
                 frame = codec.read_frame(payload, version) if kind == codec.FRAME else None
                 if isinstance(frame, codec.Frame):
-                    yield from (
-                        params.fix_of(body, frame.time)
-                        for body in frame.bodies
-                        if params.body in (None, body.id)
-                    )
+                    yield from follower.all_fixes(frame)
                 elif frame is not None and in_step:
                     yield frame
                 in_step = isinstance(frame, codec.Frame) or (in_step and frame is None)

@@ -18,13 +18,14 @@ from hil.messages import PositionFix
 from hil.plan.outcome import failed_expectations
 from hil.transports.address import parse_address
 from support import recordings
+from support.commands import command
 from support.graphs import behind_emulator, decode, device_bench, fly, mistake, write
 from support.processes import EMULATED_REALTIME, hil, hil_json, sets
 from support.vectors import FILE, examples, frames
 
 MOCAP = "include: [table-hop, rigs/floater-mocap]\nplant: {initial: {position: [2, 2]}}\nrelease: 2 s\n"
 DRIVER = "devices.igps.driver={type: natnet}"
-VERSIONS = ["2.0", "2.5", "2.7", "2.9", "2.10", "2.11", "3.0", "3.1", "4.0", "4.1"]
+VERSIONS = ["2.0", "2.5", "2.7", "2.9", "2.10", "2.11", "3.0", "3.1", "4.0", "4.1", "4.2", "4.5"]
 
 
 def frame(number, *bodies, version=(3, 0)):
@@ -114,13 +115,51 @@ def test_it_says_why_it_is_not_ready(emulator, words):
     assert (words in bench["igps/status"][-1].detail, bench["igps"]) == (True, [])
 
 
-def test_a_newer_server_is_refused():
+def sized_frame(number, later_sections, body_padding=b""):
+    """Laid out here and not by the codec: a marker set, one body, and then these sections."""
+    body = struct.pack("<i8fH", 1, 1.5, 0.25, -2, 0, 0, 0, 1, 2e-4, 1) + body_padding
+    sections = [(1, b"cart\0" + struct.pack("<i3f", 1, 1, 2, 3)), (0, b""), (1, body), *later_sections]
+    payload = struct.pack("<i", number) + b"".join(struct.pack("<ii", n, len(d)) + d for n, d in sections)
+    payload += struct.pack("<8xd38x", number / 100)
+    return struct.pack("<HH", 7, len(payload)) + payload
+
+
+def server(major, minor):
+    return struct.pack("<HH256s8B15x", 1, 279, b"Motive", 3, 3, 0, 0, major, minor, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("minor", "added"), [(2, []), (5, [(0, b"")] * 2), (5, [(1, b"\xff" * 61), (2, b"\7\0" * 9), (1, b"?")])]
+)
+def test_current_versions_are_decoded_and_unknown_sections_skipped(minor, added):
+    stream = b"".join(sized_frame(number, [(0, b"")] * 5 + added) for number in (1, 2, 3))
+    Path("natnet.bin").write_bytes(server(4, minor) + stream)
+    fixes = map(json.loads, command("decode", "natnet", "natnet.bin").stdout.splitlines())
+    assert [(fix["position"], fix["source_time"]) for fix in fixes] == [
+        ([1.5, 2, 0.25], time) for time in (0.01, 0.02, 0.03)
+    ]
+
+
+def test_a_newer_server_is_asked_for_a_known_version_until_its_frames_can_be_read():
+    bench, request = device_bench("igps", DRIVER, emulator=False), b"\2\0\x0e\0Bitstream,4.1\0"
+    for number in (1, 2):
+        bench.send("igps/rx", server(5, 0) + sized_frame(number, [(0, b"")] * 5, body_padding=bytes(8)))
+        assert "speaks NatNet 5.0" in bench.advance(0.25)["igps/status"][-1].detail
+        assert bench["igps/tx"][-1].data[:2] == b"\0\0"  # It connects again.
+    assert (bench.written("igps/tx").count(request), bench["igps"]) == (2, [])
+    bench.send("igps/rx", sized_frame(3, [(0, b"")] * 5))
+    assert bench["igps"][0].position == (1.5, 2, 0.25)
+    assert bench.events("warning") == ["the server speaks NatNet 5.0, so it is asked for 4.1"]
+
+
+def test_a_known_server_is_asked_for_nothing_and_its_lack_of_frames_is_not_blamed_on_its_model():
     bench = device_bench("igps", DRIVER, emulator=False)
-    bench.send(
-        "igps/rx",
-        codec.greeting(codec.SERVER_INFO, "Motive", (4, 2)) + frame(1, (1, 0, True), version=(4, 1)),
+    for _ in range(10):
+        bench.advance(0.2).send("igps/rx", server(4, 5))
+    assert b"Bitstream" not in bench.written("igps/tx")
+    assert (
+        bench["igps/status"][-1].problem == "the server answers, but sends no frames; is it set to unicast?"
     )
-    assert "only 2.0 to 4.1 are known" in bench.advance(0.1)["igps/status"][-1].detail
 
 
 @pytest.mark.parametrize(
@@ -129,7 +168,7 @@ def test_a_newer_server_is_refused():
         ("port: 'udp://239.255.42.99:1511'", "own address last"),
         ("port: 'udp://239.255.42.99:1511@127.0.0.1'", "do not state their version"),
         ("port: /dev/ttyUSB0", "over UDP"),
-        ("version: 5", "2.0 to 4.1"),
+        ("version: 5", "2.0 to 4.5"),
     ],
 )
 def test_mistakes(keys, words):

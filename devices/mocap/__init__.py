@@ -1,0 +1,1 @@
+"""What the motion-capture drivers share."""

@@ -1,0 +1,1 @@
+"""Vicon motion capture, over the UDP object stream of Tracker."""
