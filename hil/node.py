@@ -127,7 +127,7 @@ def outputs(declare: Callable[[Any, Any], Mapping[str, Output[Any]]]) -> object:
     return _OutputsFromParams(declare)
 
 
-class _TopicInHand:
+class _CurrentTopic:
     """The topic of the message being handled.
 
     Unlike a property, it lets a node have its own attribute of the same name.
@@ -166,7 +166,7 @@ class Node:
     stopped = False
     in_command = True  # false while the procedure has put another controller in this one's place
 
-    input_topic = _TopicInHand()  # the topic of the message that is being handled
+    input_topic = _CurrentTopic()  # the topic of the message that is being handled
 
     _hil_revision: ClassVar[int] = 1
     _hil_runtime: Runtime

@@ -147,7 +147,15 @@ def _topics(found: Any) -> Iterator[tuple[str, str, str, str]]:
 
 
 def _first_line(found: Any) -> str:
-    return (inspect.getdoc(found.reading if isinstance(found, Kind) else found) or "").partition("\n")[0]
+    described = found.reading if isinstance(found, Kind) else found
+    # A user's class with no docstring must not be described by that of hil's base class.
+    is_bundled = described.__module__.startswith("hil.")
+    own = (
+        base.__doc__
+        for base in described.__mro__[:-1]
+        if is_bundled or not base.__module__.startswith("hil.")
+    )
+    return inspect.cleandoc(next(filter(None, own), "")).partition("\n")[0]
 
 
 def _summary(reference: str) -> str:

@@ -13,7 +13,7 @@ from hil.cli import ABORTED, INTERRUPTED, SUCCESS
 from hil.cli.shared.options import PATH, Finite, dashboard_option
 from hil.cli.shared.output import console, say, warn_if_cut
 from hil.errors import InputError
-from hil.executors.signals import StopRequest, catch_signals, heeded_endings
+from hil.executors.signals import StopRequest, catch_signals, ending_signals
 from hil.recording.reader import RecordingReader
 from hil.station.dashboard import START_LIMIT, Dashboard
 from hil.station.live_runs import LiveRun
@@ -34,7 +34,7 @@ def command(
 ) -> int:
     """Publish a recording on a live bus. It reaches no device."""
     recording, out, stops = RecordingReader(path), console(stderr=True), list[StopRequest]()
-    catch_signals(stops, heeded_endings())
+    catch_signals(stops, ending_signals())
     with contextlib.ExitStack() as stack:
         live = stack.enter_context(
             contextlib.closing(LiveRun(name or "play", "realtime", name_is_fixed=name is not None))

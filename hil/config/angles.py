@@ -10,7 +10,7 @@ from hil.config.warnings import suspect
 FASTEST_TURN = math.tau
 
 
-def doubt_degrees(
+def warn_if_degrees(
     entry: Entry, key: str, value: float | None, unit: str, *, usual: float, possible: float = math.inf
 ) -> None:
     """Warn of a number with no unit that is above `usual`, and of any value from `possible` up."""
@@ -28,7 +28,7 @@ def doubt_degrees(
     suspect(problem, hint, entry.where, key)
 
 
-def doubt_bound(
+def warn_if_bound_in_degrees(
     entry: Entry, key: str, bound: tuple[float | None, float | None], unit: str, name: str
 ) -> None:
     """Warn if the `min` or `max` of a field or a metric was probably meant in degrees."""
@@ -38,4 +38,4 @@ def doubt_bound(
     possible = math.pi if name == "error.attitude" else math.inf
     for side, value in zip(("min", "max"), bound, strict=True):
         usual = math.pi if unit == "rad" else FASTEST_TURN
-        doubt_degrees(entry.child(side), f"{key}.{side}", value, unit, usual=usual, possible=possible)
+        warn_if_degrees(entry.child(side), f"{key}.{side}", value, unit, usual=usual, possible=possible)

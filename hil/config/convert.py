@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar, Union
 
 from hil import geometry
-from hil.config.angles import doubt_degrees
+from hil.config.angles import warn_if_degrees
 from hil.config.sources import is_bundled
 from hil.config.tree import Entry, dotted
 from hil.config.units import to_si
@@ -117,7 +117,7 @@ class Converter:
         if annotation in (int, float):
             number = _number(entry.text(key), annotation is int, info)
             if info.unit == "rad":
-                doubt_degrees(entry, key, number, "rad", usual=math.tau + 0.02)  # 6.3 is a turn, rounded.
+                warn_if_degrees(entry, key, number, "rad", usual=math.tau + 0.02)  # 6.3 is a turn, rounded.
             return number
         hint = (
             "Declare it as a float, int, bool, str, Literal or hil.Params, or a tuple, list or dict of those."

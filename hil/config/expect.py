@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from hil.config.angles import doubt_bound
+from hil.config.angles import warn_if_bound_in_degrees
 from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
@@ -91,5 +91,5 @@ def read_bound(entry: Entry, key: str, unit: str, name: str) -> Bound:
         raise InputError("there is no bound", "Give min, max or both.", entry.where, key)
     if low is not None and high is not None and low > high:
         raise InputError("min is above max", "Swap them.", entry.where, key)
-    doubt_bound(entry, key, (low, high), unit, name)
+    warn_if_bound_in_degrees(entry, key, (low, high), unit, name)
     return Bound(low, high)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.config import conditions
-from hil.config.angles import FASTEST_TURN, doubt_degrees
+from hil.config.angles import FASTEST_TURN, warn_if_degrees
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.parts import Part, plain
@@ -126,17 +126,17 @@ def _by_device(entry: Entry, name: str, devices: Mapping[str, DeviceSetup]) -> d
 def _doubt_angles(
     section: Entry, motion: MotionLimits, travels: Mapping[str, float], devices: Mapping[str, DeviceSetup]
 ) -> None:
-    doubt_degrees(
+    warn_if_degrees(
         section.child("tilt"), "limits.tilt", motion.tilt, "rad", usual=math.pi / 2, possible=math.pi
     )
-    doubt_degrees(section.child("rate"), "limits.rate", motion.rate, "rad/s", usual=FASTEST_TURN / 2)
+    warn_if_degrees(section.child("rate"), "limits.rate", motion.rate, "rad/s", usual=FASTEST_TURN / 2)
     for name, device in devices.items():
         if isinstance(gimbals := device.settings, GimbalSettings):
             # A limit may lie a little beyond the travel, to catch a gimbal that overshoots.
             entry, usual = section.child("gimbal_travel").child(name), 1.5 * gimbals.travel
-            doubt_degrees(entry, f"limits.gimbal_travel.{name}", travels.get(name), "rad", usual=usual)
+            warn_if_degrees(entry, f"limits.gimbal_travel.{name}", travels.get(name), "rad", usual=usual)
             entry, key = device.entry.child("max_rate"), f"{device.key}.max_rate"
-            doubt_degrees(entry, key, gimbals.max_rate, "rad/s", usual=2 * FASTEST_TURN)
+            warn_if_degrees(entry, key, gimbals.max_rate, "rad/s", usual=2 * FASTEST_TURN)
 
 
 def _motion_topics(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.config import conditions
-from hil.config.angles import FASTEST_TURN, doubt_degrees
+from hil.config.angles import FASTEST_TURN, warn_if_degrees
 from hil.config.convert import Converter
 from hil.config.parts import Part, check_name, plain, runtime_part
 from hil.config.tree import Entry
@@ -234,7 +234,9 @@ def _read_move(step: _Written, devices: Mapping[str, Any]) -> Move | None:
     if not isinstance(params, Motion) or not (params.move or params.spin):
         return None
     for name, unit, usual in (("tolerance", "rad", 0.5), ("speed", "rad/s", 2 * FASTEST_TURN)):
-        doubt_degrees(step.entry.child(name), f"{step.key}.{name}", getattr(params, name), unit, usual=usual)
+        warn_if_degrees(
+            step.entry.child(name), f"{step.key}.{name}", getattr(params, name), unit, usual=usual
+        )
     gimbals = {name: settings for name, settings in devices.items() if isinstance(settings, GimbalSettings)}
     for name, angles in params.move.items():
         where, key = step.entry.child("move").child(name).where, f"{step.key}.move.{name}"

@@ -25,7 +25,7 @@ REASONS = {
 ENDINGS = [number for number in REASONS if number != signal.SIGTSTP]
 
 
-def heeded_endings() -> list[signal.Signals]:
+def ending_signals() -> list[signal.Signals]:
     """Return the signals that end a command that moves no hardware.
 
     An ignored SIGHUP, as under nohup, stays ignored.

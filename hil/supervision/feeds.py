@@ -13,8 +13,8 @@ from hil.params import Params
 
 LOOK_PERIOD = 0.02  # s between checks
 STEADY_AFTER = 5  # messages, from which a topic counts as a stream
-FIRST_PATIENCE = 1.0  # s of silence before a warning, while a topic's pace is not yet known
-GAPS_OF_PATIENCE = 2.5  # A stream may be silent for this many of its longest gaps so far.
+FIRST_SILENCE_LIMIT = 1.0  # s of silence before a warning, while a topic's pace is not yet known
+GAP_MARGIN = 2.5  # A stream may be silent for this many of its longest gaps so far.
 
 
 class Commander(Params):
@@ -108,8 +108,8 @@ class Feeds(Node):
 
     def _patience(self, topic: str) -> float:
         history = self._histories[topic]
-        least = 0.0 if history.count >= STEADY_AFTER else FIRST_PATIENCE
-        return max(least, self.params.patience[topic], GAPS_OF_PATIENCE * history.longest_gap)
+        least = 0.0 if history.count >= STEADY_AFTER else FIRST_SILENCE_LIMIT
+        return max(least, self.params.patience[topic], GAP_MARGIN * history.longest_gap)
 
 
 def _topics(params: FeedParams) -> list[str]:

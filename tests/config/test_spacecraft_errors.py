@@ -50,7 +50,7 @@ WHEELS = "devices: {wheels: {kind: wheels, count: 2, max_torque: 1, max_speed: 1
         ("plant: {thrusters: {a: {gimbal: null}}}", "plant.thrusters.a.swivel", "turns nothing"),
         ("plant: {thrusters: {a: {lag: 1e-9}}}", "plant.thrusters.a.lag", "too short"),
         ("plant: {ideal_torque: {device: rol}}", "plant.ideal_torque.device", "Did you mean 'roll'"),
-        ("plant: {ideal_torque: null}", "devices.roll", "nothing on the plant"),
+        ("plant: {ideal_torque: null}", "devices.roll", "of the plant uses"),
         ("plant: {torquers: {x: {axis: [1, 0, 0], coil: coils.0}}}", "plant.torquers", "magnetic_degree"),
         (f"plant: {{wheels: {{a: {WHEEL}}}}}\n{WHEELS}", "devices.wheels", "wheels.1"),
         (f"plant: {{wheels: {{a: {WHEEL}, b: {WHEEL}}}}}\n{WHEELS}", "plant.wheels.b.motor", "its own motor"),

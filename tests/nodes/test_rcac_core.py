@@ -158,7 +158,7 @@ def test_a_time_average(note, mean):
         ("rcac-thrusters", "inertia: [1, -1, 1]", "not all positive"),
         ("rcac-thrusters", "latency: 100", "over 100 periods"),
         ("rcac-wheels", "axes: [[1, 0, 0], [0, 1, 0], [1, 1, 0]]", "one plane"),
-        ("rcac-cmg", "spin_axes: [[1, 0, 0], [0, 1, 0], [1, 0, 0]]", "not square"),
+        ("rcac-cmg", "spin_axes: [[1, 0, 0], [0, 1, 0], [1, 0, 0]]", "not perpendicular"),
         ("rcac-linkage", "order: 1000", "at most 60"),
     ],
 )

@@ -26,7 +26,7 @@ from hil.station.tuning import tune
 
 STOPPED = "stopped over MQTT"
 LINGER = 1.0  # s for the final status to leave
-MOST_UNSAID = 20  # events that wait for the run's clock to start
+MOST_PENDING_EVENTS = 20  # events that wait for the run's clock to start
 STATUS_PERIOD = 0.05  # s between looks at the run's state
 
 
@@ -79,7 +79,7 @@ class MqttWorker(Worker):
             self.abort(f"{MQTT}: failed: {describe_exception(error, None)}")
 
     def _tell(self, event: Event) -> None:
-        if len(self._unsaid) < MOST_UNSAID:
+        if len(self._unsaid) < MOST_PENDING_EVENTS:
             self._unsaid.append(event)
 
     async def _connect_for_commands(self) -> None:

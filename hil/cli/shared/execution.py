@@ -10,7 +10,7 @@ from hil.cli import ABORTED, FAILED, INTERRUPTED, SUCCESS
 from hil.cli.shared.output import console, say
 from hil.cli.shared.progress import Events, showing_progress
 from hil.executors.prepare import RunOptions, prepared
-from hil.executors.signals import ORPHANED, REASONS, StopRequest, catch_signals, heeded_endings
+from hil.executors.signals import ORPHANED, REASONS, StopRequest, catch_signals, ending_signals
 from hil.plan.outcome import Outcome
 from hil.plan.specs import Plan
 from hil.plan.summaries import devices_text
@@ -22,7 +22,7 @@ def execute(plan: Plan, options: RunOptions, *, verbose: bool = False) -> tuple[
     If `verbose`, log messages are shown too.
     """
     stop_requests: list[StopRequest] = []
-    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else heeded_endings())
+    catch_signals(stop_requests, REASONS if plan.clock == "realtime" else ending_signals())
     if options.is_tethered:
         threading.Thread(target=_stop_at_end_of_input, args=(stop_requests,), daemon=True).start()
     outcome = _fly(plan, options, stop_requests, verbose)

@@ -235,7 +235,7 @@ class Launcher:
 
         await until(lambda: not silent(), FINISH_LIMIT)
         for name in silent():
-            next(group for group in self._groups if name in group.children).give_up_on(name)
+            next(group for group in self._groups if name in group.children).kill_hung(name)
 
     async def _wait_for_disk(self, recorder: ProcessHandle) -> None:
         if not await until(lambda: not recorder.alive, FINISH_LIMIT):

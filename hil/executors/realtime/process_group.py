@@ -48,7 +48,7 @@ class AnyProcessGroup(Protocol):
 
     def make_safe(self) -> None: ...
 
-    def give_up_on(self, name: str) -> None: ...
+    def kill_hung(self, name: str) -> None: ...
 
     async def dismiss_guardian(self) -> None: ...
 
@@ -137,9 +137,9 @@ class ProcessGroup:
             if stall := child.stalls.follow(silence, limit / 2):
                 self._owner.warn(f"{self._label(name)} {stall}")
             if silence >= limit:
-                self.give_up_on(name)
+                self.kill_hung(name)
 
-    def give_up_on(self, name: str) -> None:
+    def kill_hung(self, name: str) -> None:
         """Kill a hung process and make its devices safe.
 
         It is killed first, so that it cannot wake and undo the safe bytes.
@@ -148,7 +148,7 @@ class ProcessGroup:
         child.dismissed, cause = True, child.stalls.cause()
         child.kill()
         self.make_safe(name)
-        self._owner.abort(f"{self._label(name)}: its process hung{cause}{self._cure_for_hang(name)}")
+        self._owner.abort(f"{self._label(name)}: its process hung{cause}{self._hint_for_hang(name)}")
 
     def make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
@@ -185,7 +185,7 @@ class ProcessGroup:
                 self._owner.abort(f"{self._label(child.name)}: its process {child.how_it_ended()}")
         self._owner.heard(child, message)
 
-    def _cure_for_hang(self, process: str) -> str:
+    def _hint_for_hang(self, process: str) -> str:
         controls = [name for key in ("nodes", "observers") for name in self._plan.launch.get(key) or ()]
         for node in self._plan.nodes:
             if node.process == process and node.name in controls and process not in self._plan.gateways:

@@ -75,7 +75,7 @@ class ChildProcess(ProcessHandle):
 
         Call this once the control channel has closed, which on a busy machine can be before the exit.
         """
-        code = _exit_code_in_passing(self.process.pid)
+        code = _early_exit_code(self.process.pid)
         if code is None:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 code = self.process.wait(0.01)
@@ -84,7 +84,7 @@ class ChildProcess(ProcessHandle):
         return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
 
 
-def _exit_code_in_passing(pid: int) -> int | None:
+def _early_exit_code(pid: int) -> int | None:
     """Return the exit status that Linux shows before it closes the process's files, or None."""
     try:
         status = int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[49])

@@ -23,7 +23,7 @@ from hil.recording.writer import RecordingWriter
 
 LARGEST_BACKLOG = 256 * 2**20  # bytes waiting for the disk
 BYTES_PER_MESSAGE = 250  # what one costs in memory beside its payload
-STRAGGLER_LIMIT = 2.0  # s to wait for messages that are known to have been sent
+LATE_MESSAGE_LIMIT = 2.0  # s to wait for messages that are known to have been sent
 
 
 class Recorder(Child):
@@ -58,7 +58,7 @@ class Recorder(Child):
             self._batches.put((batch, size))
 
     def finish(self, message: Finish) -> None:
-        give_up = time.monotonic() + STRAGGLER_LIMIT
+        give_up = time.monotonic() + LATE_MESSAGE_LIMIT
         while (missing := self._missing(message.published)) and time.monotonic() < give_up:
             time.sleep(BEAT)
             self.tick(0)

@@ -96,7 +96,7 @@ class RemoteProcessGroup:
     def make_safe(self) -> None:
         self._tell(protocol.MakeSafe())
 
-    def give_up_on(self, name: str) -> None:
+    def kill_hung(self, name: str) -> None:
         self.children[name].kill()
         self._owner.abort(f"{name} on {self._host}: its process hung")
 
