@@ -120,12 +120,13 @@ class PoseFix(PositionFix, frozen=True):
 
 
 class ImuReading(Message, frozen=True):
-    """An IMU's three vectors in body axes, and its own attitude if it has one."""
+    """An IMU's three vectors in body axes, and its own attitude and its clock's time if it has them."""
 
     rate: Vector3
     acceleration: Vector3
     field: Vector3
     attitude: Quaternion | None = None
+    source_time: float | None = None
 
 
 class MotionFix(Message, frozen=True):

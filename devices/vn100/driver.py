@@ -39,7 +39,7 @@ class Vn100Params(DriverParams, Vn100Installation):
             )
 
 
-class Vn100Driver(ImuDriver):
+class Vn100Driver(ImuDriver, revision=2):
     """VectorNav VN-100, streaming in binary or ASCII. It saves nothing to the unit's flash."""
 
     Params = Vn100Params

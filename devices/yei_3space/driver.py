@@ -95,7 +95,7 @@ class YeiDriver(ImuDriver, revision=2):
                 self._take_axes(item.data[0])
             elif self.streaming and item.echo == codec.STREAMED:
                 if not self._doubts_axes:
-                    self.publish(codec.record_of(item.data), self.params)
+                    self.publish(codec.record_of(item.data, item.microseconds / 1e6), self.params)
             elif self._requests and item.echo == self._requests[0][0]:
                 del self._requests[0]
                 self._doubts_axes = False

@@ -87,7 +87,11 @@ class ImuDriver(Driver):
         elif record.rate and record.acceleration and record.field:
             self.__quiet_looks = 0
             self.heard()
-            self.reading.send(ImuReading(record.rate, record.acceleration, record.field, record.attitude))
+            self.reading.send(
+                ImuReading(
+                    record.rate, record.acceleration, record.field, record.attitude, record.source_time
+                )
+            )
 
     @every(LOOK_PERIOD)
     def __notice_a_restart(self) -> None:
