@@ -149,7 +149,7 @@ def test_commands_expire_readings_are_recorded_and_replay_calls_nothing():
     ("process", "number"),
     [
         pytest.param(process, number, marks=() if (process, number) == ("lamp.adapter", "SIGSTOP") else long)
-        for process in ("lamp.adapter", "lamp.standby", "lamp", "launcher")
+        for process in ("lamp.adapter", "lamp.standby", "lamp", "control", "guardian", "launcher")
         for number in ("SIGKILL", "SIGSTOP")
     ],
 )
