@@ -103,7 +103,7 @@ def test_a_late_or_wrong_frame_is_dropped(data, problem):
     ("text", "problem"),
     [
         ("reads: [truth]", "cannot read 'truth'"),
-        ("address: 'tcp://0.0.0.0:5600'", "only this computer's programs"),
+        ("address: 'tcp://0.0.0.0:5600'", "only programs on this computer"),
         ("writes: {force: Push}", "there is no message 'Push'"),
         ("process: navigation", "a process to itself"),
     ],

@@ -80,7 +80,7 @@ def test_a_peak_between_two_frequencies_and_within_a_band():
     ("text", "problem"),
     [
         ("expect: {knowledge_error_x_rms: {max: 1}}", "metrics: {pointing: {}}"),
-        ("metrics: {target: orbital-frame}", "no simulated plant is in orbit"),
+        ("metrics: {target: orbital-frame}", "needs a simulated plant that is in orbit"),
         ("metrics: {pointing: {mode: fine}}", "there is no mode 'fine'"),
         ("metrics: {pointing: {window: 1e6}}", "over 131072 samples"),
         ("metrics: {pointing: {band: [2 Hz, 1 Hz]}}", "lower frequency first"),

@@ -147,7 +147,7 @@ def test_a_second_signal_does_not_cost_the_reports(number):
 
         wait_for(lambda: results_in("out") > 2, "some results")
         wait_for(pester, "the first report")
-        assert "Give the same command again" in process.communicate(timeout=30)[0]
+        assert "Run the same command again" in process.communicate(timeout=30)[0]
     assert Path("out/junit.xml").exists()
 
 
