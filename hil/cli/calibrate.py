@@ -67,14 +67,24 @@ def command(
     try:
         with np.errstate(all="ignore"):
             result = _METHODS[what](Source(recording, device, (begin, end)))
-    except (UndeterminedError, np.linalg.LinAlgError) as error:
+    except UndeterminedError as error:
+        result, reason = (
+            Calibration(
+                [],
+                {},
+                error.plots,
+            ),
+            str(error),
+        )
+    except np.linalg.LinAlgError as error:
         result, reason = Calibration([], {}, []), str(error)
     if not result.is_complete:
         reason = next(f"{f.name}: {f.advice}" for f in result.findings if f.is_needed and not f.is_determined)
     description = f"The {what} calibration from {path.name}"
     if any(node.name == "plant" for node in recording.plan.nodes):
         description += ", of simulated data"
-    written = {plot: output.page(result, f"Calibration: {what}", f"{description}.")} if result.plots else {}
+    summary = f"{description}. Not determined: {reason}." if reason else f"{description}."
+    written = {plot: output.page(result, f"Calibration: {what}", summary)} if result.plots else {}
     written |= {} if reason else {out: output.launch_text(result, description)}
     for target, text in written.items():
         with producing(target, [path], overwrite=overwrite) as stream:
@@ -110,6 +120,8 @@ def _show(
                 "determined": reason is None,
                 "reason": reason,
                 "findings": findings,
+                "method": result.method,
+                "spread": result.spread,
                 "notes": result.notes,
                 "result": out,
                 "plot": plot,

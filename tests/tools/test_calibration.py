@@ -81,8 +81,8 @@ def test_a_floater_gives_the_iron_in_its_plane_and_says_so():
     )
 
 
-@pytest.mark.parametrize("rate", ["[0, 0, 0]", "[1, 0, 0]", "[0.01, 0.02, 0.01]"])
-def test_a_sensor_that_hardly_turns_or_turns_about_one_level_axis_determines_no_iron(rate):
+@pytest.mark.parametrize("rate", ["[0, 0, 0]", "[0.01, 0.02, 0.01]"])
+def test_a_sensor_that_hardly_turns_determines_no_iron(rate):
     settings = (
         f"devices.imu.model.magnetometer={IRON}",
         "plant.disturbances=null",

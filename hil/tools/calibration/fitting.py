@@ -1,5 +1,6 @@
 """What every calibration gives, and the least squares that they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,10 @@ ACCURACY = 0.05  # a value is determined if twice its standard deviation is with
 class UndeterminedError(Exception):
     """The recording cannot give a result. The text says why, and what to record instead."""
 
+    def __init__(self, reason: str, plots: Sequence["Plot"] = ()) -> None:
+        super().__init__(reason)
+        self.plots = list(plots)
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -26,10 +31,11 @@ class Finding:
     floor: float = 0.0
     advice: str = ""  # for when it is not determined
     is_needed: bool = True
+    is_usable: bool = False  # the method has found that it does good, whatever its bound
 
     @property
     def is_determined(self) -> bool:
-        return bool(
+        return self.is_usable or bool(
             2 * np.linalg.norm(self.sigma) <= ACCURACY * max(float(np.linalg.norm(self.value)), self.floor)
         )
 
@@ -53,12 +59,17 @@ class Plot:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`settings` has launch keys, and leaves out whatever is not determined."""
+    """`settings` has launch keys, and leaves out whatever is not determined.
+
+    `spread` is that of the field's strength, before and after a magnetometer's correction.
+    """
 
     findings: list[Finding]
     settings: dict[str, Any]
     plots: list[Plot]
     notes: list[str] = field(default_factory=list)
+    method: str | None = None
+    spread: dict[str, float] | None = None
 
     @property
     def is_complete(self) -> bool:
@@ -73,7 +84,7 @@ def spread(jacobian: Array, noise: float) -> Array:
     return np.asarray(noise * np.linalg.norm(directions.T / np.maximum(values, 1e-14), axis=1) / scales)
 
 
-def _regress(design: Array, observed: Array, groups: Array) -> tuple[Array, Array]:
+def regress(design: Array, observed: Array, groups: Array) -> tuple[Array, Array]:
     """The solution and its standard deviations.
 
     Errors within a group of rows may be correlated, so the deviations are the larger of the usual ones and
@@ -103,5 +114,5 @@ def regress_stretches(table: Array, stretches: list[Array]) -> tuple[Array, Arra
     used = table[np.concatenate(stretches)]
     groups = np.repeat(np.arange(len(stretches)), [table.shape[1] * len(rows) for rows in stretches])
     rows = used.reshape(len(groups), -1)
-    solution, sigma = _regress(rows[:, :-1], rows[:, -1], groups)
+    solution, sigma = regress(rows[:, :-1], rows[:, -1], groups)
     return solution, sigma, table[:, :, :-1] @ solution

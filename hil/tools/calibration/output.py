@@ -1,12 +1,14 @@
 """A calibration as a table, as a launch file to include, and as a page."""
 
 import io
+import textwrap
 from typing import Any
 
 import numpy as np
 from ruamel.yaml import YAML
 
 from hil.config.sources import FORMAT_VERSION
+from hil.errors import printable
 from hil.tools.calibration.fitting import Calibration, Finding, Plot
 from hil.tools.report.canvas import COLOURS, INK, Chart, Json, axis_style, numbers, page_layout
 from hil.tools.report.markup import document, figure, table, tag
@@ -33,7 +35,15 @@ def launch_text(calibration: Calibration, description: str) -> str:
     writer, text = YAML(), io.StringIO()
     writer.default_flow_style, writer.width = None, 120
     writer.dump(tree, text)
-    return f"# Include this after the rig and the graph. Values are in SI.\n{text.getvalue()}"
+    comments = ["Include this after the rig and the graph. Values are in SI."]
+    comments += [
+        f"{name} is within {within} ({unit}) at 95%."
+        for name, _, within, unit, verdict in map(row_of, calibration.findings)
+        if within and not verdict
+    ]
+    comments += [f"Note: {note}." for note in calibration.notes]
+    lines = (line for comment in comments for line in textwrap.wrap(printable(comment), 116))
+    return "".join(f"# {line}\n" for line in lines) + text.getvalue()
 
 
 def page(calibration: Calibration, title: str, description: str) -> str:
@@ -41,8 +51,9 @@ def page(calibration: Calibration, title: str, description: str) -> str:
     body = [
         tag("h1", title),
         tag("p", description),
-        table("findings", HEADINGS, map(row_of, calibration.findings)),
     ]
+    if calibration.findings:
+        body.append(table("findings", HEADINGS, map(row_of, calibration.findings)))
     body += [tag("p", f"Note: {note}.") for note in calibration.notes]
     return document(
         title, [*body, *(figure(number, chart) for number, chart in enumerate(charts, 1))], charts

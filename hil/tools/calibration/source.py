@@ -51,7 +51,11 @@ class Source:
         return to_columns(self.recording.messages([topic]), self.recording.start)
 
     def readings(
-        self, device: str, *fields: str, span: tuple[float, float] = (-np.inf, np.inf)
+        self,
+        device: str,
+        *fields: str,
+        span: tuple[float, float] = (-np.inf, np.inf),
+        least: int = LEAST_SAMPLES,
     ) -> list[Array]:
         """The times and these fields where they are finite, from before any calibration that the run had."""
         columns = self.whole(f"{device}/raw" if f"{device}/raw" in self.recording.plan.topics else device)
@@ -59,8 +63,10 @@ class Source:
         kept = (times >= max(span[0], self._span[0])) & (times <= min(span[1], self._span[1]))
         for field in fields:
             kept &= np.isfinite(columns[field]).all(axis=1) if field in columns else False
-        if kept.sum() < LEAST_SAMPLES:
-            raise UndeterminedError(f"there are only {kept.sum()} readings of {device} to use")
+        if kept.sum() < least:
+            raise UndeterminedError(
+                f"there are only {kept.sum()} readings of {device} to use: record for a minute or more"
+            )
         return [times[kept], *(columns[field][kept] for field in fields)]
 
     def free_flight(self) -> tuple[float, float]:
