@@ -7,7 +7,10 @@ from hil.devices.mocap.volume import Frame
 from hil.devices.vicon import codec
 from hil.drivers import DriverParams, Rejected, parse_address
 from hil.messages import PoseFix
+from hil.node import nanoseconds
 from hil.params import ParamError, param
+
+LONGEST_GAP = nanoseconds(0.2)  # between the datagrams of a live stream
 
 
 class ViconParams(DriverParams, codec.Installation):
@@ -65,11 +68,19 @@ class ViconDriver(PoseDriver):
     def setup(self) -> None:
         self._reader, self._joiner = codec.Reader(self.params), _Joiner(self.params.body)
         self._follower = Follower(self.params, self.params.body)
+        self._last_read = 0
 
     def reconnected(self) -> None:
         """Datagrams come whole, and the same object is followed as before."""
 
+    def likely_cause(self) -> str | None:
+        """With no object in view, Tracker may send nothing at all."""
+        if self.ready and self.connected and self.now - self._last_read > LONGEST_GAP:
+            return "no datagrams come: every object has vanished, or Tracker has stopped streaming"
+        return super().likely_cause()
+
     def receive(self, data: bytes) -> None:
+        self._last_read = self.now
         if isinstance(part := self._reader.datagram(data), Rejected):
             self.publish(part)
             return

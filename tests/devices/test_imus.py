@@ -224,7 +224,12 @@ def test_a_level_vn100_reads_upside_down_by_default_and_the_user_is_told():
 
 @pytest.mark.realtime
 def test_the_probe_says_that_a_level_vn100_with_no_mounting_reads_upside_down():
-    with ServedEmulator("imu", launch="wheels-adaptive") as served:
+    class AtRest(ServedEmulator):
+        def step(self, data):
+            self.bench.send("imu/model", ImuReading((0, 0, 0), (0, 0, 9.81), (2e-5, 0, -4e-5)))
+            return super().step(data)
+
+    with AtRest("imu", launch="wheels-adaptive") as served:
         options = ("--launch", "wheels-adaptive", *UNMOUNTED, "--seconds", 1)
         seen, advice = command_json("probe", "imu", "--port", served.port, *options)["cautions"]
     assert ("reads upside down" in seen, "z axis points down" in advice) == (True, True)

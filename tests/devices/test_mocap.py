@@ -196,6 +196,12 @@ def test_a_body_that_vanishes_is_named_and_no_other_takes_its_place(system, read
     )
 
 
+def test_vicon_says_that_its_objects_may_have_vanished_when_the_stream_stops():
+    bench = behind_emulator("igps", POSE, driver("vicon"))
+    assert bench["igps/status"][-1].likely_cause is None
+    assert "every object has vanished" in bench.advance(0.6)["igps/status"][-1].likely_cause
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -127,6 +127,7 @@ class Feed:
             recent = self._recent[topic]
             span = recent[-1][1] - recent[0][1] if recent else 0
             status = self._latest(f"{name}/status")
+            problems = (status.get("detail"), status.get("likely_cause"))
             rows.append(
                 {
                     "name": name,
@@ -140,7 +141,7 @@ class Feed:
                     "errors": self._errors[name] + status.get("rejected", 0) + health.get("lost_messages", 0),
                     "age": (self._clock - recent[-1][1]) / SECOND if recent else None,
                     "limit": self._stale.get(topic),
-                    "detail": "" if status.get("ready") else status.get("detail", ""),
+                    "detail": "" if status.get("ready") else "; ".join(filter(None, problems)),
                 }
             )
         return rows
