@@ -195,6 +195,9 @@ def _boolean(text: str) -> bool:
 
 
 def _number(text: str, whole: bool, info: ParamInfo) -> float:
+    if "${" in text:
+        hint = "A reference must be the whole value, such as ${plant.mass}. It brings its own unit."
+        raise InputError(f"{text[:60]!r} is not a number", hint)
     is_hex = whole and re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text)  # as manuals give CAN identifiers
     value = float(int(text, 16)) if is_hex else to_si(text, info.unit)
     if whole and (not value.is_integer() or abs(value) > 2**53):

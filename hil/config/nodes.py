@@ -4,9 +4,9 @@ from typing import Any
 
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
+from hil.config.merging import DEFAULT_PLANT
 from hil.config.mounting import check_mounting
 from hil.config.parts import Part, load_type, named_entries, plain, process_of, type_name
-from hil.config.sources import DEFAULT_PLANT
 from hil.config.tree import Entry
 from hil.device_api.kinds import Device
 from hil.errors import InputError

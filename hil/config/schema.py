@@ -31,6 +31,7 @@ Schema = dict[str, Any]
 # Any value can be null, which removes what an included file gave; and none is required, for the same reason.
 _TEXT: Schema = {"type": ["string", "number", "null"]}
 _ANYTHING: Schema = {}
+_REFERENCE = r"^\$\{[^{}]*\}$"
 
 
 def schema_text() -> str:
@@ -53,7 +54,7 @@ def launch_schema() -> Schema:
         **placement,
         "kind": _TEXT,
         "driver": {"$ref": "#/$defs/driver"},
-        "emulator": {"type": ["object", "null"]},
+        "emulator": _typed("object"),
         "calibration": _mapping({name: _ANYTHING for names in CORRECTED.values() for name in names}),
     }
     models = _types("models")
@@ -78,11 +79,11 @@ def launch_schema() -> Schema:
         | {"properties": _types("plants")["rigid-body"]["properties"]},
         "devices": _each(_chosen_by("kind", kinds)),
         "nodes": _each(_chosen_by("type", _types("nodes", {**placement, "topics": _each(_TEXT)}))),
-        "observers": _each({"type": ["object", "null"]}),
+        "observers": _each(_typed("object")),
         "procedure": _mapping(steps),
         "timing": _each(_of(NodeTiming)),
         "limits": _of(MotionLimits, limits),
-        "faults": {"type": ["array", "null"], "items": _chosen_by("type", faults)},
+        "faults": {**_typed("array"), "items": _chosen_by("type", faults)},
         "metrics": _of(Scoring),
         "expect": _each(_mapping({**bound, "emulated": _mapping(bound), "realtime": _mapping(bound)})),
         "hosts": _each(_of(Host)),
@@ -119,18 +120,23 @@ def _chosen_by(key: str, choices: Mapping[str, Schema]) -> Schema:
         for name, own in choices.items()
     ]
     return {
-        "type": ["object", "null"],
+        **_typed("object"),
         "properties": {key: {"type": "string", "examples": list(choices)}},
         "allOf": cases,
     }
 
 
+def _typed(name: str) -> Schema:
+    """A value of this JSON type, a null, or a reference."""
+    return {"type": [name, "null", "string"], "pattern": _REFERENCE}
+
+
 def _mapping(properties: Mapping[Any, Schema]) -> Schema:
-    return {"type": ["object", "null"], "properties": dict(properties), "additionalProperties": False}
+    return _typed("object") | {"properties": dict(properties), "additionalProperties": False}
 
 
 def _each(schema: Schema) -> Schema:
-    return {"type": ["object", "null"], "additionalProperties": schema}
+    return _typed("object") | {"additionalProperties": schema}
 
 
 def _one_or_more(schema: Schema) -> Schema:
@@ -155,20 +161,20 @@ def _value(annotation: Any) -> Schema:
     if origin in (Union, types.UnionType):
         return _value(next(argument for argument in arguments if argument is not types.NoneType))
     if origin is Annotated:
-        other_forms = ["object", "string", "number"] if arguments[1] == "rotation" else []
-        return {"type": ["array", "null", *other_forms]}
+        is_rotation = arguments[1] == "rotation"
+        return {"type": ["array", "null", "object", "string", "number"]} if is_rotation else _typed("array")
     if origin in (tuple, list):
         return {
-            "type": ["array", "null"],
+            **_typed("array"),
             "items": _value(arguments[0]) if _are_alike(arguments) else _ANYTHING,
         }
     if origin is dict:
         return _each(_value(arguments[1]))
     if origin is Literal:
-        return {"enum": [*arguments, None]}
+        return {"anyOf": [{"enum": [*arguments, None]}, {"type": "string", "pattern": _REFERENCE}]}
     if isinstance(annotation, type) and issubclass(annotation, Params):
         return _of(annotation)
-    return {"type": ["boolean", "null"]} if annotation is bool else _TEXT
+    return _typed("boolean") if annotation is bool else _TEXT
 
 
 def _are_alike(kinds: Iterable[Any]) -> bool:

@@ -2,18 +2,17 @@
 
 import os
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from pathlib import Path
 
+from hil.config.merging import merge
+from hil.config.references import resolve_against, resolve_references
 from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
 from hil.errors import InputError, Where, suggest
 
 FORMAT_VERSION = 1
 MOST_INCLUDES = 100
-DEFAULT_PLANT = "rigid-body"
 BUNDLED = Path(__file__).parents[1] / "launch"
 
-_ROTATION_FORMS = ({"roll", "pitch", "yaw"}, {"axis", "angle"}, {"mrp"})
 _SUFFIXES = ("", ".yaml", ".yml")
 
 
@@ -45,7 +44,7 @@ def locate(name: str, folder: Path, unless: Path | None = None) -> Path:
 
 
 def load(path: Path) -> Entry:
-    return _with_includes(path, [], [])
+    return resolve_references(_with_includes(path, [], []))
 
 
 def _with_includes(path: Path, chain: list[Path], files_read: list[Path]) -> Entry:
@@ -81,34 +80,11 @@ def is_bundled(where: Where) -> bool:
     return Path(where.source).is_relative_to(BUNDLED)
 
 
-def merge(base: Entry, override: Entry, name: str = "") -> Entry:
-    """Mappings merge key by key, unless the override has a new `type`, `kind` or form of rotation.
-
-    `name` is the key of both entries.
-    """
-    if override.value is None:
-        return replace(override, removes=override.removes or base.removes or base.value is not None)
-    if not (isinstance(base.value, dict) and isinstance(override.value, dict)):
-        return override
-    for key in ("type", "kind"):
-        default = DEFAULT_PLANT if (name, key) == ("plant", "type") else None
-        is_comparable = key in override.value and (key in base.value or default is not None)
-        if is_comparable and (base.child(key).value or default) != (override.child(key).value or default):
-            return override
-    if (forms := [form for form in _ROTATION_FORMS if base.value.keys() <= form]) and any(
-        override.value and override.value.keys() <= form for form in _ROTATION_FORMS if form not in forms
-    ):
-        return override
-    merged = dict(base.value)
-    for key, entry in override.value.items():
-        merged[key] = merge(merged[key], entry, key) if key in merged else entry
-    return Entry(merged, base.where)
-
-
 def apply_settings(
     tree: Entry, settings: Iterable[str], fixed: Collection[str] = ("include", "version")
 ) -> Entry:
     """Apply each `KEY=VALUE`. New types go first, so that they discard only what the files gave."""
+    written = tree
     for setting in sorted(settings, key=lambda s: not s.partition("=")[0].endswith((".type", ".kind"))):
         where = Where(f"--set {setting[:100]}")
         key, equals, text = setting.partition("=")
@@ -117,7 +93,7 @@ def apply_settings(
             raise InputError("expected KEY=VALUE", "For example: --set plant.mass=32", where)
         if path[0] in fixed:
             raise InputError(f"`{path[0]}` cannot be set here", "Write it in the launch file.", where)
-        tree = _set(tree, path, parse(text, where))
+        tree = _set(tree, path, resolve_against(written, parse(text, where), key.strip()))
     return tree
 
 

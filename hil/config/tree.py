@@ -33,6 +33,11 @@ class Entry:
     value: "str | list[Entry] | dict[str, Entry] | None"
     where: Where
     removes: bool = False  # It is a null that has replaced an earlier value.
+    changes: "tuple[Entry, ...]" = ()  # Later files' mappings, to merge into what this reference finds.
+
+    @property
+    def is_reference(self) -> bool:
+        return isinstance(self.value, str) and re.fullmatch(r"\$\{[^{}]*\}", self.value) is not None
 
     def mapping(self, key: str, allowed: Collection[str] | None = None) -> dict[str, "Entry"]:
         """The entries of a mapping, which may be left empty. `key` is this entry's dotted name."""
@@ -159,6 +164,8 @@ def _syntax_error(error: Exception, text: str, builder: "_Builder") -> InputErro
     hint = "Check the indentation, brackets and quotes here and on the line above."
     if "\t" in "".join(text.splitlines()[line : line + 1]):
         hint = "This line has a tab. YAML needs spaces."
+    elif re.search(r"[\[{,].*(?<![\"'])\$\{", "".join(text.splitlines()[line : line + 1])):
+        hint = 'Inside brackets, a reference needs quotes: {mass: "${plant.mass}"}.'
     elif (context := getattr(error, "context_mark", None)) and text.startswith(("[", "{"), context.index):
         hint = f"Check the brackets opened on line {context.line + 1}."
     return InputError(f"not valid YAML: {problem}", hint, builder.place(line))
