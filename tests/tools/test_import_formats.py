@@ -131,6 +131,16 @@ Trajectories
     assert is_turn(topics["dock"][1][1]["attitude"], TURN)
 
 
+def test_a_vicon_graph_needs_its_rate():
+    log = (
+        'Frame,Sub Frame,"Track 7",,\n,,"TX","TY","TZ"\nFrames,Frames,"mm","mm","mm"\n1,0,1,2,3\n3,0,4,5,6\n'
+    )
+    time, fix = imported(log, "--map 'igps=Track 7' --rate 50Hz")[1]["igps"][1]
+    assert (time, fix["position"]) == (40 * MS, [0.004, 0.005, 0.006])
+    with pytest.raises(InputError, match="--rate"):
+        imported(log, "--map 'igps=Track 7'")
+
+
 def test_px4s_columns_as_they_stand_or_turned_to_z_up():
     mapping = (
         "--map 'gyro.rate=gyro_rad[0],gyro_rad[1],gyro_rad[2]' --map 'tracker.attitude=q[0],q[1],q[2],q[3]'"

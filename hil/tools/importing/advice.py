@@ -20,6 +20,7 @@ def ask_for_mapping(log: Log, time: str | None, *, has_rate: bool) -> InputError
     words = ["hil", "import", str(log.file.path)]
     clocks = [index for index, _ in time_columns(log.headings)]
     if log.streams:
+        words += ["--rate", "100Hz"] if log.counts_frames and log.rate is None else []
         names = ", ".join(stream.name for stream in log.streams[:20])
         command = shlex.join([*words, "--map", f"igps={log.streams[0].name}"])
         hint = f"It has: {names}. Export the rigid bodies, or take one of these:\n  {command}"

@@ -24,7 +24,7 @@ from hil.tools.importing.formats.motive import read_motive
 from hil.tools.importing.formats.px4 import recognise_px4
 from hil.tools.importing.formats.vicon import read_vicon
 from hil.tools.importing.headings import Heading, listed, matching, time_columns
-from hil.tools.importing.log import TABLE, Log
+from hil.tools.importing.log import PX4, TABLE, Log
 from hil.tools.importing.sheet import read_sheet, take_units
 from hil.tools.importing.text import TextFile
 from hil.tools.importing.topics import Cell, TopicMap
@@ -72,7 +72,7 @@ class Importer:
         self._used = [cell.index for _, cell in self._cells()] + (
             [] if self._clock is None else [self._clock]
         )
-        if log.format == TABLE:
+        if log.format in (TABLE, PX4):
             take_units(log, self._used)
         rate = rate or (log.rate if self._clock == log.time else None)
         self._units: dict[str, str] = {}
@@ -152,7 +152,9 @@ class Importer:
         """The parts of each field that this row fills."""
         numbers, values = self._numbers, dict[str, dict[str, Any]]()
         for name, cells in topic.cells.items():
-            if all(row[cell.index].lower() in MISSING for cell in cells):
+            # In a table that someone has edited, one empty cell among full ones is more likely a slip.
+            is_gap = all if self._log.format == TABLE else any
+            if is_gap(row[cell.index].lower() in MISSING for cell in cells):
                 continue
             parts, item = values.setdefault(name, {}), topic.fields[name].item
             for cell in cells:
@@ -196,7 +198,11 @@ class Importer:
             index = mapping.find_column(clock, log)
             return index, clock.unit or log.headings[index].unit or dict(found).get(index)
         if rate is not None:
-            return log.time if log.rate else None, None
+            return log.time if log.counts_frames else None, None
+        if log.counts_frames and log.rate is None:
+            raise InputError(
+                "the export does not give its frame rate", "Add it, as in --rate 100Hz.", log.place()
+            )
         if log.time is not None:
             return log.time, None
         if len(found) != 1:

@@ -31,7 +31,7 @@ class Stream:
 
 @dataclass
 class Log:
-    """`time` is the column of times, if the format fixes it. With a `rate`, that column counts frames."""
+    """`time` is the column of times, if the format fixes it. If it counts frames, `rate` is theirs."""
 
     file: TextFile
     headings: list[Heading]
@@ -43,6 +43,7 @@ class Log:
     rate: float | None = None
     up: str = "z"
     streams: list[Stream] = field(default_factory=list)
+    counts_frames: bool = False
     notes: list[str] = field(default_factory=list)
 
     def place(self, line: int | None = None) -> Where:

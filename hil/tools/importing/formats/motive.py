@@ -64,4 +64,6 @@ def _read(file: TextFile, separator: str, line: int, axes: list[str], above: lis
     rate = frame_rate(settings.get("export_frame_rate", ""))
     rate = rate if rate == frame_rate(settings.get("capture_frame_rate", "")) else None
     rows = padded(file.rows(separator, line), width, str(file.path))
-    return Log(file, headings, line, separator, rows, MOTIVE, 0 if rate else 1, rate, "y", streams)
+    return Log(
+        file, headings, line, separator, rows, MOTIVE, 0 if rate else 1, rate, "y", streams, bool(rate)
+    )

@@ -6,13 +6,15 @@ Times are in microseconds, quaternions have w first, and z points down in both t
 import re
 
 from hil.tools.importing.fields import choose_type, name_of
+from hil.tools.importing.headings import plain_name
 from hil.tools.importing.log import PX4, Log, Stream
 
 _XYZ = ("x", "y", "z")
 
 
 def _indexed(name: str, count: int = 3) -> tuple[str, ...]:
-    return tuple(f"{name}[{index}]" for index in range(count))
+    """The plain names of `name[0]` and on."""
+    return tuple(f"{name}_{index}" for index in range(count))
 
 
 # The field, its columns and their unit. Plain names mean different things in different topics, so those
@@ -36,7 +38,7 @@ _COLUMNS = (
 
 def recognise_px4(log: Log) -> None:
     """If this table is PX4's, give it its units, its clock and its sensor."""
-    names = {heading.name.lower(): index for index, heading in enumerate(log.headings)}
+    names = {plain_name(heading.name): index for index, heading in enumerate(log.headings)}
     if "timestamp" not in names:
         return
     columns = {}

@@ -1,6 +1,7 @@
 """The CSV export of Vicon Tracker and Nexus.
 
 It has sections. Each gives its title, its frame rate, the objects' names, the axes and the units.
+An export of a graph has only the last three, and so no rate.
 """
 
 import itertools
@@ -8,6 +9,7 @@ import re
 from dataclasses import replace
 
 from hil.errors import InputError, Where
+from hil.tools.importing.cells import is_number
 from hil.tools.importing.formats.mocap import body, frame_rate, padded
 from hil.tools.importing.headings import Heading, filled, plain_name
 from hil.tools.importing.log import HELICAL, VICON, Log
@@ -20,7 +22,7 @@ _NAME = re.compile(r"(?:(?:global|local) angle\s*)?(?:\(([^)]*)\))?\s*(.*)", re.
 
 def read_vicon(file: TextFile) -> Log | None:
     if not any(plain_name(line) in _TITLES for line in file.head):
-        return None
+        return _read_untitled(file)
     titles = [
         (plain_name(line), n) for n, line in enumerate(file.lines(), 1) if line.lstrip('" ')[:1].isalpha()
     ]
@@ -30,21 +32,39 @@ def read_vicon(file: TextFile) -> Log | None:
         header = [(number, line) for number, line in lines if plain_name(line)][:4]
         for separator in SEPARATORS if len(header) == 4 else ():
             rows = [split(line, separator) for _, line in header]
-            if list(map(plain_name, rows[2][:2])) == ["frame", "sub_frame"]:
+            if _names_frames(rows[2]):
                 end = min((line for _, line in titles if line > start), default=None)
-                log = _read(file, separator, rows, (header[0][0], header[3][0], end))
+                log = _read(file, separator, rows[1:], header[3][0], end)
+                if (rate := frame_rate(rows[0][0])) is None:
+                    problem = f"{rows[0][0][:60]!r} is not a frame rate"
+                    raise InputError(problem, "Export the trial again.", log.place(header[0][0]))
+                log.rate = rate
                 if others := [other for other, line in titles if line != start]:
                     log.notes.append(f"only the section of {title} is read, not that of {', '.join(others)}")
                 return log
     return None
 
 
-def _read(file: TextFile, separator: str, header: list[list[str]], lines: tuple[int, int, int | None]) -> Log:
-    """`lines` are those of the rate, of the units, and of the next section's title."""
-    (rate_text, *_), names, axes, units = header
-    where, width = Where(str(file.path), lines[0]), len(axes)
-    if (rate := frame_rate(rate_text)) is None:
-        raise InputError(f"{rate_text[:60]!r} is not a frame rate", "Export the trial again.", where)
+def _read_untitled(file: TextFile) -> Log | None:
+    """A graph's export has Frame in the row of names. A section that has lost its title has it below."""
+    for separator in SEPARATORS:
+        rows = [split(line, separator) for line in file.head]
+        for line, (names, axes, units) in enumerate(zip(rows, rows[1:], rows[2:], strict=False), 3):
+            if _names_frames(names) and axes[:2] == ["", ""]:
+                names, axes = ["", "", *names[2:]], [*names[:2], *axes[2:]]
+            if _names_frames(axes) and names[:2] == ["", ""] and not any(map(is_number, units)):
+                return _read(file, separator, [names, axes, units], line, None)
+    return None
+
+
+def _names_frames(row: list[str]) -> bool:
+    return list(map(plain_name, row[:2])) == ["frame", "sub_frame"]
+
+
+def _read(file: TextFile, separator: str, header: list[list[str]], start: int, end: int | None) -> Log:
+    """The rows lie between the line of the units, `start`, and that of the next section's title."""
+    names, axes, units = header
+    where, width = Where(str(file.path), start - 2), len(axes)
     headings, units = list(map(Heading.parse, axes[:2])), units + [""] * width
     found: dict[str, dict[str, int]] = {}
     for index, label in list(enumerate(filled(names, width)))[2:]:
@@ -64,9 +84,9 @@ def _read(file: TextFile, separator: str, header: list[list[str]], lines: tuple[
                 headings[index] = replace(headings[index], unit=None)
         if position or turn:
             streams.append(body(name, position, turn, order[1] if order else HELICAL, is_default=bool(turn)))
-    rows = itertools.takewhile(lambda row: row[0] != lines[2], file.rows(separator, lines[1]))
-    log = Log(file, headings, lines[1] - 1, separator, padded(rows, width, where.source), VICON, 0, rate)
-    log.streams = streams
+    rows = itertools.takewhile(lambda row: row[0] != end, file.rows(separator, start))
+    log = Log(file, headings, start - 1, separator, padded(rows, width, where.source), VICON, 0)
+    log.streams, log.counts_frames = streams, True
     if any(stream.rotation == HELICAL and ("attitude", "roll") in stream.columns for stream in streams):
         log.notes.append("RX, RY and RZ are taken as Vicon's helical angles, which are a rotation vector")
     return log
