@@ -28,6 +28,7 @@ class ImportOptions:
     kinds: Sequence[str]
     rate: str | None
     up: str | None
+    calibrations: Sequence[str]
     decimal: str | None
     release: str
     out: Path | None
@@ -61,6 +62,13 @@ class ImportOptions:
     type=click.Choice(list(UP_AXES)),
     help="The log's upward axis.  [default: Motive y, PX4 -z, else z]",
 )
+@click.option(
+    "--calibration",
+    "calibrations",
+    multiple=True,
+    metavar="FILE",
+    help="Correct the readings by this result of hil calibrate. May be repeated.",
+)
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="Where the file leaves it in doubt.")
 @click.option(
     "--release", default="0", metavar="TIME", help="When the vehicle was let go, from the first row."
@@ -86,6 +94,7 @@ def command(log: Path, **given: Any) -> None:
             rate=rate,
             kinds=options.kinds,
             up=options.up,
+            calibrations=options.calibrations,
         )
     path = options.out or log.with_suffix(".mcap")
     warn_of_ending(path, ".mcap")

@@ -42,8 +42,15 @@ class Changes:
         tree = recorded = from_plain(self.plan.launch, self._recorded_at)
         if launch is not None:
             with gathering() as warnings:
-                given = sources.load(sources.locate(launch, Path())).child("nodes")
-            self.notes += warnings
+                loaded = sources.load(sources.locate(launch, Path()))
+            given = loaded.child("nodes")
+            self.notes += warnings + [
+                f"a replay does not apply the calibration of {name}. For a log, use hil import --calibration"
+                for name, device in loaded.child("devices").mapping("devices").items()
+                if isinstance(device.value, dict)
+                and device.child("calibration").value
+                and f"{name}/raw" not in self.plan.topics
+            ]
             nodes = {
                 name: entry for name, entry in given.mapping("nodes").items() if name in only or not only
             }

@@ -27,6 +27,14 @@ class CorrectionParams(Params):
                 "soft_iron", "this matrix flattens or mirrors the field", "It should be near the identity."
             )
 
+    def corrected(self, reading: Any) -> Any:
+        changes = {}
+        if self.kind != "magnetometer":
+            changes["rate"] = add(reading.rate, self.gyro_bias, -1.0)
+        if self.kind != "gyro":
+            changes["field"] = solve(self.soft_iron, add(reading.field, self.hard_iron, -1.0))
+        return replace(reading, **changes)
+
 
 class Correction(Node):
     Params = CorrectionParams
@@ -42,9 +50,4 @@ class Correction(Node):
         return {"reading": Output(Kind.of(params.kind).reading, "~")}
 
     def _correct(self, reading: Any) -> None:
-        p, corrected = self.params, {}
-        if p.kind != "magnetometer":
-            corrected["rate"] = add(reading.rate, p.gyro_bias, -1.0)
-        if p.kind != "gyro":
-            corrected["field"] = solve(p.soft_iron, add(reading.field, p.hard_iron, -1.0))
-        self.reading.send(replace(reading, **corrected))
+        self.reading.send(self.params.corrected(reading))

@@ -228,6 +228,29 @@ def test_an_imu_repeats_its_slower_magnetometer():
     assert "repeats its last field in 1" in summary["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("mapping", "kind"),
+    [
+        ("imu.rate.z", "gyro"),
+        ("mocap.position.x", "position"),
+        ("wheels.angle.0", "gimbals"),
+        ("torque.x", "torque"),
+    ],
+)
+def test_a_topics_name_makes_up_no_readings(mapping, kind):
+    assert list(imported(IMU, f"--map {mapping}=gz")[0]["kinds"].values()) == [kind]
+
+
+def test_calibrations_are_applied_and_the_readings_kept():
+    write("a.yaml", "devices: {imu: {calibration: {gyro_bias: [0, 0, 0.004]}}}")
+    write("b.yaml", "devices: {imu: {calibration: {hard_iron: [4 uT, 0, 0], soft_iron: [2, 1, 1]}}}")
+    topics = imported(IMU, f"{IMU_MAP} --calibration a.yaml --calibration b.yaml")[1]
+    found = [(m["rate"][2], m["field"][0]) for m in (topics["imu/raw"][4][1], topics["imu"][4][1])]
+    assert found == [pytest.approx((0.01, 20e-6)), pytest.approx((0.006, 8e-6))]
+    with pytest.raises(InputError, match="no gyro, magnetometer or IMU named 'imu'"):
+        imported(IMU, "--map gyro.rate.z=gz --calibration a.yaml")
+
+
 def test_decoded_lines_are_split_by_body_and_timed_by_their_source():
     fixes = [
         {"position": [body, t, 0], "source_time": t, "attitude": [0, 0, 0, 1], "body": body}

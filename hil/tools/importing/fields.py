@@ -29,6 +29,9 @@ _DEVICES = {
     "cmg": "gimbals",
 }
 
+# Bundled nodes read these topics as one kind, so fields of another are an error.
+_FIXED = ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves", "truth", "estimate", "reference")
+
 _UNITS = {"position": "m", "velocity": "m/s", "rate": "rad/s", "angle": "rad", "field": "T", "speed": "rad/s"}
 _UNITS |= {"acceleration": "m/s^2", "disturbance": "m/s^2", "angular_acceleration": "rad/s^2"}
 _UNITS |= {"torque": "N*m", "moment": "A*m^2", "delta_v": "m/s", "source_time": "s", "level": ""}
@@ -117,10 +120,12 @@ def choose_type(topic: str, names: Collection[str]) -> type[m.Message]:
     """The kind that the topic is named after, or else the first that has all these fields."""
     fitting = [own for own in TYPES.values() if set(names) <= fields_of(own).keys()]
     named = named_type(topic)
-    if named is m.ImuReading and len(names) == 1 and fitting:
-        named = None  # One of an IMU's sensors alone is that sensor.
     if named is not None:
-        return next((own for own in (named, *fitting) if own in fitting and issubclass(own, named)), named)
+        chosen = next((own for own in (named, *fitting) if own in fitting and issubclass(own, named)), None)
+        # One part of an IMU, a pose or a GNSS fix is not the whole, whose other parts would be made up.
+        is_part = len(names) == 1 and named in (m.ImuReading, m.PoseFix, m.MotionFix)
+        if topic in _FIXED or not fitting or (chosen and not is_part):
+            return chosen or named
     if not fitting:
         known = {name for own in TYPES.values() for name in fields_of(own)}
         other = f"For a lab's own kind, add --kind {topic}=FILE.py:NAME."

@@ -10,7 +10,7 @@ import msgspec
 
 from hil.config.wiring import Source, describe_topic
 from hil.errors import InputError, Where
-from hil.messages import Message, RunState, encode
+from hil.messages import Message, RunState, Truth, encode
 from hil.node import SECOND, nanoseconds
 from hil.plan.specs import LAUNCHER, Plan
 from hil.recording.description import describe
@@ -18,6 +18,7 @@ from hil.recording.writer import RecordingWriter
 from hil.tools.importing import mapping
 from hil.tools.importing.advice import ask_for_mapping
 from hil.tools.importing.cells import MISSING, Numbers, Times
+from hil.tools.importing.corrections import read_corrections
 from hil.tools.importing.fields import name_of
 from hil.tools.importing.formats.json_lines import read_json_lines
 from hil.tools.importing.formats.motive import read_motive
@@ -56,17 +57,20 @@ class Importer:
         rate: float | None = None,
         kinds: Sequence[str] = (),
         up: str | None = None,
+        calibrations: Sequence[str] = (),
     ) -> None:
-        given, clock = (
-            list(map(mapping.parse_mapping, mappings)),
-            None if time is None else Heading.parse(time),
-        )
+        given = list(map(mapping.parse_mapping, mappings))
+        clock = None if time is None else Heading.parse(time)
         self._log = log = _open(path, given, clock)
         if not given and not log.streams:
             given = mapping.own_mappings(log.headings, log.place())
         self._topics = mapping.map_topics(log, given, mapping.parse_kinds(kinds), up)
         if not self._topics:
             raise ask_for_mapping(log, time, has_rate=rate is not None)
+        # A row's truth comes first, so that an estimate from that row is compared with it and not the last.
+        self._topics.sort(key=lambda topic: topic.message_type is not Truth)
+        self._kinds = {topic.name: name_of(topic.message_type) for topic in self._topics}
+        self._corrections = read_corrections(calibrations, self._kinds)
         self._numbers = Numbers(decimal, log.separator)
         self._clock, unit = self._find_clock(clock, rate)
         self._used = [cell.index for _, cell in self._cells()] + (
@@ -107,6 +111,9 @@ class Importer:
                 add("run", 0, state)
             if state.release is None and time >= let_go:
                 add("run", let_go, state := RunState("running", 0, let_go))
+            if topic in self._corrections:
+                add(f"{topic}/raw", time, message)
+                message = self._corrections[topic].corrected(message)
             add(topic, time, message)
         if not counts:
             problem = (
@@ -124,7 +131,7 @@ class Importer:
             self._units,
             [heading.text for index, heading in enumerate(log.headings) if index not in self._used],
             log.format,
-            {topic.name: name_of(topic.message_type) for topic in self._topics},
+            self._kinds,
             [*log.notes, *self._notes()],
         )
 
@@ -175,6 +182,8 @@ class Importer:
     def _notes(self) -> Iterator[str]:
         for up in {topic.up for topic in self._topics} - {"z"}:
             yield f"the log has {up} up, and was turned about x to have z up. If that is wrong, pass --up"
+        for name in self._corrections:
+            yield f"{name} is calibrated, and {name}/raw has its readings as they were"
         for topic in self._topics:
             if unfilled := [field.name for field in topic.unfilled() if not field.is_nullable]:
                 yield f"no column gives the {' or the '.join(unfilled)} of {topic.name}, so it is zero"
@@ -214,6 +223,7 @@ class Importer:
     def _plan(self) -> Plan:
         types: dict[str, type[Message]] = {"run": RunState}
         types |= {topic.name: topic.message_type for topic in self._topics}
+        types |= {f"{name}/raw": types[name] for name in self._corrections}
         topics = {name: describe_topic(name, Source(own, LAUNCHER)) for name, own in types.items()}
         return Plan(name=self._log.file.path.stem, topics=topics)
 

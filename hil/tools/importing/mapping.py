@@ -124,10 +124,10 @@ def map_topics(
     for mapping in sorted(mappings, key=lambda mapping: mapping.field is not None):
         if mapping.field is None:
             stream, named = _find_stream(mapping, log), named_type(mapping.topic)
-            is_own = named is None or issubclass(stream.message_type, named)
-            add_stream(
-                mapping.topic, stream, stream.message_type if is_own or not named else named, mapping.where
-            )
+            own = stream.message_type
+            if named is not None and not (issubclass(own, named) or issubclass(named, own)):
+                own = named
+            add_stream(mapping.topic, stream, own, mapping.where)
             continue
         if mapping.topic not in topics:
             names = {other.field for other in mappings if other.topic == mapping.topic and other.field}
