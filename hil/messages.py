@@ -70,6 +70,17 @@ class Prediction(Estimate, frozen=True):
     unmodelled_acceleration: Vector3 = ZERO
 
 
+class Trust(Message, frozen=True):
+    """Whether an estimator trusts all its sensors and itself.
+
+    If not, `doubted` names them, and `doubted_for` gives the seconds since it last trusted them all.
+    """
+
+    trusted: bool
+    doubted_for: float = 0.0
+    doubted: tuple[str, ...] = ()
+
+
 class Reference(State, frozen=True):
     """Where guidance wants the vehicle, with the accelerations to feed forward."""
 

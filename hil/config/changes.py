@@ -159,7 +159,7 @@ class Changes:
                 self.notes.append(f"the recording has no '{topic}', so {part.name} runs without that input")
             return False
         known = getattr(messages, found.message_type, None)
-        if isinstance(known, type) and not issubclass(known, wanted.message_type):
+        if isinstance(known, type) and not registry.is_subtype(known, wanted.message_type):
             problem = f"it takes {wanted.message_type.__name__} on '{topic}', which has {found.message_type}"
             raise InputError(problem, "Change the handler's annotation.", part.where, part.key)
         return True

@@ -113,7 +113,12 @@ def message_name(kind: type[Message]) -> str | None:
 
 
 def is_subtype(kind: type, base: type) -> bool:
-    """Like `issubclass`, but a class also matches its copy from a file that was loaded twice."""
+    """Like `issubclass`, but a class also matches its copy from a file that was loaded twice.
+
+    A pose has an attitude, so it serves wherever an attitude fix does.
+    """
+    if base is messages.AttitudeFix and issubclass(kind, messages.PoseFix):
+        return True
     namesakes = (own for own in kind.__mro__ if own.__qualname__ == base.__qualname__)
     return issubclass(kind, base) or any(_source_of(own) == _source_of(base) for own in namesakes)
 

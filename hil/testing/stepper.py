@@ -14,6 +14,7 @@ from hil.engine.engine import Engine
 from hil.errors import Where, suggest
 from hil.messages import Event, Message, RunState
 from hil.node import SECOND, Node, nanoseconds
+from hil.plan.registry import is_subtype
 from hil.plan.specs import NodeSpec
 
 
@@ -80,7 +81,7 @@ class SteppedNode:
         __tracebackhide__ = True
         if topic not in self._takes:
             raise KeyError(f"the node does not read '{topic}'. {suggest(topic, self._takes)}")
-        if not isinstance(message, self._takes[topic]):
+        if not is_subtype(type(message), self._takes[topic]):
             raise TypeError(f"the node takes {self._takes[topic].__name__} on '{topic}'")
         self._stepper.send(topic, message)
         self._check()

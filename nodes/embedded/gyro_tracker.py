@@ -8,6 +8,7 @@ from hil.node import SECOND, Output, on
 from hil.nodes.averaging import TimeAverage
 from hil.nodes.embedded.predictors import coefficients, error_between, turned
 from hil.nodes.embedded.stepping import Stepped, SteppedParams, eigenvalues
+from hil.nodes.estimation.trust import ITSELF, Refusals
 from hil.params import param
 
 
@@ -33,6 +34,12 @@ class GyroTracker(Stepped):
         super().setup()
         self._gains, self._turning = coefficients(self.params.eigenvalues), TimeAverage()
         self._rate: AngularRate | None = None
+        self._refusals = Refusals()
+
+    def doubts(self) -> dict[str, str]:
+        if self._fixed_at is None and self.is_moving:
+            return {ITSELF: "it has had no fix, so only its rate is right"}
+        return self._refusals.doubts(self.now / SECOND)
 
     @on("tracker")
     def _note_attitude(self, fix: AttitudeFix) -> None:
@@ -40,6 +47,7 @@ class GyroTracker(Stepped):
 
     @on("gyro")
     def _note_rate(self, gyro: AngularRate) -> None:
+        self.heard("gyro")
         self._rate = gyro
         self._turning.note_point(gyro.rate, self.sent)
 
@@ -70,7 +78,9 @@ class GyroTracker(Stepped):
         self._error, gate = error_between(self._attitude, fix), self.params.gate or math.inf
         distance, is_first = math.hypot(*self._error), self._fixed_at is None
         if not (is_first or distance <= gate * (1 + self._missing)):
+            self._refusals.refuse("tracker", self.now / SECOND)
             return ZERO
+        self._refusals.accept("tracker")
         self._fixed_at, self._missing = self.now - self._period, 0
         if is_first or distance > gate:
             self._attitude, self._error = fix, ZERO

@@ -9,6 +9,7 @@ from hil.geometry import (
     compose,
     cross,
     inverse,
+    length,
     scale,
     solve,
     times,
@@ -26,7 +27,10 @@ from hil.nodes.embedded.predictors import (
     error_between,
 )
 from hil.nodes.embedded.stepping import Stepped, SteppedParams, eigenvalues
+from hil.nodes.estimation.trust import ITSELF
 from hil.params import ParamError, param
+
+LOST = 0.1  # rad between a fix and the prediction; the models hold for small errors only
 
 
 class PredictorParams(SteppedParams):
@@ -61,6 +65,10 @@ class AttitudePredictor(Stepped):
         self._applied = TimeAverage()
         self._wanted: tuple[Reference, int] | None = None
         self._reference = Reference()  # at the predictor's step
+        self._miss = 0.0
+
+    def doubts(self) -> dict[str, str]:
+        return {} if self._miss < LOST else {ITSELF: "the last fix was far from the prediction"}
 
     @on("tracker")
     def _note_attitude(self, fix: AttitudeFix) -> None:
@@ -106,6 +114,8 @@ class AttitudePredictor(Stepped):
         else:
             push = add(push, state.modelled_acceleration)
             error = ZERO if fix is None else error_between(predictor.attitude, fix)
+        if fix is not None:
+            self._miss = length(error)
         predictor.advance(error, scale(push, p.period**2))
         self._follow_reference((self._step or 0) + 1)
 

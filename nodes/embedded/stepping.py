@@ -3,8 +3,9 @@
 from typing import Any
 
 from hil.geometry import ZERO, Quaternion, Vector3, scale
-from hil.node import Node, every, nanoseconds
+from hil.node import every, nanoseconds
 from hil.nodes.embedded.predictors import turned
+from hil.nodes.estimation.trust import Estimator
 from hil.params import ParamError, Params, param
 
 
@@ -21,7 +22,7 @@ class SteppedParams(Params):
             raise ParamError("latency", "a fix must arrive within one step", "Lengthen `period`.")
 
 
-class Stepped(Node):
+class Stepped(Estimator):
     """Subclasses pass each fix to `note_fix`. Until `is_moving`, every step begins afresh."""
 
     params: SteppedParams
@@ -48,6 +49,7 @@ class Stepped(Node):
 
     def note_fix(self, attitude: Quaternion) -> None:
         """Store a fix. If there are several in one step, the one nearest to the step is kept."""
+        self.heard(self.input_topic)
         steps = (self.sent - nanoseconds(self.params.latency)) / self._period
         step = round(steps)
         if step not in self._fixes or abs(steps - step) < abs(self._fixes[step][1]):
@@ -72,6 +74,7 @@ class Stepped(Node):
                 self.advance()
                 self._step += 1
             self.publish()
+            self.report_trust()
         self._fixes = {step: fix for step, fix in fixes.items() if step >= present}
         if not self.is_moving:
             self._step, self._fixes = None, {}

@@ -2,7 +2,8 @@
 
 from hil.geometry import ZERO, add, compose, from_rotation_vector, scale, unrotate
 from hil.messages import AngularRate, AttitudeFix, Estimate, MotionFix
-from hil.node import SECOND, Node, Output, on
+from hil.node import SECOND, Output, on
+from hil.nodes.estimation.trust import Estimator
 from hil.params import Params, param
 
 
@@ -13,7 +14,7 @@ class DirectParams(Params):
     )
 
 
-class DirectNavigation(Node):
+class DirectNavigation(Estimator):
     """Joins a gyro, an attitude sensor and perhaps a GNSS fix into an estimate, with no filter."""
 
     Params = DirectParams
@@ -26,10 +27,12 @@ class DirectNavigation(Node):
 
     @on("tracker")
     def _note_attitude(self, fix: AttitudeFix) -> None:
+        self.heard("tracker")
         self._attitude = (fix, self.sent)
 
     @on("gnss", when="use_fix")
     def _note_fix(self, fix: MotionFix) -> None:
+        self.heard("gnss")
         self._fix = (fix, self.sent)
 
     @on("gyro")
@@ -52,3 +55,4 @@ class DirectNavigation(Node):
             fix, since = self._fix
             position, velocity = add(fix.position, fix.velocity, (sent - since) / SECOND), fix.velocity
         self.estimate.send(Estimate(position, velocity, attitude, rate))
+        self.report_trust()

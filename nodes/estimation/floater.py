@@ -2,15 +2,18 @@
 
 import math
 
-from hil.geometry import from_heading
+from hil.geometry import from_heading, wrap
 from hil.messages import AngularRate, Estimate, GimbalState, MagneticField, PositionFix, ValveState
-from hil.node import SECOND, Node, Output, on
+from hil.node import SECOND, Output, on
 from hil.nodes import nozzle_pair
 from hil.nodes.estimation.filters import AxisEstimator, DisturbanceFilter, HeadingFilter, HeldFixObserver
+from hil.nodes.estimation.trust import ITSELF, Estimator, Refusals
 from hil.params import param
 
 # Far-off fixes in a row that are passed over. If more follow, it is the estimate that is wrong.
 MOST_OUTLIERS = 3
+# A heading that is this far from the estimate, and five times its noise, is reported. It is still used.
+HEADING_MISS = math.radians(3)
 
 
 class NavigationParams(nozzle_pair.ThrusterParams):
@@ -23,7 +26,7 @@ class NavigationParams(nozzle_pair.ThrusterParams):
     outlier_distance: float = param(0.05, "m", "a lone fix this far from the estimate is ignored", above=0)
 
 
-class FloaterNavigation(Node):
+class FloaterNavigation(Estimator):
     """Publishes an estimate for each gyro reading, once it has had a heading and a fix. Its z is zero."""
 
     params: NavigationParams
@@ -37,9 +40,16 @@ class FloaterNavigation(Node):
         self._axes: tuple[AxisEstimator, AxisEstimator] | None = None
         self._attitude_time = self._axes_time = 0
         self._delta_v = 0.0
-        self._outliers = 0
+        self._outliers, self._refusals = 0, Refusals()
+        self._lost_until = 0
         self._nozzle_angles: tuple[float, ...] = (0.0, 0.0)
         self._firing: list[int] = []
+
+    def doubts(self) -> dict[str, str]:
+        doubts = self._refusals.doubts(self.now / SECOND)
+        if self.now < self._lost_until:
+            doubts[ITSELF] = "several position fixes in a row were far from it"
+        return doubts
 
     @on("gyro")
     def _gyro(self, reading: AngularRate) -> None:
@@ -62,28 +72,37 @@ class FloaterNavigation(Node):
                     delta_v=self._delta_v,
                 )
             )
+            self.report_trust()
 
     @on("magnetometer")
     def _magnetometer(self, reading: MagneticField) -> None:
         params = self.params
         heading = params.field_heading - math.atan2(reading.field[1], reading.field[0])
+        self.heard("magnetometer")
         if self._attitude is None:
             self._attitude = HeadingFilter(
                 heading, params.heading_noise, params.bias_spread, params.gyro_noise, params.bias_walk
             )
             self._attitude_time = self.sent
+            return
+        if abs(wrap(heading - self._attitude.heading)) > max(HEADING_MISS, 5 * params.heading_noise):
+            self._refusals.refuse("magnetometer", self.sent / SECOND)
         else:
-            self._attitude.update(heading)
+            self._refusals.accept("magnetometer")
+        self._attitude.update(heading)
 
     @on("igps")
     def _fix(self, fix: PositionFix) -> None:
         x, y, _ = fix.position
+        self.heard("igps")
         self._predict_translation()
         if self._axes is None:
             self._axes = (self.axis_estimator(x), self.axis_estimator(y))
             return
         miss = math.hypot(x - self._axes[0].position, y - self._axes[1].position)
         self._outliers = self._outliers + 1 if miss > self.params.outlier_distance else 0
+        if self._outliers > MOST_OUTLIERS:
+            self._lost_until = self.now + SECOND
         if not 0 < self._outliers <= MOST_OUTLIERS:
             self._axes[0].update(x)
             self._axes[1].update(y)

@@ -4,47 +4,52 @@ import math
 from typing import Literal
 
 from hil.geometry import (
-    AXES,
     ZERO,
-    Direction,
     Quaternion,
-    Vector3,
     add,
     compose,
     cross,
-    from_axes,
     from_rotation_vector,
-    inverse,
     length,
     scale,
     turn_between,
-    unit,
 )
-from hil.messages import AttitudeFix, Estimate, Gauges, ImuReading
-from hil.node import SECOND, Metric, Node, Output, on
-from hil.nodes.estimation.mekf import AttitudeFilter, GyroBelief
+from hil.messages import AttitudeFix, Estimate, Gauges, ImuReading, PoseFix
+from hil.node import SECOND, Metric, Output, on
+from hil.nodes.estimation.clock import DeviceClock
+from hil.nodes.estimation.disturbances import GRAVITY
+from hil.nodes.estimation.mekf import AttitudeFilter
+from hil.nodes.estimation.trust import ITSELF, Estimator
+from hil.nodes.estimation.vector_filter import VectorBelief, VectorFilter
 from hil.params import ParamError, Params, param
 
-GRAVITY = 9.80665
-UP = AXES[2]
 REPORT_PERIOD = SECOND // 10
+START_TIME = 2 * SECOND  # a filter that has not started after this long says so
+USUAL_LATENCY = 0.0025  # s
+OWN_ATTITUDE = "the IMU's attitude"
 
 
 class OwnAttitudeParams(Params):
     cutoff: float | None = param(None, "Hz", "of a first-order filter on the rate and the attitude", above=0)
 
 
-class OwnAttitude(Node):
+class OwnAttitude(Estimator):
     """Takes the IMU's own attitude and rate, through a low-pass filter if asked."""
 
     Params = OwnAttitudeParams
     params: OwnAttitudeParams
     estimate = Output(Estimate)
     _last: tuple[Estimate, int] | None = None
+    _has_attitude = True
+
+    def doubts(self) -> dict[str, str]:
+        return {} if self._has_attitude else {OWN_ATTITUDE: "the readings have none"}
 
     @on("imu")
     def _publish(self, reading: ImuReading) -> None:
         attitude, rate, cutoff = reading.attitude, reading.rate, self.params.cutoff
+        self._has_attitude = attitude is not None
+        self.report_trust()
         if attitude is None:
             return
         if cutoff is not None and self._last is not None:
@@ -58,15 +63,22 @@ class OwnAttitude(Node):
         self.estimate.send(self._last[0])
 
 
-class EkfParams(GyroBelief):
+class EkfParams(VectorBelief):
+    gyro_noise: float = param(1.5e-4, "rad/s^0.5", "angle random walk", at_least=0)
+    bias_walk: float = param(1e-5, "rad/s^1.5", "rate random walk", at_least=0)
+    bias_spread: float = param(0.01, "rad/s", "standard deviation of the first gyro bias", at_least=0)
     aiding: Literal["vectors", "imu-attitude", "tracker"] = param(
-        "vectors", "", "gravity and the magnetic field, the IMU's own attitude, or fixes on `tracker`"
+        "vectors",
+        "",
+        "gravity and the magnetic field, the IMU's own attitude, or attitudes or poses on `tracker`",
     )
-    field: Direction = param(
-        (0.4061384660534476, 0.0, -0.9138115486202572), "", "the local field's, in world axes"
+    latency: float | None = param(
+        None,
+        "s",
+        "of the IMU, by which the estimate is carried forward; by default 0, rising to 2.5 ms under shaking",
+        at_least=0,
+        at_most=1,
     )
-    gravity_noise: float = param(0.01, "rad", "of the accelerometer's direction, in one reading", above=0)
-    field_noise: float = param(0.01, "rad", "of the magnetometer's direction, in one reading", above=0)
     attitude_noise: float = param(0.01, "rad", "of one attitude measurement, about each axis", above=0)
 
     def __post_init__(self) -> None:
@@ -80,7 +92,7 @@ class EkfParams(GyroBelief):
         return self.aiding == "tracker"
 
 
-class AttitudeEkf(Node):
+class AttitudeEkf(Estimator, revision=2):
     """A multiplicative Kalman filter for attitude and gyro bias (Lefferts, Markley and Shuster 1982)."""
 
     Params = EkfParams
@@ -89,57 +101,72 @@ class AttitudeEkf(Node):
     health = Output(Gauges, "~/gauges")
     outliers = Metric("", "measurements that navigation refused")
 
-    _filter: AttitudeFilter | None = None
+    _filter: AttitudeFilter | VectorFilter | None = None
+    _first_reading: int | None = None
     _report_due = 0
+
+    def setup(self) -> None:
+        self._imu_clock, self._tracker_clock = DeviceClock(), DeviceClock()
+
+    def doubts(self) -> dict[str, str]:
+        if self._filter is not None:
+            return self._filter.refusals.doubts(self._filter.time)
+        needs = "gravity and a magnetic field" if self.params.aiding == "vectors" else "an attitude"
+        return {ITSELF: f"it has not started, since it needs {needs}"}
 
     @on("tracker", when="uses_tracker")
     def _take_fix(self, fix: AttitudeFix) -> None:
-        self._take_attitude(fix.attitude)
+        source_time = fix.source_time if isinstance(fix, PoseFix) else None
+        self._take_attitude(
+            "tracker", fix.attitude, self._tracker_clock.measured_at(self.sent / SECOND, source_time)
+        )
 
     @on("imu")
     def _take_reading(self, reading: ImuReading) -> None:
-        p = self.params
-        if self._filter is not None:
-            self._filter.take_gyro(reading.rate, self.sent / SECOND)
+        p, time = self.params, self._imu_clock.measured_at(self.sent / SECOND, reading.source_time)
+        if self._first_reading is None:
+            self._first_reading = self.sent
         if p.aiding == "vectors":
-            self._take_vectors(reading.acceleration, reading.field)
-        elif p.aiding == "imu-attitude" and reading.attitude is not None:
-            self._take_attitude(reading.attitude)
+            self._take_vectors(reading, time)
+        elif isinstance(self._filter, AttitudeFilter):
+            self._filter.take_gyro(reading.rate, time)
+        if p.aiding == "imu-attitude" and reading.attitude is not None:
+            self._take_attitude(OWN_ATTITUDE, reading.attitude, time)
         if self._filter is not None:
-            self.estimate.send(Estimate(attitude=self._filter.attitude, rate=self._filter.rate))
-            self._report(self._filter)
+            self._publish(self._filter)
+        if self._filter is not None or self.sent - self._first_reading > START_TIME:
+            self.report_trust()
 
-    def _take_attitude(self, attitude: Quaternion) -> None:
-        p, time = self.params, self.sent / SECOND
-        if self._filter is None:
+    def _take_attitude(self, source: str, attitude: Quaternion, time: float) -> None:
+        p, state = self.params, self._filter
+        self.heard(source)
+        if not isinstance(state, AttitudeFilter):
             self._filter = AttitudeFilter(p, attitude, p.attitude_noise, time)
-        else:
-            self._filter.advance_to(time)
-            self._filter.take_attitude("attitude", attitude, p.attitude_noise)
-
-    def _take_vectors(self, acceleration: Vector3, field: Vector3) -> None:
-        """An acceleration far from the weight's is a knock or a fall, and no guide to the vertical."""
-        p, is_steady = self.params, abs(length(acceleration) / GRAVITY - 1) < 0.2
-        if self._filter is None:
-            if is_steady and length(cross(acceleration, field)):  # by the two vectors alone (Black 1964)
-                attitude = compose(_triad(UP, p.field), inverse(_triad(acceleration, field)))
-                spread = (p.gravity_noise + p.field_noise) / math.hypot(*p.field[:2])
-                self._filter = AttitudeFilter(p, attitude, spread, self.sent / SECOND)
             return
-        if is_steady:
-            self._filter.take_direction("gravity", unit(acceleration), UP, p.gravity_noise)
-        if length(field):
-            self._filter.take_direction("field", unit(field), p.field, p.field_noise)
+        state.advance_to(time)
+        if time < state.time:
+            attitude = compose(attitude, from_rotation_vector(scale(state.rate, state.time - time)))
+        state.take_attitude(source, attitude, p.attitude_noise)
 
-    def _report(self, state: AttitudeFilter) -> None:
-        self.outliers = state.outliers
+    def _take_vectors(self, reading: ImuReading, time: float) -> None:
+        """An acceleration far from the weight's is a knock or a fall, and no start for the vertical."""
+        force, field = reading.acceleration, reading.field
+        if isinstance(self._filter, VectorFilter):
+            self._filter.take(reading.rate, force, field, time)
+        elif abs(length(force) / GRAVITY - 1) < 0.2 and 0 < length(cross(force, field)) < math.inf:
+            self._filter = VectorFilter(self.params, reading.rate, force, field, time)
+
+    def _publish(self, state: AttitudeFilter | VectorFilter) -> None:
+        attitude, rate, lead = state.attitude, state.rate, self.params.latency
+        if lead is None and isinstance(state, VectorFilter):
+            lead = USUAL_LATENCY * state.shaking.roughness
+        if lead:
+            attitude = compose(attitude, from_rotation_vector(scale(rate, lead)))
+        self.estimate.send(Estimate(attitude=attitude, rate=rate))
+        self.outliers = state.refusals.count
         if self.sent >= self._report_due:
             self._report_due = self.sent + REPORT_PERIOD
             biases = {f"gyro_bias_{axis}": bias for axis, bias in zip("xyz", state.bias, strict=True)}
             self.health.send(
                 Gauges({"attitude_sigma": math.sqrt(state.covariance[:3, :3].trace()), **biases})
             )
-
-
-def _triad(first: Vector3, second: Vector3) -> Quaternion:
-    return from_axes(unit(first), unit(cross(first, second)))

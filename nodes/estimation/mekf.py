@@ -16,7 +16,8 @@ from hil.geometry import (
     turn_between,
     unrotate,
 )
-from hil.nodes.estimation.kalman import Array, correct, skew, vector
+from hil.nodes.estimation.kalman import correct, skew, vector
+from hil.nodes.estimation.trust import Refusals
 from hil.params import Params, param
 
 _EYE = np.eye(3)
@@ -43,11 +44,10 @@ class AttitudeFilter:
         """The world frame turns about its z axis at `frame_rate`."""
         self.attitude, self.bias, self.time = attitude, ZERO, time
         self.covariance = np.diag([spread**2] * 3 + [belief.bias_spread**2] * 3)
-        self.outliers = 0
+        self.refusals = Refusals()
         self._belief, self._frame_rate = belief, frame_rate
         self._gyro: Vector3 | None = None
         self._gyro_time, self._gyro_interval = time, math.inf
-        self._refused_since: dict[str, float] = {}
         self._transition, self._noise = np.eye(6), np.zeros((6, 6))
 
     @property
@@ -92,33 +92,18 @@ class AttitudeFilter:
         self.time = time
 
     def take_attitude(self, source: str, measured: Quaternion, noise: float) -> None:
+        """A source that has been refused for too long is believed, and the filter starts again from it."""
         residual = turn_between(self.attitude, measured)
-        if not self._correct(source, _EYE, residual, noise):
-            self._start_again(residual, noise)
-
-    def take_direction(self, source: str, measured: Vector3, in_world: Vector3, noise: float) -> None:
-        """Both are unit vectors, the first in body axes."""
-        expected = unrotate(self.attitude, in_world)
-        if not self._correct(source, skew(expected), add(measured, expected, -1.0), noise):
-            self._start_again(ZERO, math.dist(measured, expected))
-
-    def _correct(self, source: str, sensitivity: Array, residual: Vector3, noise: float) -> bool:
-        """False if this source has been refused for too long."""
-        correction = correct(self.covariance, sensitivity, residual, noise)
-        if correction is None:
-            self.outliers += 1
-            return (
-                self.time - self._refused_since.setdefault(source, self.time) < self._belief.outlier_patience
-            )
-        self._refused_since.pop(source, None)
-        self._turn(vector(correction[:3]))
-        self.bias = add(self.bias, vector(correction[3:]))
-        return True
-
-    def _start_again(self, turn: Vector3, spread: float) -> None:
-        if all(map(math.isfinite, (*turn, spread))):
-            self._turn(turn)
-            self.covariance += np.diag([spread**2] * 3 + [self._belief.bias_spread**2] * 3)
+        if (correction := correct(self.covariance, _EYE, residual, noise)) is not None:
+            self.refusals.accept(source)
+            self._turn(vector(correction[:3]))
+            self.bias = add(self.bias, vector(correction[3:]))
+            return
+        is_lost = self.refusals.refuse(source, self.time) >= self._belief.outlier_patience
+        if is_lost and all(map(math.isfinite, residual)):
+            self._turn(residual)
+            self.covariance += np.diag([noise**2] * 3 + [self._belief.bias_spread**2] * 3)
+            self.refusals.note_restart(source, self.time)
 
     def _blind_variance(self, time: float) -> float:
         """Of the angle that an unknown acceleration builds while gyro readings are overdue."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from hil.geometry import ZERO, Vector3, add, rotate
 from hil.messages import Acceleration, AngularRate, AttitudeFix, Estimate, PositionFix
-from hil.node import SECOND, Node, Output, on
+from hil.node import SECOND, Output, on
 from hil.nodes.estimation.kalman import Array, correct, vector
 from hil.nodes.estimation.mekf import AttitudeFilter, GyroBelief
+from hil.nodes.estimation.trust import Estimator, Refusals
 from hil.params import param
 
 
@@ -34,7 +35,7 @@ class TranslationFilter:
     covariance: Array
 
     def __init__(self, params: RendezvousParams, fix: Vector3, time: float) -> None:
-        self._params, self.time, self._refused_since = params, time, math.inf
+        self._params, self.time, self.refusals = params, time, Refusals()
         n = params.mean_motion
         self._dynamics = np.eye(6, k=3)
         self._dynamics[3:] = [
@@ -65,10 +66,9 @@ class TranslationFilter:
         )
         if correction is not None:
             self.state += correction
-            self._refused_since = math.inf
-            return
-        self._refused_since = min(self._refused_since, self.time)
-        if self.time - self._refused_since >= self._params.outlier_patience:
+            self.refusals.accept("position")
+        elif self.refusals.refuse("position", self.time) >= self._params.outlier_patience:
+            self.refusals.note_restart("position", self.time)
             self._start_at(fix)
 
     def _start_at(self, fix: Vector3) -> None:
@@ -79,7 +79,7 @@ class TranslationFilter:
         return self._params.position_noise + self._params.range_noise * math.hypot(*fix)
 
 
-class RendezvousNavigation(Node):
+class RendezvousNavigation(Estimator):
     """Kalman filters for attitude, gyro bias, position and velocity beside a target."""
 
     Params = RendezvousParams
@@ -89,9 +89,14 @@ class RendezvousNavigation(Node):
     _translation: TranslationFilter | None = None
     _pushed_until: int | None = None
 
+    def doubts(self) -> dict[str, str]:
+        filters = (own for own in (self._attitude, self._translation) if own is not None)
+        return {source: why for own in filters for source, why in own.refusals.doubts(own.time).items()}
+
     @on("tracker")
     def _take_attitude(self, fix: AttitudeFix) -> None:
         p, time = self.params, self.sent / SECOND
+        self.heard("tracker")
         if self._attitude is None:
             self._attitude = AttitudeFilter(p, fix.attitude, p.attitude_noise, time, p.mean_motion)
         else:
@@ -100,6 +105,7 @@ class RendezvousNavigation(Node):
 
     @on("position")
     def _take_position(self, fix: PositionFix) -> None:
+        self.heard("position")
         if self._translation is None:
             self._translation = TranslationFilter(self.params, fix.position, self.sent / SECOND)
         else:
@@ -108,6 +114,7 @@ class RendezvousNavigation(Node):
 
     @on("accelerometer")
     def _take_acceleration(self, reading: Acceleration) -> None:
+        self.heard("accelerometer")
         since, self._pushed_until = self._pushed_until, self.sent
         if since is not None and self._attitude is not None and self._translation is not None:
             self._translation.advance_to(self.sent / SECOND)
@@ -124,3 +131,4 @@ class RendezvousNavigation(Node):
             translation.advance_to(self.sent / SECOND)
             position, velocity = vector(translation.state[:3]), vector(translation.state[3:])
             self.estimate.send(Estimate(position, velocity, attitude.attitude, attitude.rate))
+            self.report_trust()

@@ -85,10 +85,13 @@ class Replayer:
         self._sent: dict[str, deque[tuple[int, int]]] = {t: deque(maxlen=MOST_WAITING) for t in self._fresh}
         self._owners = {t: s.name for s in (*self._recorded.values(), *specs) for t in s.outputs.values()}
         self._new_topics = {topic: 0 for topic in self._owners if topic not in recording.plan.topics}
+        # An estimator that was recorded before it had `trust` gave none of the warnings that go with it.
+        uncompared = {f"{self._owners[t]}/events" for t in self._new_topics if t.endswith("/trust")}
+        uncompared |= {topic for topic in self._fresh if topic.endswith("/events")}
         self._comparisons = {
             topic: Comparison(node, recording.start, tolerance)
             for topic, node in self._owners.items()
-            if topic not in self._new_topics and not (topic in self._fresh and topic.endswith("/events"))
+            if topic not in self._new_topics and topic not in uncompared
         }
         self._stopped: dict[str, int] = {}  # nodes that could go no further, and since when
         self._check_at = 0.0

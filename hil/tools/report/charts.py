@@ -31,9 +31,7 @@ class Charts(Canvas):
         charts = (
             self._track(),
             self._differences("error", "Tracking error", f"The {self.flown} pose minus the reference."),
-            self._differences(
-                "navigation", "Estimate against truth", "The estimated pose minus the true one."
-            ),
+            self._differences("navigation", "Estimate against truth", self._knowledge_caption()),
             *pointing.charts(self),
             *spacecraft.charts(self),
             self._valves(),
@@ -60,6 +58,11 @@ class Charts(Canvas):
                 data.append({**self.line(run, x, y, topic), "mode": "markers", "marker": marker})
         for topic in ("truth", "estimate", "reference"):
             for run, _, trace in (item for item in self.each("track") if item[1] == topic):
+                if (
+                    topic == "estimate" != self.digests[run].flown
+                    and not self.digests[run].estimates_position
+                ):
+                    continue
                 _, x, y = trace.series(0, 1)
                 is_second = topic == "estimate" and self.digests[run].flown == "truth"
                 style: Json = (
@@ -80,13 +83,26 @@ class Charts(Canvas):
         }
         return Chart("track", "Track", caption, data, layout)
 
+    def _knowledge_caption(self) -> str:
+        caption = "The estimated pose less the true one."
+        for digest, label in zip(self.digests, self.labels, strict=True):
+            count, squares, greatest = digest.attitude_errors
+            if count:
+                where = f" in {label}" if len(self.digests) > 1 else ""
+                rms, most = (squares / count) ** 0.5 * DEG, greatest * DEG
+                caption += f" The attitude's error{where} is {rms:.3g}° RMS, and {most:.3g}° at most."
+        return caption
+
     def _differences(self, what: str, title: str, caption: str) -> Chart:
         names = ("x (mm)", "y (mm)", "z (mm)", "roll (deg)", "pitch (deg)", "yaw (deg)")
         panels = [Panel(name) for name in names]
         for run, _, trace in self.each(what):
             for column, panel in enumerate(panels):
                 times, values = trace.series(column)
-                applies = column >= 3 or self.digests[run].has_position
+                digest = self.digests[run]
+                applies = column >= 3 or (
+                    digest.has_position and (what == "error" or digest.estimates_position)
+                )
                 if applies and (column in (0, 1, 5) or (np.abs(values) > NEGLIGIBLE).any()):
                     panel.traces.append(self.line(run, times, values * (MM if column < 3 else DEG)))
         return self.stack(what, title, caption, panels)

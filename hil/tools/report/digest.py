@@ -66,6 +66,8 @@ class Digest:
         self.timing: dict[str, TopicTiming] = {}
         self.spectrum: Spectrum | None = None
         self.entered: dict[str, float] = {}  # when each step of the procedure first began
+        self.estimates_position = False
+        self.attitude_errors = (0, 0.0, 0.0)  # of the estimate: their count, sum of squares and greatest
         self.remarks_left_out = 0
         self._remarks: list[Remark] = []
         self._late_remarks: deque[Remark] = deque(maxlen=EVENTS_KEPT)
@@ -162,7 +164,19 @@ class Digest:
             if self.is_three_axis:
                 self._add("angle", topic, time, (math.hypot(*error[3:]),))
         if topic == "estimate" and "truth" in latest:
-            self._add("navigation", topic, time, _less(latest[topic], latest["truth"]))
+            self._note_knowledge(time)
+
+    def _note_knowledge(self, time: int) -> None:
+        """Where motion capture has lost the body, there is no truth to compare with."""
+        estimate, truth = self._latest["estimate"], self._latest["truth"]
+        self.estimates_position = self.estimates_position or any(estimate[0].position)
+        timing = self.timing["truth"]
+        if (time - truth[1]) * (timing.count - 1) > 2 * (timing.last - timing.first):
+            return
+        self._add("navigation", "estimate", time, error := _less(estimate, truth))
+        if math.isfinite(angle := math.hypot(*error[3:])):
+            count, squares, greatest = self.attitude_errors
+            self.attitude_errors = (count + 1, squares + angle * angle, max(greatest, angle))
 
     def _note_fields(self, topic: str, time: int, fields: dict[str, Any]) -> None:
         traces, vectors, seconds = self.fields[topic], self._vectors[topic], (time - self._start) / SECOND
