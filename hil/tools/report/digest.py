@@ -66,6 +66,7 @@ class Digest:
         self.timing: dict[str, TopicTiming] = {}
         self.spectrum: Spectrum | None = None
         self.entered: dict[str, float] = {}  # when each step of the procedure first began
+        self._has_plant = bool(plant)
         self.estimates_position = False
         self.attitude_errors = (0, 0.0, 0.0)  # of the estimate: their count, sum of squares and greatest
         self.remarks_left_out = 0
@@ -156,7 +157,8 @@ class Digest:
             self.is_three_axis = self.is_three_axis or math.hypot(*state.attitude[:2]) > LEAST_TILT
             if self.is_three_axis:
                 self._add("attitude", topic, time, to_euler(state.attitude))
-                self._add("rate", topic, time, state.rate)
+                if self._has_plant or topic != "truth" or any(state.rate):  # an imported pose has no rate
+                    self._add("rate", topic, time, state.rate)
         if topic == self.flown and state.delta_v is not None:
             self._add("delta_v", topic, time, (state.delta_v,))
         if topic == self.flown and "reference" in latest and self._run.state == "running":
