@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from hil.messages import ImuReading, PoseFix
 from hil.nodes.estimation.clock import DeviceClock
 from hil.testing.stepper import SteppedNode
-from support.commands import command
+from support.commands import command, command_json
 from support.graphs import fly, write
 
 FIELD, WEIGHT, STEP = np.array([20e-6, 0, -45e-6]), np.array([0, 0, 9.81]), 0.02
@@ -136,6 +136,24 @@ def test_motion_capture_is_wired_to_it():
         "nodes.navigation.aiding=tracker",
     )
     assert bench["estimate"][-1].attitude == pytest.approx(bench["truth"][-1].attitude, abs=5e-3)
+
+
+@pytest.mark.realtime
+def test_a_realtime_run_that_poses_aid_replays_exactly():
+    write(
+        "mocap.yaml",
+        "version: 1\nduration: 0.3 s\n"
+        "plant: {support: free, mass: 1 kg, inertia: [1, 1, 1], initial: {rate: [0.1, 0.2, 0.3]}}\n"
+        "devices:\n"
+        "  imu: {kind: imu, driver: {type: yei-3space, port: /dev/null}}\n"
+        "  tracker:\n"
+        "    {kind: position, model: {type: pose},\n"
+        "     driver: {type: natnet, port: 'udp://127.0.0.1:1510', body: 1}}\n"
+        "nodes: {navigation: {type: attitude-ekf, aiding: tracker}}\n",
+    )
+    command("run", "mocap.yaml", "--devices", "emulated", "--clock", "realtime", "--out", "mocap.mcap")
+    result = command_json("replay", "mocap.mcap")
+    assert (result["identical"], result["topics"]["estimate"]["compared"] > 10) == (True, True)
 
 
 def test_a_log_goes_from_csv_to_a_report_against_its_truth(tmp_path):

@@ -161,7 +161,9 @@ class NodeRunner:
         """A bundled node uses only the fields that it asks for. A user's may use any that were published."""
         kind, nodes = self.engine.read_as[topic], self.engine.nodes
         readers = [n for n in self._plan.nodes if n.name in nodes and topic in n.inputs.values()]
-        if not all(is_bundled(type(nodes[reader.name])) for reader in readers):
+        # A pose may be read as a position by one node and as an attitude by another, so it is kept whole.
+        is_pose = self._plan.topics[topic].message_type == "PoseFix"
+        if is_pose or not all(is_bundled(type(nodes[reader.name])) for reader in readers):
             kind = published_type(self._plan, topic, kind)
         return msgspec.msgpack.Decoder(kind).decode
 
