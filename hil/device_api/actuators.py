@@ -9,9 +9,10 @@ import msgspec
 from hil.device_api.driver import Driver
 from hil.device_api.kinds import Device, Kind
 from hil.device_api.settings import ActuatorSettings, GimbalSettings, ValveSettings
+from hil.device_api.valve_timing import ValveTiming
 from hil.geometry import clamp
 from hil.messages import Gauges, GimbalCommand, GimbalMove, GimbalState, Message, ValveCommand, ValveState
-from hil.node import SECOND, Input, Output, every, inputs, nanoseconds, on, on_release
+from hil.node import SECOND, Input, Metric, Output, every, inputs, nanoseconds, on, on_release
 
 
 class Actuator(Device):
@@ -47,6 +48,9 @@ class ValveActuator(Actuator):
     settings: ValveSettings
     reading = Output(ValveState, "~")
     gauges = Output(Gauges, "~/gauges")
+    valve_on_min = Metric("s", "the shortest pulse, if the valves have timing limits")
+    valve_on_max = Metric("s", "likewise the longest")
+    valve_off_min = Metric("s", "likewise the shortest pause")
 
     REPORT_PERIOD = 0.1  # s; valves also report every change
 
@@ -58,16 +62,26 @@ class ValveActuator(Actuator):
         super().setup()
         self.valves = self.settings.safe_state
         self.__pulse_ends = dict.fromkeys(self.settings.pulsed, 0)
+        has_limits = self.settings.min_on or self.settings.max_on or self.settings.min_off
+        self.__timing = ValveTiming(self.settings, self.warn) if has_limits else None
 
     def stop(self) -> None:
         self.valves = self.settings.safe_state
-        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        self.__end_pulses()
         self.switch(self.valves)
         self._hil_report()
+        if self.__timing is not None:
+            self.__timing.summarise()
+            vars(self).update(self.__timing.extremes)
 
     def halt(self) -> None:
-        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        self.__end_pulses()
         self.__follow_pulses()
+
+    def __end_pulses(self) -> None:
+        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        if self.__timing is not None:
+            self.__timing.close_all(self.now)
 
     def stop_button_pressed(self) -> None:
         """Make the valves safe at once, without waiting for the rest of the run."""
@@ -84,7 +98,7 @@ class ValveActuator(Actuator):
 
     def _hil_shut_down(self) -> None:
         super()._hil_shut_down()
-        self.__pulse_ends = dict.fromkeys(self.__pulse_ends, 0)
+        self.__end_pulses()
         self.__set(self.settings.safe_state)
 
     @on("~/command", optional=True)
@@ -104,7 +118,12 @@ class ValveActuator(Actuator):
         now, valves = self.now, self.valves.copy()
         next_end = None
         for name, end in self.__pulse_ends.items():
-            valves[name] = end > now
+            if self.__timing is None:
+                valves[name] = end > now
+            else:
+                valves[name], end = self.__timing.follow(name, end, now)
+                if end <= now:
+                    self.__pulse_ends[name] = 0  # The rest of a command that was cut short is dropped.
             if end > now and (next_end is None or end < next_end):
                 next_end = end
         if next_end is not None:

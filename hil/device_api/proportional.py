@@ -82,6 +82,7 @@ class WheelActuator(ProportionalActuator):
         super().setup()
         self.__spin: tuple[float, ...] | None = None
         self.__measured_at, self.__is_near_top = 0, False
+        self.__watched_band = self.settings.speed_band
 
     def halt(self) -> None:
         self.__spin = None
@@ -90,6 +91,8 @@ class WheelActuator(ProportionalActuator):
     def report(self, state: WheelState) -> None:
         """Publish a measurement of the wheels."""
         self.reading.send(state)
+        if (band := self.__watched_band) and self.released:
+            self.__watch_band(state.speed, *band)
         top = self.settings.max_speed
         if self.__is_near_top or not math.hypot(*state.speed) < top:
             torque, before = self.settings.max_torque, self._hil_bounds
@@ -101,6 +104,11 @@ class WheelActuator(ProportionalActuator):
                 self._hil_drive_within_limits()
         if self.__spin is not None and self._hil_demand is None:
             self.__hold_speeds(self.__spin, state.speed)
+
+    def __watch_band(self, speeds: tuple[float, ...], low: float, high: float) -> None:
+        if outside := [speed for speed in speeds if not low <= speed <= high]:
+            self.__watched_band = None
+            self.warn(f"a wheel turns at {outside[0]:.4g} rad/s, outside its band of {low:.4g} to {high:.4g}")
 
     def _hil_shut_down(self) -> None:
         """Wheels that are held at a speed stay there until a step of the shutdown gives another."""

@@ -39,8 +39,13 @@ class ValveSettings(ActuatorSettings):
     safe: dict[str, Literal["open", "closed"]] = param({}, "", "each valve's safe state; closed if not given")
     stop_button: bool = param(False, "", "whether a stop button is wired to the board")
     gauges: tuple[str, ...] = param((), "", "the names of the board's analogue readings")
+    min_on: float = param(0.0, "s", "a shorter pulse is lengthened to this", at_least=0, at_most=5)
+    max_on: float | None = param(None, "s", "a longer pulse is cut at this", at_least=1e-6, at_most=1e8)
+    min_off: float = param(0.0, "s", "a valve stays shut this long after a pulse", at_least=0, at_most=1e8)
 
     def __post_init__(self) -> None:
+        if self.max_on is not None and self.max_on < self.min_on:
+            raise ParamError("max_on", "it is less than min_on", "Swap them.")
         if not self.channels or len(set(self.channels)) != len(self.channels):
             raise ParamError("channels", "each valve needs a name of its own", "For example: [a, b, air].")
         for key, name in (("bearing", self.bearing), *((f"safe.{name}", name) for name in self.safe)):
@@ -89,6 +94,14 @@ class WheelSettings(CountedSettings):
     inertia: float | None = param(
         None, "kg*m^2", "of a wheel, as believed; holding a speed needs it", above=0
     )
+    speed_band: tuple[float, float] | None = param(
+        None, "rad/s", "an allocator should keep each wheel within this; leaving it gives a warning"
+    )
+
+    def __post_init__(self) -> None:
+        if (band := self.speed_band) and not -self.max_speed <= band[0] < band[1] <= self.max_speed:
+            hint = "Give the lower speed first, and keep both within max_speed."
+            raise ParamError("speed_band", "a wheel cannot run in this band", hint)
 
     @property
     def bounds(self) -> tuple[tuple[float, float], ...]:
