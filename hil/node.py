@@ -134,7 +134,7 @@ class _CurrentTopic:
     """
 
     def __get__(self, node: "Node | None", owner: type) -> str:
-        return "" if node is None else node._hil_runtime.topic
+        return "" if node is None else node._hil_runtime.topic.removeprefix(node._hil_prefix)
 
 
 class Runtime(Protocol):
@@ -170,6 +170,8 @@ class Node:
 
     _hil_revision: ClassVar[int] = 1
     _hil_runtime: Runtime
+    _hil_prefix = ""  # of its vehicle's names in the run; the node's own `name` and topics are without it
+    _hil_name: str  # its name in the run
     _hil_events = Output(Event, "~/events")
 
     def __init_subclass__(cls, *, revision: int | None = None, **options: Any) -> None:
@@ -235,7 +237,7 @@ class Node:
             self._hil_stop_once()
 
     def _hil_tune(self, tuning: Tuning) -> None:
-        if tuning.node != self.name or tuning.name not in tunables_of(self.Params):
+        if tuning.node != self._hil_name or tuning.name not in tunables_of(self.Params):
             return
         try:
             changed = {**msgspec.to_builtins(self.params), tuning.name: tuning.value}

@@ -1,5 +1,7 @@
 """Picks one rigid body out of each frame, and says why when it cannot."""
 
+from typing import Any
+
 from hil.devices.mocap.volume import Frame, Volume
 from hil.drivers import Driver, Rejected
 from hil.messages import PoseFix
@@ -60,6 +62,10 @@ class PoseDriver(Driver):
 
     kind = "position"
     reading = Output(PoseFix, "~")
+
+    @classmethod
+    def followed_body(cls, params: Any) -> str:
+        return "" if params.body is None else str(params.body)
 
     def publish(self, fix: PoseFix | Rejected) -> None:
         if isinstance(fix, Rejected):

@@ -22,6 +22,10 @@ class PositionTextDriver(Driver):
     params: PositionTextParams
     reading = Output(PositionFix, "~")
 
+    @classmethod
+    def followed_body(cls, params: PositionTextParams) -> str:
+        return params.body or ""
+
     def setup(self) -> None:
         self._datagrams = parse_address(self.params.port).datagrams
         self._parser = codec.Parser(self.params, joined_midway=not self._datagrams)

@@ -9,7 +9,8 @@ from hil.cli.shared.options import json_option, set_option
 from hil.cli.shared.output import console, print_json, print_table, say, showing_warnings
 from hil.config.convert import Converter
 from hil.config.nodes import read_members
-from hil.config.planner import SECTIONS, Request, Scenario, read_launch
+from hil.config.planner import Request, read_launch
+from hil.config.scope import SECTIONS, Scenario
 from hil.device_api.model import Plant
 from hil.errors import InputError, Where, suggest
 from hil.params import fields_of

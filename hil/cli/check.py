@@ -15,9 +15,10 @@ from hil.config.planner import Request, make_plan
 from hil.plan import registry
 from hil.plan.specs import LIMITS, SUPERVISOR, TUNING, NodeSpec, Plan
 from hil.plan.summaries import bound_text, devices_text
+from hil.plan.vehicles import launches, listed, vehicle_of
 from hil.supervision.conditions import Condition, show
 from hil.supervision.limits import LimitsParams
-from hil.supervision.supervisor import SupervisorParams
+from hil.supervision.sequencer import SequencerParams
 from hil.tools.graph import draw
 
 _GROUPS: tuple[registry.Group, ...] = ("nodes", "drivers", "models", "plants")
@@ -39,8 +40,11 @@ def command(graph: str | None, as_json: bool, **request: Any) -> None:
         print(draw(plan, graph))
         return
     nodes = list(map(_describe, plan.nodes))
-    params = {node.name: node.params for node in plan.nodes}
-    limits = msgspec.convert(params[LIMITS], LimitsParams)
+    limits = {
+        node.prefix: msgspec.convert(node.params, LimitsParams)
+        for node in plan.nodes
+        if node.local_name == LIMITS
+    }
     expiry = {node.name: s["expiry"] for node in plan.nodes if "expiry" in (s := node.settings or {})}
     expiry = {name: seconds for name, seconds in expiry.items() if name in plan.modes}
     if as_json:
@@ -51,7 +55,11 @@ def command(graph: str | None, as_json: bool, **request: Any) -> None:
                 "devices": plan.modes,
                 "nodes": nodes,
                 "expiry": expiry,
-                "stale": limits.stale,
+                "stale": {
+                    topic if vehicle_of(topic, plan.vehicles)[0] else prefix + topic: seconds
+                    for prefix, own in limits.items()
+                    for topic, seconds in own.stale.items()
+                },
                 "expect": plan.expect,
                 "notes": plan.notes,
                 "warnings": plan.warnings,
@@ -69,8 +77,8 @@ def command(graph: str | None, as_json: bool, **request: Any) -> None:
     ]
     tables: list[tuple[tuple[str, ...], list[Any]]] = [
         (columns, wiring),
-        (("step", "ends", "time-out"), list(_steps(msgspec.convert(params[SUPERVISOR], SupervisorParams)))),
-        (("limit", ""), [row for row in _limits(limits, expiry) if row[1]]),
+        (("step", "ends", "time-out"), list(_procedures(plan))),
+        (("limit", ""), [row for row in _all_limits(plan, limits, expiry) if row[1]]),
         (("slow node", "inputs", "delay", "hang limit"), list(_slow_nodes(plan))),
         (("fault", "target", "when"), list(_faults(plan))),
         (("metric", "expected"), [(m, bound_text(b, plan.metric_units[m])) for m, b in plan.expect.items()]),
@@ -92,12 +100,16 @@ def command(graph: str | None, as_json: bool, **request: Any) -> None:
 
 def _describe(node: NodeSpec) -> dict[str, Any]:
     names = (name for group in _GROUPS if (name := type_name(group, node.type)) != node.type)
-    watches = node.name in (SUPERVISOR, LIMITS)
+    watches = node.local_name in (SUPERVISOR, LIMITS)
     return {
         "name": node.name,
         "type": next(names, (node.adapter or node.type).rpartition(":")[2]),
         "process": node.process,
-        "inputs": [topic for topic in node.inputs.values() if topic not in ("run", TUNING) and not watches],
+        "inputs": [
+            topic
+            for topic in node.inputs.values()
+            if topic not in (f"{node.prefix}run", TUNING) and not watches
+        ],
         "outputs": [topic for topic in node.outputs.values() if not topic.endswith("/events")],
     }
 
@@ -108,7 +120,14 @@ def _condition(condition: Condition) -> str:
     return f"{condition.field} {' and '.join(bounds)}"
 
 
-def _steps(supervision: SupervisorParams) -> Iterator[tuple[str, str, str]]:
+def _procedures(plan: Plan) -> Iterator[tuple[str, str, str]]:
+    for node in plan.nodes:
+        if node.local_name == SUPERVISOR and bool(node.vehicle) == bool(plan.vehicles):
+            steps = _steps(msgspec.convert(node.params, SequencerParams))
+            yield from ((node.prefix + name, ends, timeout) for name, ends, timeout in steps)
+
+
+def _steps(supervision: SequencerParams) -> Iterator[tuple[str, str, str]]:
     for step in supervision.steps:
         ends = ["drivers ready"] if step.phase == "checks" and supervision.drivers else []
         ends += [f"{', '.join(step.move.devices)} as asked"] if step.move else []
@@ -121,32 +140,48 @@ def _steps(supervision: SupervisorParams) -> Iterator[tuple[str, str, str]]:
         yield step.name, text, timeout
 
 
-def _limits(limits: LimitsParams, expiry: dict[str, float]) -> Iterator[tuple[str, str]]:
-    def each(values: dict[str, float], unit: str) -> str:
-        return ", ".join(f"{name} {show(value, unit)}" for name, value in values.items())
+def _each(values: dict[str, float], unit: str) -> str:
+    return ", ".join(f"{name} {show(value, unit)}" for name, value in values.items())
 
+
+def _all_limits(
+    plan: Plan, limits: dict[str, LimitsParams], expiry: dict[str, float]
+) -> Iterator[tuple[str, str]]:
+    for prefix, own in limits.items():
+        yield from ((prefix + name, text) for name, text in _limits(own))
+    if separation := plan.launch["limits"].get("separation"):
+        yield "separation", f"stop {separation['distance']:g} m apart"
+    for cone in plan.launch["limits"].get("corridor", ()):
+        bounds = (
+            f"{show(cone['half_angle'], 'rad')} off the axis, closing at {show(cone['closing_speed'], 'm/s')}"
+        )
+        yield "corridor", f"{cone['chaser']} within {cone['range']:g} m of {cone['target']}: at most {bounds}"
+    yield "command expiry", _each(expiry, "s")
+
+
+def _limits(limits: LimitsParams) -> Iterator[tuple[str, str]]:
     motion = limits.motion
     if edge := motion.edge:
         yield "edge", f"stop {edge.clearance:g} m within {list(edge.min)} to {list(edge.max)} m"
     for name, unit in (("speed", "m/s"), ("tilt", "rad"), ("rate", "rad/s")):
         yield name, "" if getattr(motion, name) is None else show(getattr(motion, name), unit)
     yield "judged by", ", ".join(limits.motion_topics)
-    yield "gimbal travel", each(limits.gimbal_travel, "rad")
-    yield "valve open time", each(limits.valve_open_time, "s")
+    yield "gimbal travel", _each(limits.gimbal_travel, "rad")
+    yield "valve open time", _each(limits.valve_open_time, "s")
     yield from ((name, _condition(condition)) for name, condition in limits.fields.items())
-    yield "frozen", each(limits.frozen, "s")
-    yield "stale", each(limits.stale, "s")
-    yield "command expiry", each(expiry, "s")
+    yield "frozen", _each(limits.frozen, "s")
+    yield "stale", _each(limits.stale, "s")
 
 
 def _slow_nodes(plan: Plan) -> Iterator[tuple[str, str, str, str]]:
-    for name, timing in plan.launch["timing"].items():
+    for name, timing in listed(plan, "timing").items():
         process = next(node.process for node in plan.nodes if node.name == name)
         hang = timing["hang"] or plan.hang_limits[process]
         yield name, timing["inputs"], f"{timing['delay']:g} s", f"{hang:g} s"
 
 
 def _faults(plan: Plan) -> Iterator[tuple[str, str, str]]:
-    for fault in plan.launch["faults"]:
-        length = f" for {fault['duration']:g} s" if fault.get("duration") else ""
-        yield fault["type"], fault["target"], f"at {fault['at']:g} s{length}"
+    for prefix, launch in launches(plan).items():
+        for fault in launch["faults"]:
+            length = f" for {fault['duration']:g} s" if fault.get("duration") else ""
+            yield fault["type"], prefix + fault["target"], f"at {fault['at']:g} s{length}"

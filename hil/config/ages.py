@@ -72,7 +72,7 @@ class Ages:
     def _publisher(self, topic: str) -> Part | None:
         """The control node or switch that publishes a topic, if one does."""
         source = self._sources.get(topic)
-        return self._parts.get(source.part.name) if source and source.part else None
+        return self._parts.get(source.part.name) if source and source.part and source.scope is None else None
 
     def _upstream(self, topics: Collection[str]) -> set[str]:
         """These topics, and all that they depend on, as far back as the devices."""

@@ -1,13 +1,15 @@
 """Checks the ports of real devices, and gathers the devices that share one."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from hil.config.devices import DeviceSetup
 from hil.device_api.driver import Driver, DriverParams
 from hil.errors import InputError
+from hil.plan.specs import Mode
 from hil.transports.address import parse_address
 from hil.transports.serial import Serial
+from hil.transports.sockets import SocketTransport
 
 _OWN_PORT = "Give each device a port of its own."
 
@@ -24,7 +26,7 @@ class _Port:
 
     def error(self, problem: str, hint: str) -> InputError:
         where = self.device.entry.child("driver").child("port").where
-        return InputError(problem, hint, where, f"{self.device.key}.driver.port")
+        return InputError(problem, hint, where, f"{self.device.full_key}.driver.port")
 
     def check(self) -> None:
         if self.device.is_actuator and (hazard := self.transport.actuator_hazard):
@@ -36,6 +38,11 @@ class _Port:
             except InputError as error:
                 raise self.error(error.problem, error.hint) from None
 
+    @property
+    def only_listens(self) -> bool:
+        """Whether it picks one body out of a stream of datagrams, which other drivers can read as well."""
+        return self.transport.datagrams and bool(self.driver.followed_body(self.params))
+
     def ids(self) -> set[int] | None:
         """Return the ids that the device uses on its bus, or None if it cannot share one."""
         if self.transport.carries_can:
@@ -45,13 +52,17 @@ class _Port:
         return None if found is None else set(found)
 
 
-def share_buses(real: Iterable[DeviceSetup]) -> dict[str, str]:
-    """Map each device that shares a port to the first device on that port.
+def share_buses(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode]) -> dict[str, str]:
+    """Map each real device that shares a port to the first device on that port, by their full names.
 
     Only one process can read a port, so the drivers on it are moved into one process.
     """
+    real = [devices[name] for name, mode in modes.items() if mode == "real"]
+    for index, device in enumerate(real):
+        for earlier in (earlier for earlier in real[:index] if earlier.vehicle != device.vehicle):
+            _check_distinct(_Port(device), _Port(earlier))
     by_port: dict[tuple[object, str], list[_Port]] = defaultdict(list)
-    for port in map(_Port, real):
+    for port in (_Port(device) for device in real if not device.mqtt_topic):
         port.check()
         if port.transport.address and (name := port.transport.exclusive_name()):
             by_port[port.device.resolved["host"], name].append(port)
@@ -61,15 +72,36 @@ def share_buses(real: Iterable[DeviceSetup]) -> dict[str, str]:
             for other in ports[:index]:
                 _check_pair(port, other)
         _join_processes([port.device for port in ports])
-    return {port.device.name: ports[0].device.name for ports in buses for port in ports}
+    return {port.device.full_name: ports[0].device.full_name for ports in buses for port in ports}
+
+
+def _check_distinct(port: _Port, other: _Port) -> None:
+    """Refuse one real device in two vehicles, as when both include a rig and change nothing."""
+    transport, name = port.transport, other.device.full_name
+    is_on_network = isinstance(transport, SocketTransport) and not transport.is_local
+    is_in_reach = is_on_network or port.device.resolved["host"] == other.device.resolved["host"]
+    if port.driver is not other.driver or transport.address != other.transport.address or not is_in_reach:
+        return
+    ours, theirs = port.driver.followed_body(port.params), other.driver.followed_body(other.params)
+    if ours is not None and (ours == theirs or not (ours and theirs)):
+        problem = f"{name} reads this stream too, and nothing tells the two vehicles apart"
+        hint = "Give each vehicle's driver the `body` that it is to follow."
+    elif port.params == other.params:
+        problem = f"{name} has the same driver, so the two vehicles would share one device"
+        hint = "Give each vehicle's device its own port, or its own `host`."
+    else:
+        return
+    raise InputError(problem, hint, port.device.entry.child("driver").where, f"{port.device.full_key}.driver")
 
 
 def _check_pair(port: _Port, other: _Port) -> None:
-    shared = f"{other.device.name} uses {other.transport.address} too"
+    if port.only_listens and other.only_listens and port.driver is other.driver:
+        return
+    shared = f"{other.device.full_name} uses {other.transport.address} too"
     ours, theirs = port.ids(), other.ids()
     if ours is None or theirs is None:
         alone = port if ours is None else other
-        raise port.error(f"{shared}, and the driver of {alone.device.name} cannot share it", _OWN_PORT)
+        raise port.error(f"{shared}, and the driver of {alone.device.full_name} cannot share it", _OWN_PORT)
     is_can = port.transport.carries_can
     if is_can != other.transport.carries_can or not (
         is_can or port.driver.reply_length is other.driver.reply_length
@@ -92,12 +124,13 @@ def _options(port: _Port) -> set[str]:
 
 def _join_processes(devices: list[DeviceSetup]) -> None:
     chosen = [device for device in devices if device.entry.child("process").value is not None] or devices[:1]
+    first = chosen[0]
     for device in chosen:
-        if device.process != chosen[0].process:
-            problem = (
-                f"it shares its port with {chosen[0].name}, which is in the process '{chosen[0].process}'"
-            )
+        if (device.process, device.vehicle) != (first.process, first.vehicle):
+            problem = f"it shares its port with {first.full_name}, which is in the process '{first.process}'"
             hint = "The drivers on one port run in one process. Remove this key."
-            raise InputError(problem, hint, device.entry.child("process").where, f"{device.key}.process")
+            raise InputError(problem, hint, device.entry.child("process").where, f"{device.full_key}.process")
+    process = first.process
     for device in devices:
-        device.process = device.resolved["process"] = chosen[0].process
+        device.process = process if device.vehicle == first.vehicle else f"{first.vehicle}/{process}"
+        device.resolved["process"] = process

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from hil.config.buses import share_buses
+from msgspec.structs import replace
+
 from hil.config.devices import DeviceSetup
 from hil.config.warnings import suspect
 from hil.errors import InputError, Where, suggest
@@ -36,10 +37,12 @@ def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
     return asked or ("realtime" if real else "lockstep")
 
 
-def links_of(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock) -> list[LinkSpec]:
-    linked = [name for name, mode in modes.items() if mode != "sim" and not devices[name].mqtt_topic]
-    buses = share_buses(devices[name] for name in linked if modes[name] == "real")
-    links = [devices[name].link(modes[name]) for name in linked if clock == "realtime"]
-    for link in links:
-        link.bus = buses.get(link.driver_end.device)
-    return links
+def links_of(
+    devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock, buses: Mapping[str, str]
+) -> list[LinkSpec]:
+    linked = [devices[name] for name, mode in modes.items() if mode != "sim" and not devices[name].mqtt_topic]
+    return [
+        replace(device.link(modes[device.name]), bus=buses.get(device.full_name))
+        for device in linked
+        if clock == "realtime"
+    ]

@@ -36,6 +36,7 @@ class DeviceSetup:
     name: str
     entry: Entry
     converter: Converter
+    vehicle: str = ""
     sections: dict[str, Part] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -70,6 +71,15 @@ class DeviceSetup:
             )
 
     @property
+    def full_name(self) -> str:
+        """Its name among the devices of all vehicles."""
+        return f"{self.vehicle}/{self.name}" if self.vehicle else self.name
+
+    @property
+    def full_key(self) -> str:
+        return f"vehicles.{self.vehicle}.{self.key}" if self.vehicle else self.key
+
+    @property
     def is_actuator(self) -> bool:
         return self.definition.command is not None
 
@@ -100,9 +110,9 @@ class DeviceSetup:
             return self.choose_mode("sim", by_name=False)
         if missing:
             other = "sim" if "model" in self.sections else "real"
-            hint = f"Add `{missing[0]}:` with its type, or pass --device {self.name}={other}."
+            hint = f"Add `{missing[0]}:` with its type, or pass --device {self.full_name}={other}."
             problem = f"it has no {missing[0]}, so it cannot be {'simulated' if asked == 'sim' else asked}"
-            raise InputError(problem, hint, self.entry.where, self.key)
+            raise InputError(problem, hint, self.entry.where, self.full_key)
         return asked
 
     def parts(self, mode: Mode, clock: Clock) -> list[Part]:
@@ -187,9 +197,8 @@ class DeviceSetup:
         assert issubclass(driver.node, Driver) and isinstance(driver.params, DriverParams)
         where, key = self.entry.child("driver").child("port").where, f"{self.key}.driver.port"
         if mode == "real" and not driver.params.port:
-            raise InputError(
-                "a real device needs a port", f"For example: --set {key}=/dev/ttyUSB0", where, key
-            )
+            hint = f"For example: --set {self.full_key}.driver.port=/dev/ttyUSB0"
+            raise InputError("a real device needs a port", hint, where, key)
         safe_bytes = driver.node.safe_bytes(driver.params, self.settings)
         if self.is_actuator and not safe_bytes:
             hint = f"Give {driver.node.__name__} the class method safe_bytes(params, settings)."
@@ -197,7 +206,7 @@ class DeviceSetup:
         return LinkSpec(
             address=driver.node.address(driver.params),
             baud=driver.params.baud,
-            origin=f"{where}: {key}",
+            origin=f"{where}: {self.full_key}.driver.port",
             is_actuator=self.is_actuator,
             safe_bytes=safe_bytes,
             driver_end=PortSpec(name, self.process, f"{name}/rx", f"{name}/tx"),

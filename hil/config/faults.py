@@ -106,7 +106,9 @@ class FaultSetup:
             raise InputError("this fault cannot act on an adapter", "Use one of its readings or its process.")
         if mode not in _MODES[site] or (direction == TO_DEVICE and mode == "real" and device.is_actuator):
             word = "simulated" if mode == "sim" else mode
-            raise InputError(f"this fault cannot act on a {word} device", f"Pass --device {name}=emulated.")
+            raise InputError(
+                f"this fault cannot act on a {word} device", f"Pass --device {device.full_name}=emulated."
+            )
 
     def _targets(self, site: Site) -> list[str]:
         if site == "node":

@@ -52,11 +52,11 @@ def read_limits(
     parts: list[Part],
     sources: Mapping[str, Source],
     timing: Timing,
-    from_outside: Collection[str],
+    needed: Collection[str],
 ) -> tuple[LimitsParams, dict[str, Any]]:
     """Return the parameters of the limits node, and the section in SI.
 
-    Topics from other programs must flow from t = 0.
+    The `needed` topics, such as those from other programs, must flow from t = 0.
     """
     motion = Converter().params(MotionLimits, section, "limits", beside=(*BY_DEVICE, "fields", "stale"))
     by_device = {name: _by_device(section.child(name), name, devices) for name in BY_DEVICE}
@@ -70,7 +70,7 @@ def read_limits(
     motion_topics = _motion_topics(motion, section, devices, sources)
     relied_on = [
         *devices,
-        *from_outside,
+        *needed,
         *motion_topics,
         *(t for condition in fields.values() for t in condition.topics),
     ]
@@ -180,7 +180,7 @@ def _causes_first(topics: list[str], sources: Mapping[str, Source]) -> list[str]
 
     def upstream(topic: str, found: set[str]) -> set[str]:
         part = sources[topic].part
-        if part is not None and part.device not in sources:
+        if part is not None and part.device not in sources and sources[topic].scope is None:
             for earlier in {part.topic(wanted.topic) for wanted in inputs_of(part)} & sources.keys() - found:
                 found.add(earlier)
                 upstream(earlier, found)

@@ -16,10 +16,12 @@ from hil.plan.specs import PLANT, WORLD
 _NODE_KEYS = ("type", "process", "host", "topics")
 
 
-def read_members(tree: Entry, converter: Converter) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
+def read_members(
+    tree: Entry, converter: Converter, vehicle: str = ""
+) -> tuple[dict[str, DeviceSetup], Part | None, list[Part]]:
     """The devices, the plant, and the control nodes followed by the observers."""
     devices = {
-        name: DeviceSetup(name, entry, converter)
+        name: DeviceSetup(name, entry, converter, vehicle)
         for name, entry in named_entries(tree.child("devices"), "devices", "kind").items()
     }
     plant = _plant(tree.child("plant"), converter)

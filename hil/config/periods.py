@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.node import SECOND, declared_period, nanoseconds, periods_of
 from hil.plan.specs import LEAST_PATIENCE, PLANT
 from hil.supervision.mode_switch import SwitchParams
-from hil.supervision.supervisor import START_GRID
+from hil.supervision.sequencer import START_GRID
 
 PERIODS_OF_PATIENCE = 2.5
 LONGEST_GRID = 100.0  # s
@@ -24,6 +24,7 @@ class Timing:
     sources: Mapping[str, Source]
     device_periods: Mapping[str, float]
     slow_nodes: Mapping[str, NodeTiming]
+    scopes: Mapping[str, "Timing"] = dataclasses.field(default_factory=dict)  # those of the other vehicles
 
     def period(self, topic: str) -> float | None:
         """Return the declared period, or that of the fastest handler that sends.
@@ -33,27 +34,29 @@ class Timing:
         return self._pace(topic, (), lambda timing: timing.delay)
 
     def _pace(
-        self, topic: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
+        self, topic: str, visited: tuple[Source, ...], least: Callable[[NodeTiming], float]
     ) -> float | None:
         """`least` gives the shortest period that a slow node can keep."""
         if topic in self.device_periods:
             return self.device_periods[topic]
         source = self.sources.get(topic)
-        if source is None or (part := source.part) is None or topic in visited:
+        if source is None or (part := source.part) is None or any(source is own for own in visited):
             return None
+        if source.scope is not None:
+            return self.scopes[source.scope]._pace(part.topic(source.declared), visited, least)
         if isinstance(part.params, SwitchParams):
-            periods = [self._pace(rival, (*visited, topic), least) for rival in part.params.rivals]
+            periods = [self._pace(rival, (*visited, source), least) for rival in part.params.rivals]
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
         quickest = declared_period(part.node._hil_outputs(part.params)[output], part.params)
         if quickest is None:
-            quickest = self._infer(part, output, (*visited, topic), least)
+            quickest = self._infer(part, output, (*visited, source), least)
         if quickest is None or part.name not in self.slow_nodes:
             return quickest
         return max(quickest, least(self.slow_nodes[part.name]))
 
     def _infer(
-        self, part: Part, output: str, visited: tuple[str, ...], least: Callable[[NodeTiming], float]
+        self, part: Part, output: str, visited: tuple[Source, ...], least: Callable[[NodeTiming], float]
     ) -> float | None:
         methods = [name for base in part.node.__mro__ for name in vars(base)]
         if not any(name != output and may_use(part.node, name, output) for name in methods):

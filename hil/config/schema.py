@@ -13,9 +13,9 @@ from hil.config import sources
 from hil.config.fault_types import FAULT_TYPES
 from hil.config.hosts import Host
 from hil.config.limits import BY_DEVICE
-from hil.config.planner import Scenario
 from hil.config.procedure import PHASES, condition_keys
 from hil.config.scheduling import LOCK_MEMORY, Scheduling
+from hil.config.scope import Scenario
 from hil.config.timing import NodeTiming
 from hil.device_api.adapter import Adapter
 from hil.device_api.calibration import CORRECTED

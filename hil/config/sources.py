@@ -1,12 +1,13 @@
 """Gathers a launch file, its includes and the `--set` overrides into one tree."""
 
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from hil.config.merging import merge
 from hil.config.references import resolve_against, resolve_references
-from hil.config.tree import DEEPEST_NESTING, Entry, parse, read_file
+from hil.config.tree import DEEPEST_NESTING, Entry, dotted, parse, read_file
 from hil.errors import InputError, Where, suggest
 
 FORMAT_VERSION = 1
@@ -44,13 +45,31 @@ def locate(name: str, folder: Path, unless: Path | None = None) -> Path:
 
 
 def load(path: Path) -> Entry:
-    return resolve_references(_with_includes(path, [], []))
+    tree = _load_file(path, [], [])
+    return resolve_references(_each_vehicle(tree, lambda _name, own: resolve_references(own)))
 
 
-def _with_includes(path: Path, chain: list[Path], files_read: list[Path]) -> Entry:
+def _load_file(path: Path, chain: list[Path], files_read: list[Path]) -> Entry:
     files_read.append(path)
-    document = read_file(path)
-    own = dict(document.mapping(""))
+    chain = [*chain, path]
+
+    def load_vehicle(name: str, entry: Entry) -> Entry:
+        return _with_includes(entry, f"vehicles.{name}", chain, files_read)
+
+    return _with_includes(_each_vehicle(read_file(path), load_vehicle), "", chain, files_read)
+
+
+def _each_vehicle(tree: Entry, change: Callable[[str, Entry], Entry]) -> Entry:
+    section = tree.child("vehicles")
+    if not isinstance(section.value, dict):
+        return tree
+    changed = {name: own if own.value is None else change(name, own) for name, own in section.value.items()}
+    return replace(tree, value={**tree.mapping(""), "vehicles": replace(section, value=changed)})
+
+
+def _with_includes(document: Entry, key: str, chain: list[Path], files_read: list[Path]) -> Entry:
+    """`document` is the last file of the `chain`, or one of that file's vehicles."""
+    own, path = dict(document.mapping(key)), chain[-1]
     _check_version(own.pop("version", None))
     includes = own.pop("include", Entry(None, document.where))
     merged = Entry({}, document.where)
@@ -58,15 +77,15 @@ def _with_includes(path: Path, chain: list[Path], files_read: list[Path]) -> Ent
         includes.value if isinstance(includes.value, list) else [includes] if includes.value else []
     ):
         try:
-            included = locate(include.text("include"), path.parent, unless=path)
-            if included.resolve() in [link.resolve() for link in (*chain, path)]:
-                cycle = " -> ".join(link.name for link in (*chain, path, included))
+            included = locate(include.text(dotted(key, "include")), path.parent, unless=path)
+            if included.resolve() in [link.resolve() for link in chain]:
+                cycle = " -> ".join(link.name for link in (*chain, included))
                 raise InputError(f"include cycle: {cycle}", "Move what they share into a file of its own.")
             if len(files_read) > MOST_INCLUDES:
                 raise InputError(f"there are more than {MOST_INCLUDES} includes", "Merge some files.")
         except InputError as error:
-            raise error.at(include.where, "include") from None
-        merged = merge(merged, _with_includes(included, [*chain, path], files_read))
+            raise error.at(include.where, dotted(key, "include")) from None
+        merged = merge(merged, _load_file(included, chain, files_read))
     return Entry(merge(merged, Entry(own, document.where)).value, document.where)
 
 

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from hil.errors import InputError, Where
 
 _found: ContextVar[list[InputError] | None] = ContextVar("suspicions", default=None)
+_parent: ContextVar[str] = ContextVar("parent key", default="")
 
 
 def suspect(problem: str, hint: str, where: Where | None = None, key: str = "") -> None:
@@ -15,6 +16,7 @@ def suspect(problem: str, hint: str, where: Where | None = None, key: str = "") 
     A later warning about the same key replaces an earlier one.
     """
     if (found := _found.get()) is not None:
+        key = ".".join(filter(None, (_parent.get(), key)))
         found[:] = [earlier for earlier in found if (earlier.where, earlier.key) != (where, key)]
         found.append(InputError(problem, hint, where, key))
 
@@ -33,3 +35,13 @@ def gathering() -> Iterator[list[str]]:
     finally:
         _found.reset(token)
         texts += map(str, found)
+
+
+@contextlib.contextmanager
+def under_key(parent: str) -> Iterator[None]:
+    """Put this before the key of each warning that is given within the block."""
+    token = _parent.set(parent)
+    try:
+        yield
+    finally:
+        _parent.reset(token)

@@ -29,6 +29,7 @@ class Source:
     process: str
     part: Part | None = None
     declared: str = ""
+    scope: str | None = None  # for a topic of another scope: that vehicle, or "" for what all of them share
 
 
 class Wiring:
@@ -59,7 +60,11 @@ class Wiring:
                 self._connects_at(part, wanted)
 
     def describe_topics(self) -> dict[str, TopicSpec]:
-        return {topic: describe_topic(topic, source) for topic, source in self.sources.items()}
+        return {
+            topic: describe_topic(topic, source)
+            for topic, source in self.sources.items()
+            if source.scope is None
+        }
 
     def observable(self) -> dict[str, Source]:
         """The topics that nodes publish on hardware too."""

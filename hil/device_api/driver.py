@@ -78,6 +78,14 @@ class Driver(Device):
         """
         return None
 
+    @classmethod
+    def followed_body(cls, params: Any) -> str | None:
+        """Return the body that a sensor picks out of a stream of several, or "" if none was chosen.
+
+        Drivers that follow different bodies can share one UDP port. None means that the stream has no bodies.
+        """
+        return None
+
     @staticmethod
     def reply_length(data: bytes) -> int:
         """Return the length of the reply to this write.

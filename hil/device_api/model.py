@@ -9,6 +9,7 @@ from hil.device_api.kinds import Device
 from hil.geometry import Matrix3
 from hil.messages import Truth
 from hil.node import Node, Output
+from hil.params import Params
 
 
 class Model(Delaying, Device):
@@ -46,6 +47,15 @@ class Plant(Node):
     """The simulated vehicle. It moves by each actuator's `DEVICE/actual`, and never by a command."""
 
     truth = Output(Truth)
+
+    @classmethod
+    def interaction(cls, plants: Mapping[str, Any]) -> tuple[type[Node], Params] | None:
+        """Return the node by which these plants act on each other, with its parameters, if they do.
+
+        `plants` has the parameters of each vehicle's plant of this class. The node's topics begin with a
+        vehicle's name, as `chaser/truth` does. It runs in the plants' process, and control cannot read it.
+        """
+        return None
 
     @classmethod
     def rig_model(cls, params: Any, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel | None:

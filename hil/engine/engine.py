@@ -170,9 +170,10 @@ class Engine:
             age = math.ceil((self.now - sent) / SECOND * 1000) / 1000  # Rounded up, it is above the limit.
             cure = f"make it quicker, or add `timing: {{{node.name}: {{inputs: latest}}}}`"
             if node in self.slow_nodes and self.slow_nodes[node].takes_latest:
-                cure = f"nothing newer came; if that is expected, raise `limits.stale.{topic}`"
+                own = topic.removeprefix(node._hil_prefix)
+                cure = f"nothing newer came; if that is expected, raise `limits.stale.{own}`"
             self.abort(
-                f"{node.name}: stale input: '{topic}' was {age:g} s old when its "
+                f"{node._hil_name}: stale input: '{topic}' was {age:g} s old when its "
                 f"turn came, and its limit is {self._oldest[node][topic] / SECOND:g} s: {cure}"
             )
         return False
@@ -232,7 +233,7 @@ class Engine:
         self.topic, self.sent, journal = topic, sent, self.journal
         for node, name, handler in readers:
             if journal is not None:
-                journal.append((self.now, node.name, name, topic, sequence))
+                journal.append((self.now, node._hil_name, name, topic, sequence))
             try:
                 handler(message)
             except (Exception, SystemExit) as error:
@@ -249,7 +250,7 @@ class Engine:
     def metrics(self) -> dict[str, float]:
         """Every metric that its node has set."""
         values = {
-            self._metric_names[node].get(name, name): as_number(getattr(node, name, None))
+            node._hil_prefix + self._metric_names[node].get(name, name): as_number(getattr(node, name, None))
             for node in self.nodes.values()
             for name in node._hil_metrics(node.params)
         }
@@ -257,12 +258,13 @@ class Engine:
 
     def skipped_inputs(self) -> dict[str, int]:
         """For each node that takes the latest inputs, how many it has skipped."""
-        return {node.name: inbox.skipped for node, inbox in self.slow_nodes.items() if inbox.takes_latest}
+        return {node._hil_name: own.skipped for node, own in self.slow_nodes.items() if own.takes_latest}
 
     def _add(self, spec: NodeSpec, seed: int) -> None:
         node_type = load_node(spec.type, spec.kind)
         node = self.nodes[spec.name] = node_type.__new__(node_type)
-        node.name, node._hil_runtime = spec.name, self
+        node.name, node._hil_name, node._hil_prefix = spec.local_name, spec.name, spec.prefix
+        node._hil_runtime = self
         node.params = msgspec.convert(spec.params, node_type.Params)
         node.random = Random(f"{seed}/{spec.name}")
         if isinstance(node, Device):
@@ -301,7 +303,7 @@ class Engine:
             if not (is_bundled(type(node)) and is_bundled(wanted.message_type)):
                 handler = outlet.copying(handler, wanted.message_type)
             reader = (node, name, handler)
-            if inbox is None or topic in _URGENT_TOPICS:
+            if inbox is None or topic.removeprefix(spec.prefix) in _URGENT_TOPICS:
                 outlet.set_readers([*outlet.readers, reader])
             else:
                 inbox.read(outlet, reader)
@@ -326,7 +328,7 @@ class Engine:
 
     def _call(self, node: Node, name: str, method: Callable[[], None]) -> None:
         if self.journal is not None:
-            self.journal.append((self.now, node.name, name, None, None))
+            self.journal.append((self.now, node._hil_name, name, None, None))
         try:
             method()
         except (Exception, SystemExit) as error:
@@ -342,6 +344,6 @@ class Engine:
         """Report the failure, let the node make itself safe, and never call it again."""
         if node in self._failed:
             return
-        self.cut_off(node.name)
+        self.cut_off(node._hil_name)
         Node.abort(node, f"failed {cause}")
-        self.stop_node(node.name)
+        self.stop_node(node._hil_name)

@@ -23,6 +23,7 @@ ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a 
 LAUNCHER_EVENTS = "launcher/events"  # the topic of its own warnings, such as of a stall
 TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
+FLEET = "fleet/run"  # A vehicle knows the whole run's topic `run` by this name.
 SWITCH = "switch."  # With a topic after it, this names a node that picks among the modes' controllers.
 
 LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
@@ -48,6 +49,16 @@ class NodeSpec(Struct):
     delay: float = 0.0  # its computing time in seconds, which only lockstep has to imitate
     kind: str | None = None  # if its class serves any device kind: the one that it serves here
     metric_names: dict[str, str] = {}  # by attribute, for each metric that another node declares too
+    vehicle: str = ""  # Under `vehicles:`, this name and a slash begin the node's name and its own topics.
+
+    @property
+    def prefix(self) -> str:
+        return self.vehicle and f"{self.vehicle}/"
+
+    @property
+    def local_name(self) -> str:
+        """The name that the node has within its vehicle. Its parameters use such names too."""
+        return self.name.removeprefix(self.prefix)
 
     @property
     def code(self) -> list[str]:
@@ -111,6 +122,10 @@ class Bound(Struct):
     max: float | None = None
 
 
+class VehicleSpec(Struct):
+    metrics_source: Literal["truth", "estimate"]
+
+
 class UserFile(Struct):
     """A file of the user's that nodes come from, as it was when the run began."""
 
@@ -146,6 +161,7 @@ class Plan(Struct, kw_only=True):
     placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
     schedules: dict[str, Schedule] = {}  # by process
     gateways: dict[str, BridgeName] = {}  # the processes that talk to other programs
+    vehicles: dict[str, VehicleSpec] = {}  # empty unless the launch file has `vehicles:`
 
     @property
     def processes(self) -> list[str]:
@@ -173,6 +189,11 @@ class Plan(Struct, kw_only=True):
 
 def adapter_processes(device: str, is_actuator: bool) -> list[str]:
     return [f"{device}.adapter", f"{device}.standby"] if is_actuator else [f"{device}.adapter"]
+
+
+def is_world(process: str) -> bool:
+    """Whether a process runs plants. A vehicle that is simulated on another computer has one of its own."""
+    return process.rpartition("/")[2] == WORLD
 
 
 def journal_topic(process: str) -> str:

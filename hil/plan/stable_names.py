@@ -6,6 +6,10 @@ registered name, such as `drivers/vesc`. When a class moves or is renamed, chang
 
 NODES = {
     "core/supervisor": "hil.supervision.supervisor:Supervisor",
+    "core/fleet-supervisor": "hil.supervision.fleet:FleetSupervisor",
+    "core/vehicle-sequencer": "hil.supervision.fleet:VehicleSequencer",
+    "core/proximity": "hil.supervision.proximity:Proximity",
+    "core/separation-scorer": "hil.supervision.metrics.separation:SeparationScorer",
     "core/limits": "hil.supervision.limits:Limits",
     "core/feeds": "hil.supervision.feeds:Feeds",
     "core/switch": "hil.supervision.mode_switch:Switch",
@@ -39,6 +43,7 @@ MESSAGES = {
     "Journal": "hil.engine.engine:Journal",
     "KondoReply": "hil.devices.kondo_b3m.driver:KondoReply",
     "PointingErrors": "hil.supervision.metrics.pointing:PointingErrors",
+    "Progress": "hil.supervision.fleet:Progress",
     "ServoReply": "hil.devices.dynamixel.driver:ServoReply",
     "Spectrum": "hil.supervision.metrics.pointing:Spectrum",
     "VescValues": "hil.devices.vesc.capture:VescValues",

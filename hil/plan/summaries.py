@@ -3,6 +3,7 @@
 import math
 
 from hil.plan.specs import Bound, Plan
+from hil.plan.vehicles import launches
 
 _FAMILIAR_UNITS = {"m": ("mm", 1e3), "rad": ("deg", math.degrees(1)), "rad/s": ("deg/s", math.degrees(1))}
 _FINE_ANGLE = math.radians(0.01)
@@ -40,19 +41,21 @@ def devices_text(plan: Plan) -> str:
 
 def scoring_text(plan: Plan) -> str | None:
     """What part of the run the metrics cover, unless it is all."""
-    scoring = plan.launch.get("metrics") or {}
-    after, mode = scoring.get("after"), (scoring.get("pointing") or {}).get("mode")
     parts = []
-    if after:
-        parts.append(f"Means and maxima count from t = {after} s.".replace(".0 s", " s"))
-    if mode:
-        parts.append(f"Pointing counts only in the mode '{mode}'.")
+    for prefix, launch in launches(plan).items():
+        scoring, whose = launch.get("metrics") or {}, prefix and f" of {prefix[:-1]}"
+        if after := scoring.get("after"):
+            parts.append(f"Means and maxima{whose} count from t = {after} s.".replace(".0 s", " s"))
+        if mode := (scoring.get("pointing") or {}).get("mode"):
+            parts.append(f"Pointing{whose} counts only in the mode '{mode}'.")
     return " ".join(parts) or None
 
 
 def holding_text(plan: Plan) -> str:
-    """A warning, if the vehicle is held to the end."""
-    release = plan.launch.get("release")
-    if not isinstance(release, float) or release < plan.duration:
-        return ""
-    return f"The vehicle is never released: `release` is {release:g} s, and `duration` {plan.duration:g} s."
+    """A warning, if a vehicle is held to the end."""
+    return " ".join(
+        f"The vehicle {prefix and prefix[:-1] + ' '}is never released: "
+        f"`release` is {release:g} s, and `duration` {plan.duration:g} s."
+        for prefix, launch in launches(plan).items()
+        if isinstance(release := launch.get("release"), float) and release >= plan.duration
+    )

@@ -108,15 +108,16 @@ class Limits(Watcher):
 
     def _note(self, message: Message) -> None:
         runtime = self._hil_runtime
-        watch = self._watches[runtime.topic]
+        topic = runtime.topic.removeprefix(self._hil_prefix)  # This is quicker than `input_topic`.
+        watch = self._watches[topic]
         if runtime.now == runtime.sent or runtime.now - runtime.sent <= watch.oldest:
             watch.heard_at = self._looks
         if not is_finite(message):
-            self._trip(f"invalid input: {self._source(runtime.topic)} is not finite")
+            self._trip(f"invalid input: {self._source(topic)} is not finite")
         elif watch.checks:
-            self.latest[runtime.topic] = (message, runtime.sent)
+            self.latest[topic] = (message, runtime.sent)
             for check in watch.checks:
-                if problem := check(runtime.topic, message):
+                if problem := check(topic, message):
                     self._trip(problem)
 
     def _note_status(self, status: DeviceStatus) -> None:

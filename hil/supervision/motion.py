@@ -8,6 +8,8 @@ from hil.geometry import Quaternion, Vector3, add, scale
 from hil.params import ParamError, Params, param
 from hil.supervision.conditions import show
 
+REACTION = 0.5  # s from a trip until a vehicle starts to slow, unless its limits say otherwise
+
 
 class Edge(Params):
     min: tuple[float, float] = param(unit="m", doc="the table's corner of least x and y")
@@ -15,7 +17,7 @@ class Edge(Params):
     clearance: float = param(
         0.0, "m", "from the vehicle's centre to the edge, once it has stopped", at_least=0
     )
-    reaction: float = param(0.5, "s", "from a trip until it starts to slow", at_least=0)
+    reaction: float = param(REACTION, "s", "from a trip until it starts to slow", at_least=0)
     deceleration: float = param(unit="m/s^2", doc="from then on, in its safe state", above=0)
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 """A plan's devices and nodes, and the topics between them, as text, Mermaid or DOT."""
 
 from hil.plan.specs import SWITCH, Plan
+from hil.plan.vehicles import listed
 
 Edges = dict[tuple[str, str], list[str]]  # from a publisher and a topic to its readers
 
@@ -29,11 +30,11 @@ def draw(plan: Plan, form: str) -> str:
 
 def _graph(plan: Plan) -> tuple[list[str], Edges]:
     """A device stands for all its parts."""
-    own = [*plan.modes, *(plan.launch.get("nodes") or ())]
+    own = [*plan.modes, *listed(plan, "nodes")]
     owners = {
         node.name: node.name.partition(".")[0] for node in plan.nodes if node.name.partition(".")[0] in own
     }
-    owners |= {node.name: node.name for node in plan.nodes if node.name.startswith(SWITCH)}
+    owners |= {node.name: node.name for node in plan.nodes if node.local_name.startswith(SWITCH)}
     names, edges = list(dict.fromkeys(owners.values())), Edges()
     for node in (node for node in plan.nodes if node.name in owners):
         for topic in node.inputs.values():

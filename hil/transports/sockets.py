@@ -27,6 +27,11 @@ class SocketTransport(Transport):
             hint = "Write udp://239.255.42.99:1511@192.168.1.20 with this computer's own address last."
             raise ParamError("port", "a multicast group and an interface go together", hint)
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the address means another thing on each computer."""
+        return self.host in ("localhost", "::1", "::", "0.0.0.0") or self.host.startswith("127.")
+
 
 def detach(connection: socket.socket) -> int:
     connection.setblocking(False)

@@ -20,7 +20,8 @@ from hil.executors.signals import StopRequest
 from hil.messages import Event, Fault, Message, encode
 from hil.node import Node
 from hil.plan.outcome import Outcome
-from hil.plan.specs import ABORT_TOPIC, FAULTS, TUNING
+from hil.plan.specs import ABORT_TOPIC, TUNING
+from hil.plan.vehicles import fault_topics, targeted
 from hil.recording.writer import RecordingWriter
 from hil.supervision.faults.schedule import PROCESS_FAULTS
 
@@ -51,8 +52,8 @@ def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
     if audience is not None:
         _show_everything(engine, audience)
     engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
-    if FAULTS in plan.topics:
-        engine.outlet(FAULTS).tap(_ProcessFaults(engine).follow)
+    for topic in fault_topics(plan):
+        engine.outlet(topic).tap(_ProcessFaults(engine).follow)
     with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
         engine.set_up()
         supervisor = session.attach(engine)
@@ -97,8 +98,8 @@ class _ProcessFaults:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
-    def follow(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
-        engine = self._engine
+    def follow(self, topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        engine, fault = self._engine, targeted(fault, topic)
         if fault.type == "exception":
             engine.raise_in(fault.target)
         elif fault.type in PROCESS_FAULTS:

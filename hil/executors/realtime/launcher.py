@@ -41,9 +41,10 @@ from hil.plan.specs import (
     LAUNCHER_EVENTS,
     RECORDER,
     TUNING,
-    WORLD,
     clock_topic,
+    is_world,
 )
+from hil.plan.vehicles import fault_topics, targeted
 from hil.recording.repair import seal
 from hil.supervision.faults.schedule import PROCESS_FAULTS
 from hil.supervision.supervisor import AFTERMATH, AFTERMATH_OF_ABORT
@@ -90,7 +91,8 @@ class Launcher:
             abort=self.abort,
         )
         self._supervisor = session.attach(self._runner.engine)
-        self._runner.engine.outlet(FAULTS).tap(self._pass_on_fault)
+        for topic in fault_topics(self._plan):
+            self._runner.engine.outlet(topic).tap(self._pass_on_fault)
 
     async def run(self) -> Outcome:
         asyncio.get_running_loop().set_exception_handler(self._report_exception)
@@ -192,7 +194,7 @@ class Launcher:
 
     async def _shut_down(self) -> Outcome:
         workers = [child for name, child in self._children.items() if name not in (GUARDIAN, RECORDER)]
-        far_ends = (WORLD, *self._plan.adapters)
+        far_ends = (*filter(is_world, self._plan.processes), *self._plan.adapters)
         await self._dismiss([child for child in workers if child.name not in far_ends], Finish())
         self._make_safe()
         # The emulators end after the drivers, so that they get the drivers' last bytes.
@@ -273,9 +275,10 @@ class Launcher:
         if before and self._usage and (gap := self._usage.time - before.time) >= SHORTEST_PAUSE + BEAT:
             self.warn(f"{LAUNCHER} stalled for {gap - BEAT:.2f} s ({explain_own(before, self._usage)})")
 
-    def _pass_on_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+    def _pass_on_fault(self, topic: str, _sequence: int, _time: int, fault: Fault) -> None:
         if fault.type not in PROCESS_FAULTS:
             return
+        fault = targeted(fault, topic)
         process = next((node.process for node in self._plan.nodes if node.name == fault.target), fault.target)
         if process == LAUNCHER:
             asyncio.get_running_loop().call_later(INJECTION_DELAY, inject_process_fault, fault)

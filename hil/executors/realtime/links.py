@@ -12,6 +12,7 @@ from hil.errors import InputError
 from hil.executors.realtime.protocol import OpenPort
 from hil.messages import Bytes, Fault, LinkState, Message
 from hil.plan.specs import LEAST_PATIENCE, LinkSpec, PortSpec
+from hil.plan.vehicles import targeted
 from hil.transports import terminal
 from hil.transports.address import parse_address
 from hil.transports.base import LARGEST_READ, Transport, open_port
@@ -103,8 +104,8 @@ class EmulatorEnd(PortEnd):
     def received(self, data: bytes) -> None:
         self._inject(self.spec.rx, Bytes(data))
 
-    def follow_fault(self, _topic: str, _sequence: int, _time: int, fault: Fault) -> None:
-        if fault.type == "unplug" and fault.target == self.spec.device:
+    def follow_fault(self, topic: str, _sequence: int, _time: int, fault: Fault) -> None:
+        if fault.type == "unplug" and targeted(fault, topic).target == self.spec.device:
             self.close()
             if fault.active:
                 unplug_emulated(self._transport)
@@ -134,8 +135,8 @@ class DriverEnd(PortEnd):
         super().__init__(parse_address(port.address), port.descriptor, inject)
         self._ends, self._baud = [link.driver_end for link in links], links[0].baud
         self._settings, self._has_actuator = port.settings, any(link.is_actuator for link in links)
-        # CAN does its own arbitration.
-        is_half_duplex = len(links) > 1 and not self._transport.carries_can
+        # CAN does its own arbitration, and drivers that share a UDP port only listen.
+        is_half_duplex = len(links) > 1 and not (self._transport.carries_can or self._datagrams)
         self.turns = Turns(self._transport.byte_time(self._baud)) if is_half_duplex else None
         is_serial = os.isatty(port.descriptor)
         # Skipping costs a serial sensor its handshake, and an actuator the run, so these wait longer.

@@ -23,7 +23,8 @@ from hil.executors.realtime.spool import SpoolWriter
 from hil.executors.realtime.stalls import usage_of
 from hil.messages import Bytes, Health, Message
 from hil.node import SECOND, is_bundled
-from hil.plan.specs import FAULTS, LinkSpec, Plan, health_topic, journal_topic
+from hil.plan.specs import LinkSpec, Plan, health_topic, journal_topic
+from hil.plan.vehicles import fault_topics
 from hil.transports.turns import Turns
 
 # If a wake-up is this many ns late, inputs are read first, so that no time-out fires while its answer is
@@ -189,7 +190,8 @@ class NodeRunner:
                 by_port.setdefault(link.bus or link.driver_end.device, []).append(link)
             elif (spec := link.emulator_end) is not None and spec.process == self._process:
                 ends.append(end := EmulatorEnd(spec, ports[spec.device], self.inject))
-                self.engine.outlet(FAULTS).tap(end.follow_fault)
+                for topic in fault_topics(self._plan):
+                    self.engine.outlet(topic).tap(end.follow_fault)
                 self.engine.outlet(spec.tx).tap(end.take)
         for first, links in by_port.items():
             ends.append(port := DriverEnd(links, ports[first], self.inject))

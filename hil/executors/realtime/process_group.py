@@ -16,7 +16,8 @@ from hil.executors.realtime.printing import PrintRelay
 from hil.executors.realtime.processes import ChildProcess, ProcessHandle
 from hil.executors.realtime.protocol import Abort, Assignment, ControlMessage, Finish, Report
 from hil.executors.realtime.spool import open_spool
-from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, RECORDER, WORLD, Plan
+from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, RECORDER, Plan, is_world
+from hil.plan.vehicles import listed
 
 FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
 
@@ -90,7 +91,7 @@ class ProcessGroup:
         alive_pipe_reader, alive_pipe = os.pipe()
         assignments, recording = {}, self._recording
         # The plant is the slowest to load, so it goes early.
-        workers = sorted(self._plan.children_on(self._host), key=lambda n: (n != WORLD, n))
+        workers = sorted(self._plan.children_on(self._host), key=lambda n: (not is_world(n), n))
         if recording is not None:
             workers.append(RECORDER)
         for name in (GUARDIAN, *workers):
@@ -152,7 +153,8 @@ class ProcessGroup:
 
     def make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
-        drives_none = process in (WORLD, GUARDIAN, *self._plan.adapters)  # They hold ports for other reasons.
+        # These hold ports for other reasons.
+        drives_none = is_world(process) or process in (GUARDIAN, *self._plan.adapters)
         devices = {} if drives_none else self._ports.held_by.get(process, {})
         for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
             self._owner.wrote_safe(device, data)
@@ -186,11 +188,12 @@ class ProcessGroup:
         self._owner.heard(child, message)
 
     def _hint_for_hang(self, process: str) -> str:
-        controls = [name for key in ("nodes", "observers") for name in self._plan.launch.get(key) or ()]
+        controls = listed(self._plan, "nodes", "observers")
         for node in self._plan.nodes:
             if node.process == process and node.name in controls and process not in self._plan.gateways:
                 limit = self._plan.hang_limits[process]
-                return f". If a call may take over {limit:g} s, set `timing.{node.name}.hang`"
+                key = (node.vehicle and f"vehicles.{node.vehicle}.") + f"timing.{node.local_name}.hang"
+                return f". If a call may take over {limit:g} s, set `{key}`"
         return ""
 
     def _label(self, name: str) -> str:
