@@ -14,6 +14,7 @@ from hil.errors import InputError, suggest
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
+from hil.plan import registry
 from hil.plan.specs import FAULTS, GUARDIAN, LAUNCHER, LEAST_PATIENCE, LIMITS, PLANT, RECORDER, Clock, Mode
 from hil.supervision.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
 from hil.supervision.faults.readings import ReadingFaults, ReadingParams
@@ -146,9 +147,8 @@ class FaultSetup:
 
         injectors, settings, in_memory = [], device.settings, self.clock == "lockstep"
         if own := indices("reading", "numbers"):
-            injectors.append(
-                self._insert(device, "~", ReadingFaults, ReadingParams(indices=own, kind=device.kind))
-            )
+            params = ReadingParams(indices=own, kind=device.kind, message=self._specific_reading(device))
+            injectors.append(self._insert(device, "~", ReadingFaults, params))
             # A real actuator's telemetry moves the plant, which no such fault touches.
             for plant in (part for part in self.parts if part.name == PLANT):
                 for declared in (
@@ -167,10 +167,20 @@ class FaultSetup:
             next(part for part in self.parts if part.name == device.name).rename("~/rx", "~/rx/faulty")
         return injectors
 
+    def _publisher(self, device: DeviceSetup, declared: str) -> Part:
+        topic = device.name + declared[1:]
+        return next(p for p in self.parts if declared in p.publishes() and p.topic(declared) == topic)
+
+    def _specific_reading(self, device: DeviceSetup) -> str | None:
+        """Name the type of a device's readings, if it is bundled and is not simply that of its kind."""
+        part = self._publisher(device, "~")
+        published = part.node._hil_outputs(part.params)[part.publishes()["~"]].message_type
+        return None if published is device.definition.reading else registry.message_name(published)
+
     def _insert(self, device: DeviceSetup, declared: str, injector: type[Node], params: Params) -> Part:
         """The injector takes over a topic, in the process of its publisher."""
         topic = device.name + declared[1:]
-        publisher = next(p for p in self.parts if declared in p.publishes() and p.topic(declared) == topic)
+        publisher = self._publisher(device, declared)
         publisher.rename(declared, f"{topic}/intact")
         name = f"{device.name}.{declared[2:] or 'reading'}-faults"
         return runtime_part(name, injector, params, publisher.where, publisher.process)

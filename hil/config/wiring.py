@@ -7,7 +7,7 @@ import msgspec
 
 from hil.config.parts import Part, plain
 from hil.errors import InputError, describe_exception, suggest
-from hil.messages import Message
+from hil.messages import Message, PoseFix, PositionFix
 from hil.node import Input, declared_period, periods_of, structural_params
 from hil.params import tunables_of
 from hil.plan import registry
@@ -135,10 +135,15 @@ class Wiring:
             )
             raise InputError(f"no node publishes its input '{topic}'", hint)
         publisher = source.part.name if source.part else "the runtime"
+        hint = (
+            f"Topics of that type: {', '.join(fitting)}." if fitting else "Change the handler's annotation."
+        )
+        if (wanted.message_type, source.message_type) == (PoseFix, PositionFix):
+            hint = "It needs an attitude too. Give the device `model: {type: pose}`, and a driver of poses."
         raise InputError(
             f"mismatched message types: it takes {wanted.message_type.__name__} on '{topic}', "
             f"but {publisher} publishes {source.message_type.__name__}",
-            f"Topics of that type: {', '.join(fitting)}." if fitting else "Change the handler's annotation.",
+            hint,
         )
 
 

@@ -9,11 +9,17 @@ from hil.device_api.kinds import Kind
 from hil.geometry import compose, from_rotation_vector
 from hil.messages import Fault, Message
 from hil.node import Input, Output, inputs, outputs
+from hil.plan import registry
 from hil.supervision.faults.injector import Injector, InjectorParams
 
 
 class ReadingParams(InjectorParams):
     kind: str
+    message: str | None = None  # the readings' type, if it is more specific than the kind's, as a pose is
+
+    @property
+    def reading(self) -> type[Message]:
+        return Kind.of(self.kind).reading if self.message is None else registry.load_message(self.message)
 
 
 class ReadingFaults(Injector):
@@ -23,11 +29,11 @@ class ReadingFaults(Injector):
 
     @inputs
     def __inputs(cls, params: ReadingParams) -> list[Input]:
-        return [Input("~/intact", Kind.of(params.kind).reading, "_pass_on")]
+        return [Input("~/intact", params.reading, "_pass_on")]
 
     @outputs
     def __outputs(cls, params: ReadingParams) -> dict[str, Output[Any]]:
-        return {"reading": Output(Kind.of(params.kind).reading, "~")}
+        return {"reading": Output(params.reading, "~")}
 
     def setup(self) -> None:
         super().setup()
