@@ -6,15 +6,18 @@ import click
 
 from hil.cli.shared.options import PATH
 from hil.cli.shared.output import console, say
-from hil.testing.scaffold import write_project
+from hil.testing.scaffold import DEFAULT_RIG, write_project
 
 
 @click.command("new")
 @click.argument("folder", type=PATH)
 @click.option("--driver", is_flag=True, help="A driver with its emulator, in place of a controller.")
-def command(folder: Path, driver: bool) -> None:
+@click.option("--rig", metavar="NAME", help="The bundled rig that the controller flies; by default, floater.")
+def command(folder: Path, driver: bool, rig: str | None) -> None:
     """Write a small working project, with its tests and CI."""
-    names, out = write_project(folder, "driver" if driver else "controller"), console()
+    if driver and rig:
+        raise click.UsageError("--rig is for a controller, and --driver writes none.")
+    names, out = write_project(folder, "driver" if driver else "controller", rig or DEFAULT_RIG), console()
     say(out, f"Wrote {', '.join(names)} in {folder}. There, try:")
     say(out, "  hil run launch.yaml --devices emulated" if driver else "  hil run launch.yaml")
     say(out, "  pip install pytest && pytest")

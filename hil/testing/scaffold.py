@@ -7,18 +7,19 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from hil.config.schema import schema_text
-from hil.errors import InputError
+from hil.errors import InputError, suggest
 from hil.recording.files import producing
 
 TEMPLATES = Path(__file__).parent / "templates"
+DEFAULT_RIG = "floater"
 
 
-def write_project(folder: Path, kind: str) -> list[str]:
+def write_project(folder: Path, kind: str, rig: str = DEFAULT_RIG) -> list[str]:
     """Write the project, and return the names of its files.
 
     If one of them exists already, none is written.
     """
-    texts = {path.name: path.read_text("utf-8") for path in sorted((TEMPLATES / kind).glob("*.*"))}
+    texts = _texts_of(kind) if (rig := rig.removeprefix("rigs/")) == DEFAULT_RIG else _texts_for_rig(rig)
     workflow = (
         (TEMPLATES / "workflow.yml").read_text("utf-8").replace('"SOURCE"', json.dumps(_source_of_hil()))
     )
@@ -35,6 +36,17 @@ def write_project(folder: Path, kind: str) -> list[str]:
         with producing(folder / name, [], overwrite=False) as stream:
             stream.write(text.encode())
     return list(texts)
+
+
+def _texts_of(kind: str) -> dict[str, str]:
+    return {path.name: path.read_text("utf-8") for path in sorted((TEMPLATES / kind).glob("*.*"))}
+
+
+def _texts_for_rig(rig: str) -> dict[str, str]:
+    launches = {name.removesuffix(".yaml"): text for name, text in _texts_of("rigs").items()}
+    if rig not in launches:
+        raise InputError(f"there is no bundled rig '{rig}'", suggest(rig, [DEFAULT_RIG, *launches]))
+    return {"launch.yaml": launches[rig], **_texts_of("any-rig")}
 
 
 def _source_of_hil() -> str:

@@ -9,6 +9,9 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from hil.config.sources import bundled_files
+from hil.testing.scaffold import write_project
+from support.graphs import metrics_of_flight, plan_of
 from support.processes import hil
 
 
@@ -23,3 +26,20 @@ def test_a_new_project_passes_its_own_tests_and_is_never_overwritten(kind):
         "run": "pytest"
     }
     assert "already exists" in hil("new", "läb one", *kind, code=2).stderr
+
+
+@pytest.mark.parametrize("rig", [name for name in bundled_files() if name.startswith("rigs/")])
+def test_a_project_on_each_bundled_rig_meets_its_expectations(rig):
+    write_project(Path("lab"), "controller", rig)
+    plan = plan_of("lab/launch.yaml")
+    metrics = metrics_of_flight(plan)
+    assert plan.expect and plan.warnings == []
+    assert [name for name, bound in plan.expect.items() if not metrics[name] <= bound.max] == []
+
+
+@pytest.mark.long
+def test_a_project_on_another_rig_passes_its_own_tests():
+    assert "Did you mean 'atmos'?" in hil("new", "lab", "--rig", "atmoss", code=2).stderr
+    hil("new", "lab", "--rig", "atmos")
+    done = subprocess.run([sys.executable, "-m", "pytest", "-q", "lab"], capture_output=True, text=True)
+    assert "2 passed" in done.stdout, done.stdout

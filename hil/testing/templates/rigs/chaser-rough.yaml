@@ -1,0 +1,20 @@
+# yaml-language-server: $schema=launch.schema.json
+version: 1
+description: A turn and a step of the rough chaser, under your own controller
+
+include: [orbit-dock-rough]   # hil list NAME prints each
+duration: 100 s
+metrics: null
+
+nodes:
+  guidance: {type: hold, period: 0.1 s, position: [2, -19, 1], attitude: [0, 0, 0, 1]}
+  control:
+    type: ./controller.py:Controller
+    mass: ${plant.mass}
+    inertia: ${plant.inertia}
+    bandwidth: 0.2 rad/s
+
+expect:
+  position_error_final: {max: 10 cm}
+  attitude_error_final: {max: 2 deg}
+  settling_time: null
