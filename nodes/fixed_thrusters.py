@@ -127,7 +127,7 @@ class Actuators(Mounts):
         doc="as in the plant: on a table only x, y and the heading count, and on a sphere only torques"
     )
     period: float = param(0.1, "s", "time between the allocator's commands", above=0)
-    min_on: float = param(0.0, "s", "a valve's shortest pulse", at_least=0)
+    min_on: float = param(0.002, "s", "a valve's shortest pulse", at_least=0)
     max_on: float | None = param(None, "s", "and its longest", above=0)
     min_off: float = param(0.0, "s", "its shortest pause", at_least=0)
     wheel_torque: float | None = param(None, "N*m", "each motor's greatest; wheels need this", above=0)

@@ -79,18 +79,21 @@ class Mixer:
         freedom = [(-wheel_torque, wheel_torque)] * self._wheel_count
         return beyond * self.mix(tuple(part * beyond for part in direction), reach, freedom).share
 
+    def along_axes(self, reach: Sequence[float], wheel_torque: float = 0.0) -> dict[tuple[int, int], float]:
+        """The greatest pure force or torque that can be given, by free axis and sign."""
+        return {
+            (axis, sign): self.greatest(tuple(sign * (axis == k) for k in range(6)), reach, wheel_torque)
+            for axis in self._axes
+            for sign in (1, -1)
+        }
+
     def missing(self, *, with_wheels: bool) -> list[str]:
         """Name each pure force and torque that cannot be given. If there is none, every wrench can be."""
+        sizes = self.along_axes([1.0] * len(self.jets), self._torque if with_wheels else 0.0)
         return [
             f"{'force along' if axis < 3 else 'torque about'} {'+' if sign > 0 else '-'}{'xyz'[axis % 3]}"
-            for axis in self._axes
-            for sign in (1.0, -1.0)
-            if self.greatest(
-                tuple(sign * (axis == other) for other in range(6)),
-                [1.0] * len(self.jets),
-                self._torque if with_wheels else 0.0,
-            )
-            < 1e-3 * (self._force if axis < 3 else self._torque)
+            for (axis, sign), size in sizes.items()
+            if size < 1e-3 * (self._force if axis < 3 else self._torque)
         ]
 
     def _scaled(self, wrench: Wrench) -> list[float]:

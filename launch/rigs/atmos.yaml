@@ -40,3 +40,4 @@ limits:
   speed: 0.3 m/s
   rate: 60 deg/s
   stale: {mocap: 1 s}   # navigation coasts through shorter gaps
+  frozen: {mocap: 1 s}

@@ -55,3 +55,4 @@ limits:
   speed: 0.2 m/s
   rate: 30 deg/s
   stale: {mocap: 1 s}   # navigation coasts through shorter gaps
+  frozen: {mocap: 1 s}

@@ -71,6 +71,7 @@ class ThrusterAllocation(Node):
         self._pulsers = [Pulser(p) if jet.is_valve else None for jet in self._mixer.jets]
         self._reach = [pulser.reach if pulser else p.period for pulser in self._pulsers]
         self._sustained = [p.period * (p.duty if pulser else 1.0) for pulser in self._pulsers]
+        self._greatest = {k: max(v, 1e-12) for k, v in self._mixer.along_axes(self._sustained).items()}
         self._periods_owed = MOST_CYCLES_OWED * (1 + (p.min_on + p.min_off) / p.period)
         self._motors = 0  # on the wheels' device, once it has been heard
         self._estimate: State | None = None
@@ -128,7 +129,10 @@ class ThrusterAllocation(Node):
         torque = add(self._torque, cross(estimate.rate, self._bank.momentum()))
         force = unrotate(estimate.attitude, self._force)
         demand = self._mixer.possible(scale(force, period) + scale(torque, period), room)
-        if (share := self._mixer.mix(demand, self._sustained, room).share) < 1 - 1e-9:
+        # A weighted mean of wrenches that can be given can be given too, so most demands need no search.
+        load = sum([max(sign * demand[axis], 0.0) / size for (axis, sign), size in self._greatest.items()])
+        share = 1.0 if load <= 1 else self._mixer.mix(demand, self._sustained, room).share
+        if share < 1 - 1e-9:
             self.saturated_time += period
         before = unrotate(estimate.attitude, self._impulse) + self._angular_impulse
         owed = self._mixer.possible(tuple([a + share * b for a, b in zip(before, demand, strict=True)]), room)
@@ -146,7 +150,7 @@ class ThrusterAllocation(Node):
         for jet, pulser, time in zip(self._mixer.jets, self._pulsers, given, strict=True):
             if pulser is None:
                 levels[jet.device][int(jet.channel)] = min(time / p.period, 1.0)
-            elif time:
+            elif time or pulser.open_for(now) > p.period:  # A long pulse would outlast its command's expiry.
                 pulses[jet.device][jet.channel] = pulser.open_for(now)
         for device, open_for in pulses.items():
             getattr(self, f"to_{device}").send(ValveCommand(open_for))

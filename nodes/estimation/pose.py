@@ -63,6 +63,7 @@ class PoseNavigation(Estimator):
         self._filters: tuple[PoseFilter, PoseFilter] | None = None  # at the last pose, and now
         self._since_pose: deque[tuple[float, Push | float]] = deque()
         self._push = Push()
+        self._last_pose: Pose | None = None
         self._delta_v = self._spending = self._spent_until = 0.0
 
     def doubts(self) -> dict[str, str]:
@@ -76,6 +77,12 @@ class PoseNavigation(Estimator):
         time = self._clock.measured_at(self.sent / SECOND, fix.source_time) - p.latency - jitter / 2
         if not math.isfinite(sum(pose) + time):
             self._refusals.refuse("mocap", self.sent / SECOND, "it is not finite")
+            return
+        is_repeat, self._last_pose = pose == self._last_pose, pose
+        if is_repeat and self.released and self._filters:
+            # Believing a frozen sensor would have the controller push for ever.
+            if not self._filters[1].is_near(pose):
+                self._refusals.refuse("mocap", self.sent / SECOND, "its pose has stopped changing")
             return
         past = self._filters[0] if self._filters else self._first_filter(pose, time)
         if self._filters and self._filters[1].time <= time:

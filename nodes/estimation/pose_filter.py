@@ -9,7 +9,8 @@ from hil.nodes.estimation.filters import DisturbanceFilter
 
 TIMING_ERROR = 0.003  # s, of any reading, beyond the jitter that is declared
 ACTUATOR_ERROR = 0.1  # of a believed force or torque
-ACTUATOR_ERROR_LASTS = 0.1  # s
+# Part of that error differs from pulse to pulse. Part of it stays, and is learnt as a disturbance.
+ACTUATOR_ERROR_LASTS, ACTUATOR_ERROR_BUILDS = 0.1, 30.0  # s
 GATE = 6.0  # standard deviations, beyond which a reading is an outlier
 
 Pose = tuple[float, float, float]  # x, y and the heading
@@ -41,31 +42,32 @@ class Axis(DisturbanceFilter):
     """Position, velocity and disturbance. It loosens its model when the fixes keep falling on one side."""
 
     def __init__(self, position: float, figures: Figures) -> None:
-        noise, _, _, spread, white, walk = self._figures = figures
+        noise, _, _, spread, white, walk = self.figures = figures
         super().__init__(position, noise, spread, white, walk)
         self._scatter, self._trend = Scatter(noise**2), 0.0
 
     def advance(self, acceleration: float, effort: float, span: float, is_free: bool) -> None:
         """`effort` is the size of the acceleration that the actuators are believed to give."""
-        figures = self._figures
-        self._white = figures.acceleration_noise**2 + (ACTUATOR_ERROR * effort) ** 2 * ACTUATOR_ERROR_LASTS
+        figures, error = self.figures, (ACTUATOR_ERROR * effort) ** 2
+        self._white = figures.acceleration_noise**2 + error * ACTUATOR_ERROR_LASTS
+        self._walk = figures.disturbance_walk**2 + error / ACTUATOR_ERROR_BUILDS
         self.predict(acceleration, span, is_free)
         if not is_free:  # Someone may be carrying it to its place.
             self._loosen(figures.noise**2 * span, 0.0, 0.0)
 
     def release(self) -> None:
-        self._loosen(0.0, self._figures.speed_spread**2, 0.0)
+        self._loosen(0.0, self.figures.speed_spread**2, 0.0)
 
     def restart(self, position: float) -> None:
-        f = self._figures
+        f = self.figures
         self.position = position
         self.covariance = (f.slack**2, 0.0, 0.0, (10 * f.speed_spread) ** 2, 0.0, f.disturbance_spread**2)
 
     def admits(self, residual: float) -> bool:
-        return abs(residual) <= self._figures.slack + GATE * math.sqrt(self.covariance[0] + self._variance)
+        return abs(residual) <= self.figures.slack + GATE * math.sqrt(self.covariance[0] + self._variance)
 
     def take(self, residual: float, timing_error: float, is_free: bool) -> None:
-        self._scatter = self._scatter.after(residual, self._figures.noise)
+        self._scatter = self._scatter.after(residual, self.figures.noise)
         self._variance = self._scatter.variance + (self.velocity * timing_error) ** 2
         total = self.covariance[0] + self._variance
         # With a true model, this mean of about ten residuals has a standard deviation of a third.
@@ -171,17 +173,19 @@ class PoseFilter:
 
     def take_pose(self, pose: Pose, jitter: float) -> bool:
         """Return whether the pose was used. A swapped marker spoils all of it, so no part is used alone."""
-        axes = (self.x, self.y, self.heading)
-        residuals = (
-            pose[0] - self.x.position,
-            pose[1] - self.y.position,
-            wrap(pose[2] - self.heading.position),
-        )
-        if not all(map(Axis.admits, axes, residuals)):
+        misses = self._misses(pose)
+        if not all(axis.admits(residual) for axis, residual in misses):
             return False
-        for axis, residual in zip(axes, residuals, strict=True):
+        for axis, residual in misses:
             axis.take(residual, TIMING_ERROR + jitter / math.sqrt(12), self._push.is_free)
         return True
+
+    def is_near(self, pose: Pose) -> bool:
+        return all(abs(residual) <= axis.figures.slack for axis, residual in self._misses(pose))
+
+    def _misses(self, pose: Pose) -> list[tuple[Axis, float]]:
+        x, y, turn = self.x, self.y, self.heading
+        return [(x, pose[0] - x.position), (y, pose[1] - y.position), (turn, wrap(pose[2] - turn.position))]
 
     def restart(self, pose: Pose) -> None:
         for axis, position in zip((self.x, self.y, self.heading), pose, strict=True):
