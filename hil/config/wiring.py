@@ -128,6 +128,7 @@ class Wiring:
             if registry.is_subtype(other.message_type, wanted.message_type) and not _is_hidden(name, other)
         ]
         if source is None:
+            self._check_vehicle(topic)
             hint = (
                 suggest(topic, fitting)
                 if fitting
@@ -145,6 +146,15 @@ class Wiring:
             f"but {publisher} publishes {source.message_type.__name__}",
             hint,
         )
+
+    def _check_vehicle(self, topic: str) -> None:
+        """Explain an input that asks for the estimate of a vehicle that is not there."""
+        name, _, rest = topic.partition("/")
+        if rest != "estimate" or any(other.startswith(f"{name}/") for other in self.sources):
+            return
+        vehicles = sorted({source.scope for source in self.sources.values() if source.scope})
+        hint = suggest(name, vehicles) if vehicles else "To fly two, list them both under `vehicles:`."
+        raise InputError(f"no node publishes its input '{topic}': there is no other vehicle '{name}'", hint)
 
 
 def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:

@@ -2,8 +2,28 @@
 
 import math
 
-from hil.geometry import Quaternion, Vector3, add, compose, from_rotation_vector, scale, turn_between
-from hil.messages import Reference
+from msgspec.structs import replace
+
+from hil.geometry import (
+    AXES,
+    ZERO,
+    Quaternion,
+    Vector3,
+    add,
+    compose,
+    cross,
+    dot,
+    from_rotation_vector,
+    length,
+    relative,
+    rotate,
+    scale,
+    turn_about,
+    turn_between,
+    unit,
+    unrotate,
+)
+from hil.messages import Reference, State
 
 Progress = tuple[float, float, float]
 Pose = tuple[Vector3, Quaternion]
@@ -40,3 +60,66 @@ def between(start: Pose, end: Pose, progress: Progress) -> Reference:
         acceleration=scale(move, acceleration),
         angular_acceleration=scale(turn, acceleration),
     )
+
+
+def around(start: Pose, end: Pose, progress: Progress, radial: Progress) -> Reference:
+    """Like `between`, but the shortest way round the origin. The distance from it changes by `radial`."""
+    first, last = length(start[0]), length(end[0])
+    if not first or not last:
+        return between(start, end, progress)
+    axis, angle = sweep(start[0], end[0])
+    swept, rate, acceleration = scale(progress, angle)
+    gained, climb, lift = scale(radial, last - first)
+    radius, outward = first + gained, turn_about(unit(start[0]), axis, swept)
+    onward = cross(axis, outward)
+    return replace(
+        between(start, end, progress),
+        position=scale(outward, radius),
+        velocity=add(scale(outward, climb), onward, radius * rate),
+        acceleration=add(
+            scale(outward, lift - radius * rate * rate), onward, radius * acceleration + 2 * climb * rate
+        ),
+    )
+
+
+def sweep(start: Vector3, end: Vector3) -> tuple[Vector3, float]:
+    """The axis and the angle from one direction to another. Between opposites, the axis is nearest to z."""
+    normal = cross(start, end)
+    angle = math.atan2(length(normal), dot(start, end))
+    if length(normal) <= 1e-9 * length(start) * length(end):
+        normal = cross(start, cross(AXES[2], start))
+    return unit(normal) if any(normal) else AXES[0], angle
+
+
+def run_out(time: float, duration: float) -> Progress:
+    """From 0 at a speed of 1, out and back to rest at 0 in `duration`."""
+    if time >= duration:
+        return ZERO
+    left = 1 - time / duration
+    return (time * left * left, left * (3 * left - 2), (2 - 6 * left) / duration)
+
+
+def carried(frame: Reference, local: Reference) -> Reference:
+    """The motion in the world of something whose motion in a moving frame is `local`."""
+    sweeping = cross(frame.rate, local.position)
+    acceleration = add(local.acceleration, cross(frame.angular_acceleration, local.position))
+    acceleration = add(acceleration, cross(frame.rate, add(sweeping, local.velocity, 2.0)))
+    rate = unrotate(local.attitude, frame.rate)
+    turning = add(unrotate(local.attitude, frame.angular_acceleration), cross(rate, local.rate))
+    return Reference(
+        position=add(frame.position, rotate(frame.attitude, local.position)),
+        velocity=add(frame.velocity, rotate(frame.attitude, add(sweeping, local.velocity))),
+        attitude=compose(frame.attitude, local.attitude),
+        rate=add(rate, local.rate),
+        acceleration=add(frame.acceleration, rotate(frame.attitude, acceleration)),
+        angular_acceleration=add(turning, local.angular_acceleration),
+    )
+
+
+def seen_from(frame: State, state: State) -> State:
+    """A motion in the world, as it is in a moving frame."""
+    position = unrotate(frame.attitude, add(state.position, frame.position, -1.0))
+    velocity = unrotate(frame.attitude, add(state.velocity, frame.velocity, -1.0))
+    attitude = relative(frame.attitude, state.attitude)
+    rate = add(state.rate, unrotate(attitude, frame.rate), -1.0)
+    return State(position, add(velocity, cross(frame.rate, position), -1.0), attitude, rate)

@@ -2,23 +2,22 @@
 
 import math
 
+from msgspec.structs import replace
+
 from hil.geometry import (
     IDENTITY,
     ZERO,
     Rotation,
-    add,
     compose,
-    cross,
     from_rotation_vector,
     scale,
     turn_between,
-    unrotate,
 )
 from hil.messages import Gauges, Reference, State
 from hil.node import SECOND, Output, on
 from hil.nodes.control.base import extrapolate
 from hil.nodes.guidance.base import Guidance, GuidanceParams
-from hil.nodes.guidance.profiles import rest_to_rest
+from hil.nodes.guidance.profiles import carried, rest_to_rest
 from hil.params import param
 
 
@@ -72,10 +71,9 @@ class Slew(Guidance):
         share, speed, acceleration = rest_to_rest(elapsed, duration)
         self.gauges.send(Gauges({"remaining": max(duration - elapsed, 0.0)}))
         in_frame = compose(p.attitude, from_rotation_vector(scale(self._offset, 1 - share)))
-        carried, own = unrotate(in_frame, frame.rate), scale(self._offset, -speed)
-        swept = add(unrotate(in_frame, frame.angular_acceleration), cross(carried, own))
-        return Reference(
-            attitude=compose(frame.attitude, in_frame),
-            rate=add(carried, own),
-            angular_acceleration=add(swept, self._offset, -acceleration),
+        local = Reference(
+            attitude=in_frame,
+            rate=scale(self._offset, -speed),
+            angular_acceleration=scale(self._offset, -acceleration),
         )
+        return replace(carried(frame, local), position=ZERO, velocity=ZERO, acceleration=ZERO)
