@@ -21,6 +21,7 @@ def pytest_collection_finish():
 def private_surroundings(tmp_path, monkeypatch):
     """Each test has an empty working folder, and sees no live run but its own."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         monkeypatch.setenv("XDG_RUNTIME_DIR", folder)

@@ -24,5 +24,5 @@ def open_publisher(folder: str, plan: Plan, process: str, *, recorded: bool) -> 
 
 def open_subscriber(folder: str, plan: Plan, process: str) -> Subscriber:
     _, subscriber = implementation(plan.bus)
-    topics, here = topics_read_by(plan, process), plan.placement.get(process)
+    topics, here = topics_read_by(plan, process), plan.host_of(process)
     return subscriber(process, {t: endpoint(folder, plan, plan.topics[t].process, here) for t in topics})

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import click
 
-from hil.cli.shared.options import key_option
+from hil.cli.shared.options import PATH, key_option
 from hil.config.hosts import AGENT_PORT
 from hil.errors import InputError, Where, printable
 from hil.executors.remote import keys
 from hil.executors.remote.agent import Agent
+from hil.executors.remote.own_recording import default_folder
 from hil.transports.address import split_host
 
 
@@ -24,15 +25,27 @@ from hil.transports.address import split_host
     "--allow", multiple=True, required=True, metavar="KEY", help="A launcher's public key, or its file."
 )
 @click.option("--bind", default="", metavar="[HOST][:PORT]", help="[default: 127.0.0.1:7400]")
+@click.option(
+    "--recordings",
+    type=PATH,
+    metavar="DIR",
+    help="For its part of each run. [default: ~/.local/share/hil/recordings]",
+)
 @key_option
-def command(allow: Sequence[str], bind: str, key: Path | None) -> None:
+def command(allow: Sequence[str], bind: str, recordings: Path | None, key: Path | None) -> None:
     """Run here whatever a launch file places on this computer."""
     try:
         allowed = {keys.read_public(text, Path()) for text in allow}
     except InputError as error:
         raise error.at(Where("--allow"), "") from None
     lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-    agent = Agent(*split_host(bind, AGENT_PORT, 3), keys.read_secret(key), allowed, lines.put)
+    agent = Agent(
+        *split_host(bind, AGENT_PORT, 3),
+        keys.read_secret(key),
+        allowed,
+        lines.put,
+        recordings or default_folder(),
+    )
 
     def show() -> None:
         """Print from a separate thread, so that a blocked terminal cannot stall a run."""

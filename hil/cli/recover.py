@@ -13,14 +13,23 @@ from hil.recording.repair import recover
 
 @click.command("recover")
 @click.argument("path", type=PATH, metavar="REC")
+@click.option(
+    "--with",
+    "parts",
+    type=PATH,
+    multiple=True,
+    metavar="REC",
+    help="Add what an agent recorded of the same run.",
+)
 @click.option("--out", type=PATH, metavar="FILE", help="[default: beside it, as NAME-recovered.mcap]")
 @overwrite_option
-def command(path: Path, out: Path | None, overwrite: bool) -> None:
+def command(path: Path, parts: tuple[Path, ...], out: Path | None, overwrite: bool) -> None:
     """Write a whole, indexed copy of a recording that is cut short or damaged."""
-    recording = RecordingReader(path)
+    recording, *others = map(RecordingReader, (path, *parts))
     out = out or path.with_name(f"{path.stem}-recovered.mcap")
     warn_of_ending(out, ".mcap")
-    with producing(out, [path], overwrite=overwrite) as stream:
-        count = recover(recording, stream, out)
-    warn_if_cut(recording)
+    with producing(out, [path, *parts], overwrite=overwrite) as stream:
+        count = recover(recording, stream, out, others)
+    for each in (recording, *others):
+        warn_if_cut(each)
     say(console(), f"Copied {count} messages to {out}")

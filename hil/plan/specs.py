@@ -177,6 +177,14 @@ class Plan(Struct, kw_only=True):
                 found |= dict.fromkeys(adapter_processes(node.name, link.is_actuator), node)
         return found
 
+    @property
+    def recorders(self) -> dict[str, str | None]:
+        """The process that records on each computer, with that computer, if the run is recorded."""
+        return {recorder_on(host): host for host in (None, *self.hosts)}
+
+    def host_of(self, process: str) -> str | None:
+        return self.placement.get(process) or self.recorders.get(process)
+
     def children_on(self, host: str | None) -> list[str]:
         """The processes of nodes and of adapters that are to be started on a computer."""
         processes = (*self.processes, *self.adapters)
@@ -189,6 +197,10 @@ class Plan(Struct, kw_only=True):
 
 def adapter_processes(device: str, is_actuator: bool) -> list[str]:
     return [f"{device}.adapter", f"{device}.standby"] if is_actuator else [f"{device}.adapter"]
+
+
+def recorder_on(host: str | None) -> str:
+    return RECORDER if host is None else f"{RECORDER}.{host}"
 
 
 def is_world(process: str) -> bool:

@@ -96,12 +96,14 @@ def producing(path: Path, sources: Iterable[Path], *, overwrite: bool) -> Iterat
                 draft.unlink()
 
 
-def create_recording(out: Path | None, run_name: str, *, overwrite: bool) -> RecordingFile:
+def create_recording(
+    out: Path | None, run_name: str, *, overwrite: bool, folder: Path = DEFAULT_FOLDER
+) -> RecordingFile:
     if out is not None:
         return RecordingFile(out.absolute(), create(out, overwrite=overwrite))
     stem = f"{run_name}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in itertools.count(1):
-        path = DEFAULT_FOLDER / f"{stem}{f'-{attempt}' if attempt > 1 else ''}.mcap"
+        path = folder / f"{stem}{f'-{attempt}' if attempt > 1 else ''}.mcap"
         try:
             return RecordingFile(path.absolute(), create(path, overwrite=False))
         except InputError:

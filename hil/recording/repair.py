@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,6 +11,7 @@ from hil.recording import RUN_RECORD
 from hil.recording.container import Walk
 from hil.recording.description import as_json
 from hil.recording.files import RecordingFile
+from hil.recording.joining import joined_messages
 from hil.recording.reader import RecordingReader
 from hil.recording.records import Metadata, ending
 from hil.recording.writer import RecordingWriter, closing_records, outcome_record
@@ -29,11 +31,16 @@ def seal(recording: RecordingFile, outcome: Outcome) -> None:
             os.fsync(file.fileno())
 
 
-def recover(recording: RecordingReader, stream: BinaryIO, path: Path) -> int:
-    """Write an indexed copy of all that can be read, marked with what was lost. Count its messages."""
+def recover(
+    recording: RecordingReader, stream: BinaryIO, path: Path, parts: Sequence[RecordingReader] = ()
+) -> int:
+    """Write an indexed copy of all that can be read, marked with what was lost. Count its messages.
+
+    `parts` are the recordings that the run's agents kept.
+    """
     description = {**recording.description, "files": as_json(recording.files_from(path))}
     writer, count = RecordingWriter(stream, recording.plan, description), 0
-    for message in recording.messages():
+    for message in joined_messages(recording, parts) if parts else recording.messages():
         writer.add(*message)
         count += 1
     writer.finish(recording.outcome, recording.losses)

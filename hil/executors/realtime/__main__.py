@@ -26,8 +26,10 @@ _CHILD_TYPES = {
 def _child_type(assignment: Assignment) -> type[Child]:
     """Each kind of child imports only what it needs."""
     process = assignment.process
-    role = process if process in (GUARDIAN, RECORDER) else assignment.plan.gateways.get(process)
-    if process in assignment.plan.adapters:
+    role = process if process == GUARDIAN else assignment.plan.gateways.get(process)
+    if process in assignment.plan.recorders:
+        role = RECORDER
+    elif process in assignment.plan.adapters:
         role = process.rpartition(".")[2]
     found: type[Child] = pkgutil.resolve_name(_CHILD_TYPES[role])
     return found

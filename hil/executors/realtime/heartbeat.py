@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 
-from hil.plan.specs import GUARDIAN, LAUNCHER, RECORDER, Plan
+from hil.plan.specs import GUARDIAN, LAUNCHER, Plan
 
 BEAT = 0.02  # s
 BEATS_PER_REPEAT = 5  # beats between repeats of the safe bytes, since bytes can be lost
@@ -36,7 +36,8 @@ class Heartbeats:
 
     def __init__(self, memory: int, plan: Plan, process: str) -> None:
         self._slots = {
-            name: slot for slot, name in enumerate([*plan.processes, *plan.adapters, GUARDIAN, RECORDER])
+            name: slot
+            for slot, name in enumerate([*plan.processes, *plan.adapters, GUARDIAN, *plan.recorders])
         }
         self._own = self._slots[process]
         self._counters = mmap.mmap(memory, MEMORY_SIZE)

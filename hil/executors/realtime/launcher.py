@@ -142,7 +142,7 @@ class Launcher:
                 **{node.name: pids[node.process] for node in plan.nodes if node.process in pids},
                 **{
                     name: pids[name]
-                    for name in (*plan.adapters, LAUNCHER, GUARDIAN, RECORDER)
+                    for name in (*plan.adapters, LAUNCHER, GUARDIAN, *plan.recorders)
                     if name in pids
                 },
             },
@@ -193,7 +193,10 @@ class Launcher:
         await until(over, period=BEAT)
 
     async def _shut_down(self) -> Outcome:
-        workers = [child for name, child in self._children.items() if name not in (GUARDIAN, RECORDER)]
+        recorders = [child for name, child in self._children.items() if name in self._plan.recorders]
+        workers = [
+            child for name, child in self._children.items() if name != GUARDIAN and child not in recorders
+        ]
         far_ends = (*filter(is_world, self._plan.processes), *self._plan.adapters)
         await self._dismiss([child for child in workers if child.name not in far_ends], Finish())
         self._make_safe()
@@ -202,9 +205,8 @@ class Launcher:
         await self._dismiss([child for child in workers if child.name in far_ends], Finish())
         self._flying = False
         reports = [self._runner.finish(), *(child.report for child in workers)]
-        recorder = self._children.get(RECORDER)
-        if recorder is not None:
-            await self._dismiss([recorder], Finish({t: n for r in reports for t, n in r.published.items()}))
+        await self._dismiss(recorders, Finish({t: n for r in reports for t, n in r.published.items()}))
+        if (recorder := self._children.get(RECORDER)) is not None:
             reports.append(recorder.report)
         outcome = self._session.conclude(
             {name: value for report in reports for name, value in report.metrics.items()},
@@ -214,8 +216,9 @@ class Launcher:
             sum(report.missed_deadlines for report in reports),
             {name: count for report in reports for name, count in report.skipped_inputs.items()},
         )
+        for child in recorders:
+            child.send(Close(outcome))
         if recorder is not None:
-            recorder.send(Close(outcome))
             await self._wait_for_disk(recorder)
         await asyncio.gather(*(group.dismiss_guardian() for group in self._groups))
         self._runner.close()
@@ -229,7 +232,8 @@ class Launcher:
         for child in children:
             child.dismissed = True
             child.send(message)
-            if Built not in child.heard and child.name != RECORDER:  # still loading, or stuck in a setup()
+            # It may be still loading, or stuck in a setup().
+            if Built not in child.heard and child.name not in self._plan.recorders:
                 child.kill()
 
         def silent() -> list[str]:

@@ -14,9 +14,9 @@ from hil.executors.realtime.interlock import Interlock
 from hil.executors.realtime.ports import Ports
 from hil.executors.realtime.printing import PrintRelay
 from hil.executors.realtime.processes import ChildProcess, ProcessHandle
-from hil.executors.realtime.protocol import Abort, Assignment, ControlMessage, Finish, Report
+from hil.executors.realtime.protocol import Abort, Assignment, ControlMessage, Finish, Report, Warn
 from hil.executors.realtime.spool import open_spool
-from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, RECORDER, Plan, is_world
+from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, Plan, is_world, recorder_on
 from hil.plan.vehicles import listed
 
 FINISH_LIMIT = 3.0  # s for a process to answer Finish, and then to exit
@@ -66,10 +66,12 @@ class ProcessGroup:
         *,
         recorded: bool,
         recording: int | None = None,
+        description: dict[str, str] | None = None,
     ) -> None:
-        """`recording` is the file's descriptor, on the launcher's computer."""
+        """`recording` is the descriptor of this computer's file, and `description` is for an agent's."""
         self._plan, self._host, self._folder, self._ports = plan, host, folder, ports
-        self._recorded, self._recording = recorded, recording
+        self._recorded, self._recording, self._description = recorded, recording, description
+        self.recorder = recorder_on(host)
         self.children: dict[str, ChildProcess] = {}
         self._prints: PrintRelay | None = None
         self._memory = create_shared_memory()
@@ -78,7 +80,7 @@ class ProcessGroup:
         # These are the pipe ends that each process gets.
         self.spools: dict[str, list[int]] = defaultdict(list)
         for name in plan.processes_on(host) if recording is not None else ():
-            for holder, end in zip((RECORDER, name), open_spool(), strict=True):
+            for holder, end in zip((self.recorder, name), open_spool(), strict=True):
                 self.spools[holder].append(end)
 
     @property
@@ -93,7 +95,7 @@ class ProcessGroup:
         # The plant is the slowest to load, so it goes early.
         workers = sorted(self._plan.children_on(self._host), key=lambda n: (not is_world(n), n))
         if recording is not None:
-            workers.append(RECORDER)
+            workers.append(self.recorder)
         for name in (GUARDIAN, *workers):
             ports = self._ports.held_by.get(name, {})
             pipe = alive_pipe_reader if name == GUARDIAN else alive_pipe
@@ -103,7 +105,7 @@ class ProcessGroup:
                 *self.spools[name],
                 *(port.descriptor for port in ports.values()),
             ]
-            descriptors += [recording] if name == RECORDER and recording is not None else []
+            descriptors += [recording] if name == self.recorder and recording is not None else []
             # The guardian outlives this process, and prints only when all is safe.
             output = 2 if name == GUARDIAN else prints.inlet
             child = self.children[name] = ChildProcess(name, [*descriptors, prints.outlet], output)
@@ -121,6 +123,8 @@ class ProcessGroup:
                 self.spools[name],
             )
         assignments[GUARDIAN].child_pids = [pid for name, pid in self.pids.items() if name != GUARDIAN]
+        if recording is not None:
+            assignments[self.recorder].description = self._description
         for name, assignment in assignments.items():
             self.children[name].send(assignment)
         given = [end for name in self.children for end in self.spools[name]]
@@ -180,6 +184,8 @@ class ProcessGroup:
         child.take(message)
         if isinstance(message, Abort):
             self._owner.abort(message.reason)
+        elif isinstance(message, Warn):
+            self._owner.warn(message.text)
         elif message is None:
             self.make_safe(child.name)
             is_unreported = Report not in child.heard and child.name != GUARDIAN

@@ -44,6 +44,7 @@ class Assignment(ControlMessage):
     ports: dict[str, OpenPort]  # by device
     spools: list[int]  # a recorded process's writing end; for the recorder, all the reading ends
     child_pids: list[int] = []  # for the guardian: the other children's process ids
+    description: dict[str, str] | None = None  # for an agent's recorder: that of its part of the run
 
 
 class Built(ControlMessage):
@@ -60,6 +61,10 @@ class Go(ControlMessage):
 
 class Abort(ControlMessage):
     reason: str
+
+
+class Warn(ControlMessage):
+    text: str
 
 
 class Halt(ControlMessage):
@@ -88,7 +93,15 @@ class Close(ControlMessage):
     outcome: Outcome
 
 
-AnyControlMessage = Assignment | Built | Ready | Go | Abort | Halt | InjectFault | Finish | Report | Close
+class Abandon(ControlMessage):
+    """For an agent's recorder: no outcome will come from the launcher, so end the file with this reason."""
+
+    reason: str
+
+
+AnyControlMessage = (
+    Assignment | Built | Ready | Go | Abort | Warn | Halt | InjectFault | Finish | Report | Close | Abandon
+)
 
 _decode = msgspec.msgpack.Decoder(AnyControlMessage).decode
 

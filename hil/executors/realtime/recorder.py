@@ -12,10 +12,20 @@ import msgspec
 
 from hil.bus.factory import open_subscriber
 from hil.bus.frames import Received
+from hil.bus.routes import topics_recorded_on
 from hil.errors import describe_exception
 from hil.executors.realtime.child import Child
 from hil.executors.realtime.heartbeat import BEAT
-from hil.executors.realtime.protocol import Assignment, Close, ControlChannel, ControlMessage, Finish, Report
+from hil.executors.realtime.protocol import (
+    Abandon,
+    Assignment,
+    Close,
+    ControlChannel,
+    ControlMessage,
+    Finish,
+    Report,
+    Warn,
+)
 from hil.executors.realtime.spool import SpoolReader
 from hil.node import SECOND
 from hil.plan.outcome import Outcome
@@ -29,9 +39,11 @@ LATE_MESSAGE_LIMIT = 2.0  # s to wait for messages that are known to have been s
 class Recorder(Child):
     def __init__(self, channel: ControlChannel, assignment: Assignment) -> None:
         super().__init__(channel, assignment)
+        self._host = self.plan.host_of(self.name)
         self._subscriber = open_subscriber(assignment.folder, self.plan, self.name)
         self._spools = [SpoolReader(end, self.plan.topics) for end in assignment.spools]
-        self._expected = dict.fromkeys(self.plan.topics, 0)
+        self._expected = dict.fromkeys(topics_recorded_on(self.plan, self._host), 0)
+        self._has_failed = False
         self._batches: queue.SimpleQueue[tuple[list[Received], int] | Outcome] = queue.SimpleQueue()
         self._bytes_queued = self._bytes_written = self._lost = 0
         self._start = self._latest = 0
@@ -52,7 +64,7 @@ class Recorder(Child):
                 self._start = msgspec.msgpack.decode(payload)["start"] or 0
         if self._bytes_queued - self._bytes_written > LARGEST_BACKLOG:
             self._lost += len(batch)
-            self.abort(f"{self.name}: the disk is {LARGEST_BACKLOG >> 20} MiB behind")
+            self._fail(f"the disk is {LARGEST_BACKLOG >> 20} MiB behind")
         else:
             self._bytes_queued += size
             self._batches.put((batch, size))
@@ -67,6 +79,9 @@ class Recorder(Child):
     def handle(self, message: ControlMessage | None) -> None:
         if isinstance(message, Close):
             self._batches.put(message.outcome)
+        elif isinstance(message, Abandon):
+            self.orphaned_by = message.reason
+            self._tasks.append(asyncio.create_task(self.finish_alone()))
         else:
             super().handle(message)
 
@@ -81,12 +96,17 @@ class Recorder(Child):
         )
 
     def _missing(self, published: dict[str, int]) -> int:
-        return sum(count - self._expected[topic] for topic, count in published.items())
+        return sum(
+            count - self._expected[topic] for topic, count in published.items() if topic in self._expected
+        )
 
     def _write(self) -> None:
         try:
             assert self.assignment.recording is not None
-            writer = RecordingWriter(os.fdopen(self.assignment.recording, "wb"), self.plan)
+            plan = msgspec.structs.replace(self.plan, topics={t: self.plan.topics[t] for t in self._expected})
+            writer = RecordingWriter(
+                os.fdopen(self.assignment.recording, "wb"), plan, self.assignment.description
+            )
             while not isinstance(item := self._batches.get(), Outcome):
                 for message in item[0]:
                     writer.add(*message)
@@ -101,4 +121,12 @@ class Recorder(Child):
 
     def _report(self, failure: str | None) -> None:
         if failure is not None:
-            self._loop.call_soon_threadsafe(self.abort, f"{self.name}: {failure}")
+            self._loop.call_soon_threadsafe(self._fail, failure)
+
+    def _fail(self, failure: str) -> None:
+        """An agent's file is a second copy, so the run goes on without it."""
+        if self._host is None:
+            self.abort(f"{self.name}: {failure}")
+        elif not self._has_failed:
+            self.channel.send(Warn(f"{self.name}: {failure}; if the link is lost, so is the data after it"))
+        self._has_failed = True

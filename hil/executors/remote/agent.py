@@ -5,6 +5,7 @@ import contextlib
 import functools
 import signal
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
 import zmq
@@ -22,10 +23,16 @@ LINGER = 200  # ms for the last messages to leave
 
 class Agent:
     def __init__(
-        self, address: str, port: int, secret: bytes, allowed: Collection[bytes], log: Callable[[str], None]
+        self,
+        address: str,
+        port: int,
+        secret: bytes,
+        allowed: Collection[bytes],
+        log: Callable[[str], None],
+        recordings: Path,
     ) -> None:
         """`log` must not block."""
-        self._log, self._refusals = log, set[bytes]()
+        self._log, self._refusals, self._recordings = log, set[bytes](), recordings
         self._server = functools.partial(Server, address, port, secret, allowed, self._note_refusal)
         self._greeting = f"listening on {address}:{port} as {keys.public_text(keys.public_of(secret))}"
         self._run: tuple[bytes, AgentRun, asyncio.Task[None]] | None = None  # with its launcher's routing id
@@ -63,7 +70,9 @@ class Agent:
         if self._run is not None or self._ending.is_set():
             return protocol.Answer("its agent is busy with another run", "End that first.", is_busy=True)
         try:
-            agent_run = AgentRun(request, self._server(), functools.partial(self._channel.send, peer=peer))
+            agent_run = AgentRun(
+                request, self._server(), functools.partial(self._channel.send, peer=peer), self._recordings
+            )
         except InputError as error:
             return protocol.Answer(error.problem, error.hint)
         except Exception as error:
@@ -81,6 +90,8 @@ class Agent:
         self._channel.send(protocol.End(), peer)
         ending = f"aborted: {agent_run.abort_reason}" if agent_run.abort_reason else "ended"
         self._log(f"{agent_run.plan.name}: {ending}")
+        if agent_run.recording is not None:
+            self._log(f"{agent_run.plan.name}: recorded in {agent_run.recording}")
 
     def _abandon(self, reason: str) -> None:
         if self._run is not None:

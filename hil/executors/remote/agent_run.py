@@ -3,26 +3,39 @@
 import asyncio
 import contextlib
 import os
+import re
 import time
 from collections.abc import Callable
-from typing import cast
+from pathlib import Path
+from typing import BinaryIO, cast
 
 import msgspec
 import zmq
 
 from hil.bus import routes
+from hil.errors import InputError
 from hil.executors.descriptors import needed_by, reserve
 from hil.executors.realtime.child import ORPHAN_AFTERMATH
 from hil.executors.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
 from hil.executors.realtime.ports import Ports
-from hil.executors.realtime.process_group import ProcessGroup
+from hil.executors.realtime.process_group import FINISH_LIMIT, ProcessGroup, until
 from hil.executors.realtime.processes import ProcessHandle
-from hil.executors.realtime.protocol import AnyControlMessage, ControlMessage, Finish, Go, Halt
+from hil.executors.realtime.protocol import (
+    Abandon,
+    AnyControlMessage,
+    Close,
+    ControlMessage,
+    Finish,
+    Go,
+    Halt,
+)
 from hil.executors.realtime.scheduling import check_schedules, scheduled
 from hil.executors.remote import protocol
 from hil.executors.remote.curve import FROM_AGENT, TO_AGENT, Server
+from hil.executors.remote.own_recording import describe_part
 from hil.plan.specs import GUARDIAN, LAUNCHER, Plan
 from hil.plan.user_files import unpack_files
+from hil.recording.files import create_recording
 from hil.station.live_runs import LiveRun
 
 FASTEST_CORRECTION = 20_000  # ns in a beat: a thousandth, which is far beyond any crystal's drift
@@ -32,12 +45,17 @@ class AgentRun:
     """One run on an agent. The constructor opens the run's ports, or raises `InputError`."""
 
     def __init__(
-        self, request: protocol.Open, sockets: Server, tell: Callable[[protocol.LinkMessage], None]
+        self,
+        request: protocol.Open,
+        sockets: Server,
+        tell: Callable[[protocol.LinkMessage], None],
+        recordings: Path,
     ) -> None:
         self._host, self._sockets, self._tell = request.host, sockets, tell
         with contextlib.ExitStack() as stack:
             stack.callback(sockets.close)
             plan = msgspec.msgpack.decode(request.plan, type=Plan)
+            self._sent_plan, self._recordings = plan, recordings
             reserve(needed_by(plan))
             check_schedules(plan, self._host)
             self._live = stack.enter_context(
@@ -52,7 +70,8 @@ class AgentRun:
         self._group: ProcessGroup | None = None
         self._epoch: int | None = None  # on the launcher's clock
         self._offset = self._silent_beats = 0
-        self._is_told_to_end = False
+        self._is_told_to_end = self._has_outcome = False
+        self.recording: str | None = None
         self.abort_reason: str | None = None
         self.abandoned_at: float | None = None
 
@@ -63,16 +82,24 @@ class AgentRun:
             while not self._is_over():
                 await asyncio.sleep(BEAT)
                 self._beat(beats := beats + 1)
-            if (group := self._group) is not None:
-                for child in group.children.values():
-                    if child.name != GUARDIAN and not child.dismissed:
-                        child.dismissed = True
-                        child.send(Finish())
-                await group.dismiss_guardian()
+            if self._group is not None:
+                await self._dismiss(self._group)
         finally:
             if self._group is not None:
                 self._group.end()
             self._resources.close()
+
+    async def _dismiss(self, group: ProcessGroup) -> None:
+        """The recorder goes last, so that it has the others' last messages."""
+        workers = [child for name, child in group.children.items() if name not in (GUARDIAN, group.recorder)]
+        for child in (child for child in workers if not child.dismissed):
+            child.dismissed = True
+            child.send(Finish())
+        if (recorder := group.children.get(group.recorder)) is not None and not self._has_outcome:
+            await until(lambda: not any(child.alive for child in workers), FINISH_LIMIT)
+            recorder.dismissed = True
+            recorder.send(Abandon(self.abort_reason or f"the launcher gave up on its link to {self._host}"))
+        await group.dismiss_guardian()
 
     def take(self, message: protocol.LinkMessage) -> None:
         self._silent_beats = 0
@@ -126,10 +153,32 @@ class AgentRun:
         own = [routes.endpoint(folder, plan, name, self._host) for name in plan.processes_on(self._host)]
         sockets.relay(sockets.reader_of(own), outward)
         sockets.relay(inward, sockets.publisher_at(routes.relay_endpoint(folder, plan, self._host)))
-        self._group = ProcessGroup(plan, self._host, folder, self._ports, recorded=recorded)
+        self._group = ProcessGroup(
+            plan,
+            self._host,
+            folder,
+            self._ports,
+            recorded=recorded,
+            recording=self._open_recording().fileno() if recorded else None,
+            description=describe_part(self._sent_plan, self._host),
+        )
         self._group.start(self)
         self._live.update(state="serving", nodes={**self._group.pids, "agent": os.getpid()})
-        self._tell(protocol.Started(self._group.pids))
+        self._tell(protocol.Started(self._group.pids, self.recording))
+
+    def _open_recording(self) -> BinaryIO:
+        """The launcher records the run too, so a file that cannot be made here does not stop it."""
+        name = re.sub(r"[^\w@.-]", "_", f"{self.plan.name}@{self._host}")
+        try:
+            file = create_recording(None, name, overwrite=False, folder=self._recordings)
+        except InputError as error:
+            self.warn(
+                f"{self._host} keeps no recording: {error.problem}. Start its agent with --recordings DIR"
+            )
+            return self._resources.enter_context(Path(os.devnull).open("wb"))
+        self._resources.callback(file.close)
+        self.recording = str(file.path)
+        return file.stream
 
     def _pass_on(self, group: ProcessGroup, child: ProcessHandle, message: ControlMessage | None) -> None:
         if message is None:
@@ -142,6 +191,7 @@ class AgentRun:
                 group.children[GUARDIAN].send(message)
                 self._resources.enter_context(scheduled(self.plan, LAUNCHER))
             message = Go(group.heartbeats.epoch)
+        self._has_outcome = self._has_outcome or isinstance(message, Close)
         child.dismissed = child.dismissed or isinstance(message, Finish)
         child.send(message)
 

@@ -21,7 +21,7 @@ from hil.executors.remote.curve import CONTROL, FROM_AGENT, TO_AGENT, Client
 from hil.messages import Gauges
 from hil.node import SECOND
 from hil.plan.code_version import exact_version
-from hil.plan.specs import Plan
+from hil.plan.specs import Plan, recorder_on
 from hil.plan.user_files import named_files, user_files
 
 CONNECT_LIMIT = 5.0  # s
@@ -50,7 +50,9 @@ class RemoteProcessGroup:
     def __init__(self, plan: Plan, host: str, secret: bytes, folder: str, *, recorded: bool) -> None:
         self._plan, self._host, self._folder, self._recorded = plan, host, folder, recorded
         self._spec = spec = plan.hosts[host]
-        self.children = {name: RemoteProcess(name, self._tell) for name in plan.children_on(host)}
+        names = [*plan.children_on(host), *([recorder_on(host)] if recorded else [])]
+        self.children = {name: RemoteProcess(name, self._tell) for name in names}
+        self._recording: str | None = None  # the path of the agent's own, on its computer
         self.pids: dict[str, int] = {}
         self._exchanges: deque[tuple[int, int]] = deque(maxlen=CLOCK_SAMPLES)  # each round trip and offset
         self._silent_beats, self._is_over = 0, False
@@ -90,6 +92,11 @@ class RemoteProcessGroup:
         self._silent_beats += 1
         if self._silent_beats * BEAT > (self._spec.timeout if watching else CONNECT_LIMIT):
             self._owner.abort(f"the link to {self._host} was lost, or its agent died")
+            if self._recording is not None:
+                self._owner.warn(
+                    f"{self._host} has the rest of its data in {self._recording}. "
+                    "Copy it here, and join the two with hil recover REC --with COPY"
+                )
             self._tell(protocol.End())  # The agent may still be there, although the link seems lost.
             self._forget()
 
@@ -166,6 +173,7 @@ class RemoteProcessGroup:
             self.children[message.process].take(message.content)
         elif isinstance(message, protocol.Started):
             self.pids = {name: pid for name, pid in message.pids.items() if name in self.children}
+            self._recording = message.recording
         elif isinstance(message, protocol.Aborted):
             self._owner.abort(message.reason)
         elif isinstance(message, protocol.Warned):

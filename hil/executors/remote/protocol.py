@@ -37,6 +37,7 @@ class Start(LinkMessage):
 
 class Started(LinkMessage):
     pids: dict[str, int]
+    recording: str | None  # the path of the agent's own
 
 
 class Ping(LinkMessage):

@@ -13,6 +13,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 import hil as api
 from hil.executors.remote import keys
+from support import recordings
 from support.computers import CLOCKS_APART, Network, Vehicle
 from support.graphs import mistake, plan_of, write
 from support.processes import hil, hil_json, in_few_processes, is_alive, sets, wait_for
@@ -117,6 +118,12 @@ def test_a_users_files_go_to_the_vehicle_where_strangers_can_do_nothing(runs):
                 assert not gets_in(kind, port, vehicle.key if has_a_key else None)
         hil("stop", "--name", run.name)
         assert run.finish(3)["metrics"]["is_copy"] == 3
+    (own,) = Path("data/hil/recordings").iterdir()
+    assert hil_json("info", own)["outcome"]["reason"] == hil_json("info", run.recording)["outcome"]["reason"]
+    assert recordings.fields(own, "run") == recordings.fields(run.recording, "run")
+    hil("run", "table-hop", *BRIEFLY, "--out", "another.mcap")
+    for first in ("another.mcap", own):
+        assert "is not a part of the run" in hil("recover", first, "--with", run.recording, code=2).stderr
 
 
 def gets_in(kind, port, server):
