@@ -5,6 +5,7 @@ Beside them stands the longest that this machine overslept a 1 ms sleep meanwhil
 """
 
 import argparse
+import contextlib
 import itertools
 import os
 import signal
@@ -18,6 +19,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from hil.station.roster import STOP_SIGNAL
+from support.fleet import Boards
 from support.processes import HIL, Runs
 from support.rig import HARD_AT_WORK, Rig
 
@@ -68,17 +70,29 @@ FAULTS = {
 }
 
 
-def trial(cause):
+# With two vehicles, each of these must make both valve boards safe.
+OF_TWO_VEHICLES = {
+    "death of either vehicle's valve driver": (signals(signal.SIGKILL, "chaser/valves", "target/valves"), 0.1),
+    "hang of either vehicle's valve driver": (signals(signal.SIGSTOP, "chaser/valves", "target/valves"), 0.3),
+}
+
+
+def trial(cause, has_two_vehicles):
     """Seconds to the safe bytes, and the longest oversleep."""
-    with tempfile.TemporaryDirectory() as folder, Rig(BUTTON) as rig, Runs(Path(folder)) as runs:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        Boards() if has_two_vehicles else Rig(BUTTON) as rig,
+        Runs(Path(folder)) as runs,
+    ):
         os.environ["XDG_RUNTIME_DIR"] = os.environ["HIL_SHARED_DIR"] = folder
-        run = runs.start(*rig.launch, *HARD_AT_WORK, "--set", BUTTON)
+        run = runs.start(*rig.launch, *(() if has_two_vehicles else (*HARD_AT_WORK, "--set", BUTTON)))
         run.wait_until()
         rig.wait_until_busy()
         time.sleep(0.2 + time.monotonic() % 0.02)  # at any phase of the heartbeat
         began = last = time.monotonic()
         started, oversleep = cause(run, rig), 0.0
-        while rig.valve_writes()[-1] or rig.cmg_speed_writes()[-1]:
+        while not rig.are_safe() if has_two_vehicles else rig.valve_writes()[-1] or rig.cmg_speed_writes()[-1]:
             time.sleep(0.001)
             oversleep, last = max(oversleep, time.monotonic() - last - 0.001), time.monotonic()
             if last - began > 5:
@@ -96,9 +110,9 @@ def main():
     options = parser.parse_args()
     print("| Fault | median (ms) | worst (ms) | bound (ms) | longest oversleep (ms) |\n|---|---|---|---|---|")
     missed = False
-    for name, (cause, bound) in FAULTS.items():
+    for name, (cause, bound) in (FAULTS | OF_TWO_VEHICLES).items():
         if options.only in name:
-            times, oversleeps = zip(*(trial(cause) for _ in range(options.trials)), strict=True)
+            times, oversleeps = zip(*(trial(cause, name in OF_TWO_VEHICLES) for _ in range(options.trials)), strict=True)
             figures = (statistics.median(times), max(times), bound, max(oversleeps))
             print(f"| {name} | {' | '.join(f'{1e3 * figure:.0f}' for figure in figures)} |", flush=True)
             missed |= max(times) > bound

@@ -11,6 +11,7 @@ from common import MISSED
 
 PARTS = {
     "lockstep": throughput.lockstep,
+    "vehicles": throughput.vehicles,
     "round-trip": latency.round_trip,
     "chain": latency.chain,
     "kilohertz": latency.kilohertz,

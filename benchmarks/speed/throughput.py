@@ -1,6 +1,8 @@
 """Runs in virtual time."""
 
+import functools
 import json
+from pathlib import Path
 import subprocess
 import time
 
@@ -47,6 +49,13 @@ def lockstep():
         recorded >= bare / 3,
     )
     report("table-circle", f"{circle:.0f} x", "100", circle >= 100)
+
+
+def vehicles():
+    own = "{include: atmos-course}"
+    Path("four.yaml").write_text(f"vehicles: {{a: {own}, b: {own}, c: {own}, d: {own}}}")
+    one, four = medians(7, *(functools.partial(pace, name, "--no-record") for name in ("atmos-course", "four.yaml")))
+    report("atmos-course, and four of it", f"{one:.0f} x, {four:.0f} x; {one / four:.2f} x the cost", "5", one <= 5 * four)
 
 
 def sweep_seconds(count):

@@ -3,10 +3,11 @@
 import pytest
 
 from hil.errors import InputError
+from hil.executors.remote import keys
 from support.fleet import each, two_vehicles
 from support.graphs import plan_of, write
 
-KEY = "a" * 40
+KEY = keys.public_text(bytes(range(32)))
 OWN_PORTS = (
     "vehicles.target.devices.valves.driver.port=/dev/ttyACM1",
     "vehicles.target.devices.mocap.driver.body=2",
@@ -140,7 +141,7 @@ def test_what_a_vehicle_says_of_the_run_applies_to_the_run():
         ),
         (
             "",
-            each("nodes=null", "limits=null", "devices.mocap=null") + ["limits.separation=1"],
+            [*each("nodes=null", "limits=null", "devices.mocap=null"), "limits.separation=1"],
             "nothing measures the motion of chaser",
         ),
         ("", ["vehicles.chaser=null", "vehicles.target=null"], "from 1 to 16 vehicles"),

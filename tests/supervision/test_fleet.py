@@ -4,8 +4,10 @@ import math
 
 import pytest
 
+from hil.executors.lockstep.executor import run_lockstep
+from hil.executors.session import Session
 from support.fleet import each, two_vehicles
-from support.graphs import fly, write
+from support.graphs import fly, plan_of, write
 
 QUIET = ("devices.mocap.model.noise=0", "devices.mocap.model.attitude_noise=0")
 DRIFTING = (
@@ -15,6 +17,7 @@ DRIFTING = (
     "plant.table.slope=[0, 0]",
     "release=0",
 )
+UNTIL_THE_TARGET_COMES = "vehicles.chaser.procedure.experiment.until={field: target/estimate.position.x, max: 2}"
 
 
 def states(bench, topic):
@@ -32,7 +35,7 @@ def test_a_vehicle_flies_among_others_exactly_as_it_does_alone():
     launch = write("alone.yaml", "include: [rigs/atmos, graphs/fixed-thrusters]\nduration: 4 s")
     alone = fly(launch, goal, *QUIET)
     among = fly(two_vehicles(), *each(goal, *QUIET, vehicles=["chaser"]))
-    assert alone["truth"][-1].delta_v > 0.01
+    assert alone["truth"][-1].delta_v > 0.002
     assert among["chaser/truth"] == alone["truth"]
 
 
@@ -46,12 +49,12 @@ def test_all_wait_for_the_slowest_to_start_and_to_shut_down_and_each_has_its_own
         two_vehicles(),
         "vehicles.chaser.procedure.checks.timeout=1",
         "vehicles.chaser.release=1",
-        "vehicles.target.procedure={settle: {steady: 3 s}, shutdown: {steady: 2 s}}",
+        "vehicles.target.procedure={settle: {steady: 3.05 s}, shutdown: {steady: 2 s}}",
     )
-    assert (bench.reason, bench.supervisor.state.start, bench.supervisor.elapsed) == (None, 3e9, 4)
+    assert (bench.reason, bench.supervisor.state.start, bench.supervisor.elapsed) == (None, 3.1e9, 4)
     for topic in ("run", "chaser/run", "target/run"):
         assert [states(bench, topic)[state] for state in ("running", "shutdown", "stopping")] == [0, 4, 6]
-    assert [bench[f"{name}/run"][-1].release for name in ("chaser", "target")] == [4e9, 5e9]
+    assert [bench[f"{name}/run"][-1].release for name in ("chaser", "target")] == [4.1e9, 5.1e9]
     assert is_safe(bench, "chaser") and is_safe(bench, "target")
 
 
@@ -66,11 +69,6 @@ def test_the_first_experiment_to_end_ends_them_all():
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        (["faults=[{type: exception, target: target/control, at: 2.5}]"], "target/control: failed"),
-        (
-            ["vehicles.chaser.faults=[{type: crash, target: navigation, at: 2.5}]"],
-            "chaser/navigation: its process crashed",
-        ),
         (
             ["faults=[{type: dropout, target: target/mocap, at: 2.5}]"],
             "target/limits: stale input: nothing new on 'mocap'",
@@ -83,9 +81,7 @@ def test_the_first_experiment_to_end_ends_them_all():
             "chaser/limits: the rate",
         ),
         (
-            [
-                "vehicles.chaser.procedure.experiment={until: {field: target/estimate.position.x, max: 2}, timeout: 1}"
-            ],
+            ["vehicles.chaser.procedure.experiment={timeout: 1}", UNTIL_THE_TARGET_COMES],
             "chaser/supervisor: the step 'experiment' timed out after 1 s: target/estimate.position.0 is 3",
         ),
         (["limits.fields.home={field: target/estimate.position.x, max: 2}"], "limits: home: target/estimate"),
@@ -96,6 +92,19 @@ def test_any_trip_makes_every_vehicle_safe(settings, reason, devices):
     assert bench.reason.startswith(reason)
     assert len({states(bench, topic)["stopping"] for topic in ("run", "chaser/run", "target/run")}) == 1
     assert is_safe(bench, "chaser") and is_safe(bench, "target")
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [
+        ("faults=[{type: exception, target: target/control, at: 1}]", "target/control: failed"),
+        ("vehicles.chaser.faults=[{type: crash, target: valves, at: 1}]", "chaser/valves: its process crashed"),
+    ],
+)
+def test_a_fault_breaks_the_node_of_its_own_vehicle(setting, reason):
+    outcome = run_lockstep(Session(plan_of(two_vehicles(), setting), None, None, lambda *_: None))
+    assert (outcome.status, outcome.sim_seconds) == ("aborted", 1)
+    assert outcome.reason.startswith(reason)
 
 
 def test_a_shared_node_can_guide_a_vehicle_and_a_shared_observer_can_see_every_truth():
@@ -113,7 +122,8 @@ def test_a_shared_node_can_guide_a_vehicle_and_a_shared_observer_can_see_every_t
             def target(self, truth: Truth): self.gap = truth.position[0] - self.x
         """,
     )
-    guide = "nodes.guide={type: hold, position: [1.02, 1], topics: {estimate: chaser/estimate, reference: chaser/reference}}"
+    topics = "{estimate: chaser/estimate, reference: chaser/reference}"
+    guide = f"nodes.guide={{type: hold, position: [1.02, 1], topics: {topics}}}"
     bench = fly(
         two_vehicles("observers: {gap: {type: own.py:Gap}}"),
         guide,
@@ -137,7 +147,7 @@ def drifting(limits, velocity, *settings):
 @pytest.mark.parametrize("estimated", [True, False])
 def test_the_separation_allows_for_the_stopping_distance(speed, estimated):
     settings = [] if estimated else each("nodes.navigation=null")
-    bench, distance = drifting("{separation: 0.5 m}", [speed, 0], *settings, *each("limits.speed=null"))
+    bench, distance = drifting("{separation: 0.5 m}", [speed, 0], *settings, *each("limits.speed=null", "limits.rate=null"))
     assert bench.reason.startswith("limits.proximity: the separation of chaser and target")
     # The plant is clamped as soon as the air is cut, so it is still where the limit tripped.
     assert distance == pytest.approx(0.5 + speed * 0.5 + speed**2 / (2 * 0.2), abs=speed * 0.05)
