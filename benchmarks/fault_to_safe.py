@@ -72,7 +72,10 @@ FAULTS = {
 
 # With two vehicles, each of these must make both valve boards safe.
 OF_TWO_VEHICLES = {
-    "death of either vehicle's valve driver": (signals(signal.SIGKILL, "chaser/valves", "target/valves"), 0.1),
+    "death of either vehicle's valve driver": (
+        signals(signal.SIGKILL, "chaser/valves", "target/valves"),
+        0.1,
+    ),
     "hang of either vehicle's valve driver": (signals(signal.SIGSTOP, "chaser/valves", "target/valves"), 0.3),
 }
 
@@ -92,7 +95,9 @@ def trial(cause, has_two_vehicles):
         time.sleep(0.2 + time.monotonic() % 0.02)  # at any phase of the heartbeat
         began = last = time.monotonic()
         started, oversleep = cause(run, rig), 0.0
-        while not rig.are_safe() if has_two_vehicles else rig.valve_writes()[-1] or rig.cmg_speed_writes()[-1]:
+        while (
+            not rig.are_safe() if has_two_vehicles else rig.valve_writes()[-1] or rig.cmg_speed_writes()[-1]
+        ):
             time.sleep(0.001)
             oversleep, last = max(oversleep, time.monotonic() - last - 0.001), time.monotonic()
             if last - began > 5:
@@ -112,7 +117,9 @@ def main():
     missed = False
     for name, (cause, bound) in (FAULTS | OF_TWO_VEHICLES).items():
         if options.only in name:
-            times, oversleeps = zip(*(trial(cause, name in OF_TWO_VEHICLES) for _ in range(options.trials)), strict=True)
+            times, oversleeps = zip(
+                *(trial(cause, name in OF_TWO_VEHICLES) for _ in range(options.trials)), strict=True
+            )
             figures = (statistics.median(times), max(times), bound, max(oversleeps))
             print(f"| {name} | {' | '.join(f'{1e3 * figure:.0f}' for figure in figures)} |", flush=True)
             missed |= max(times) > bound

@@ -2,9 +2,9 @@
 
 import functools
 import json
-from pathlib import Path
 import subprocess
 import time
+from pathlib import Path
 
 from common import HERE, hil_json, medians, report
 
@@ -54,8 +54,15 @@ def lockstep():
 def vehicles():
     own = "{include: atmos-course}"
     Path("four.yaml").write_text(f"vehicles: {{a: {own}, b: {own}, c: {own}, d: {own}}}")
-    one, four = medians(7, *(functools.partial(pace, name, "--no-record") for name in ("atmos-course", "four.yaml")))
-    report("atmos-course, and four of it", f"{one:.0f} x, {four:.0f} x; {one / four:.2f} x the cost", "5", one <= 5 * four)
+    one, four = medians(
+        7, *(functools.partial(pace, name, "--no-record") for name in ("atmos-course", "four.yaml"))
+    )
+    report(
+        "atmos-course, and four of it",
+        f"{one:.0f} x, {four:.0f} x; {one / four:.2f} x the cost",
+        "5",
+        one <= 5 * four,
+    )
 
 
 def sweep_seconds(count):

@@ -72,6 +72,7 @@ class VehicleSequencer(Sequencer):
             self._end = self.now
             self._count_time()
             self._step = FLEET_STEPS[-1]
+            self._publish()
         self.call_at(self.now, self._poll)
 
     @on(FLEET)

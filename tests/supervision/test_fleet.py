@@ -17,7 +17,9 @@ DRIFTING = (
     "plant.table.slope=[0, 0]",
     "release=0",
 )
-UNTIL_THE_TARGET_COMES = "vehicles.chaser.procedure.experiment.until={field: target/estimate.position.x, max: 2}"
+UNTIL_THE_TARGET_COMES = (
+    "vehicles.chaser.procedure.experiment.until={field: target/estimate.position.x, max: 2}"
+)
 
 
 def states(bench, topic):
@@ -98,7 +100,10 @@ def test_any_trip_makes_every_vehicle_safe(settings, reason, devices):
     ("setting", "reason"),
     [
         ("faults=[{type: exception, target: target/control, at: 1}]", "target/control: failed"),
-        ("vehicles.chaser.faults=[{type: crash, target: valves, at: 1}]", "chaser/valves: its process crashed"),
+        (
+            "vehicles.chaser.faults=[{type: crash, target: valves, at: 1}]",
+            "chaser/valves: its process crashed",
+        ),
     ],
 )
 def test_a_fault_breaks_the_node_of_its_own_vehicle(setting, reason):
@@ -147,7 +152,9 @@ def drifting(limits, velocity, *settings):
 @pytest.mark.parametrize("estimated", [True, False])
 def test_the_separation_allows_for_the_stopping_distance(speed, estimated):
     settings = [] if estimated else each("nodes.navigation=null")
-    bench, distance = drifting("{separation: 0.5 m}", [speed, 0], *settings, *each("limits.speed=null", "limits.rate=null"))
+    bench, distance = drifting(
+        "{separation: 0.5 m}", [speed, 0], *settings, *each("limits.speed=null", "limits.rate=null")
+    )
     assert bench.reason.startswith("limits.proximity: the separation of chaser and target")
     # The plant is clamped as soon as the air is cut, so it is still where the limit tripped.
     assert distance == pytest.approx(0.5 + speed * 0.5 + speed**2 / (2 * 0.2), abs=speed * 0.05)

@@ -29,20 +29,35 @@ class Boards(contextlib.ExitStack):
     def __init__(self):
         super().__init__()
         self.boards = {
-            name: self.enter_context(ServedEmulator("valves", "devices.valves.emulator.boot_time=0", launch="atmos-course"))
+            name: self.enter_context(
+                ServedEmulator("valves", "devices.valves.emulator.boot_time=0", launch="atmos-course")
+            )
             for name in ("chaser", "target")
         }
 
     @property
     def launch(self):
         """Both vehicles make for far goals, so their air is on and their thrusters are firing."""
-        ports = [f"vehicles.{name}.devices.valves.driver.port={board.port}" for name, board in self.boards.items()]
+        ports = [
+            f"vehicles.{name}.devices.valves.driver.port={board.port}" for name, board in self.boards.items()
+        ]
         goals = each("release=0", "nodes.guidance={type: hold, position: [2, 3], smooth: false}")
-        graph = each(*(f"nodes.{name}.process=graph" for name in ("guidance", "navigation", "control", "allocation")))
-        return [two_vehicles(), "--device", "valves=real", "--arm", *sets("duration=60", *ports, *goals, *graph)]
+        graph = each(
+            *(f"nodes.{name}.process=graph" for name in ("guidance", "navigation", "control", "allocation"))
+        )
+        return [
+            two_vehicles(),
+            "--device",
+            "valves=real",
+            "--arm",
+            *sets("duration=60", *ports, *goals, *graph),
+        ]
 
     def open_valves(self):
-        return {name: [valve for valve, is_open in own.actual.open.items() if is_open] for name, own in self.boards.items()}
+        return {
+            name: [valve for valve, is_open in own.actual.open.items() if is_open]
+            for name, own in self.boards.items()
+        }
 
     def wait_until_busy(self):
         for name, board in self.boards.items():

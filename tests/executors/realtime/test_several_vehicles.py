@@ -41,7 +41,9 @@ def test_losing_either_valve_driver_makes_both_vehicles_safe(runs, victim, numbe
 
 def vicon_frame(number, **places):
     """One datagram of Tracker's UDP stream, with each object's place in millimetres."""
-    items = [struct.pack("<BH24s6d", 0, 72, name.encode(), x, y, 0, 0, 0, 0) for name, (x, y) in places.items()]
+    items = [
+        struct.pack("<BH24s6d", 0, 72, name.encode(), x, y, 0, 0, 0, 0) for name, (x, y) in places.items()
+    ]
     return struct.pack("<IB", number, len(items)) + b"".join(items)
 
 
@@ -58,13 +60,17 @@ def test_one_stream_feeds_both_vehicles_and_trips_their_separation(runs):
     with socket.socket(type=socket.SOCK_DGRAM) as tracker:
 
         def stream(x):
-            tracker.sendto(vicon_frame(next(frames), chaser=(x, 1000), target=(3000, 1000)), ("127.0.0.1", port))
+            tracker.sendto(
+                vicon_frame(next(frames), chaser=(x, 1000), target=(3000, 1000)), ("127.0.0.1", port)
+            )
             return True
 
         wait_for(lambda: stream(1000) and (info := run.info()) and info.state == "running", "the start")
         wait_for(lambda: stream(2600) and run.process.poll() is not None, "the end")
     assert "the separation of chaser and target: from 0.400 m apart" in run.finish(3)["reason"]
-    assert [recordings.fields(run.recording, f"{name}/mocap")[0]["position"] for name in ("chaser", "target")] == [
+    assert [
+        recordings.fields(run.recording, f"{name}/mocap")[0]["position"] for name in ("chaser", "target")
+    ] == [
         [1, 1, 0],
         [3, 1, 0],
     ]
@@ -73,20 +79,28 @@ def test_one_stream_feeds_both_vehicles_and_trips_their_separation(runs):
 @long
 def test_a_lost_link_stops_both_vehicles_and_loses_no_data(runs):
     with Network() as network, Boards() as boards:
-        on_board = ("devices.valves", "devices.mocap", *(f"nodes.{n}" for n in ("guidance", "navigation", "control", "allocation")))
+        on_board = (
+            "devices.valves",
+            "devices.mocap",
+            *(f"nodes.{n}" for n in ("guidance", "navigation", "control", "allocation")),
+        )
         places = each(*(f"{name}.host=vehicle" for name in on_board), vehicles=["chaser"])
-        run = runs.start(*boards.launch, *network.vehicle.carrying(devices=()), *sets(*places), within=network.as_operator)
+        run = runs.start(
+            *boards.launch, *network.vehicle.carrying(devices=()), *sets(*places), within=network.as_operator
+        )
         run.wait_until()
         boards.wait_until_busy()
         network.set_link("down")
         wait_for(boards.are_safe, "the safe state", limit=5)
-        assert "the link to vehicle was lost" in run.finish(3)["reason"]
         wait_for(lambda: "recorded in" in network.vehicle.log, "the agent")
+        assert "the link to vehicle was lost" in run.finish(3)["reason"]
     (own,) = Path("data/hil/recordings").absolute().iterdir()
     assert f"vehicle has the rest of its data in {own}" in run.stderr
     assert "lost its link" in hil_json("info", own)["outcome"]["reason"]
     hil("recover", run.recording, "--with", own, "--out", "joined.mcap")
-    before, after = (recordings.read(file, "chaser/mocap")["chaser/mocap"] for file in (run.recording, "joined.mcap"))
+    before, after = (
+        recordings.read(file, "chaser/mocap")["chaser/mocap"] for file in (run.recording, "joined.mcap")
+    )
     assert before == after[: len(before)] and len(after) > len(before) + 50
     assert [sequence for _, sequence, _ in after] == list(range(len(after)))
     # The board itself is the witness of what the vehicle wrote after the link had gone.
