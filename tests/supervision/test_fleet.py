@@ -15,6 +15,7 @@ DRIFTING = (
     "nodes.control=null",
     "nodes.allocation=null",
     "plant.table.slope=[0, 0]",
+    "limits.frozen=null",
     "release=0",
 )
 UNTIL_THE_TARGET_COMES = (

@@ -158,7 +158,8 @@ class Standby(_AdapterChild):
         def is_safe() -> bool:
             return self._adapter_pid is None and (self._calls.is_safe or not self._has_taken_over)
 
-        await until(is_safe, STANDBY_LIMIT)
+        # The adapter's last call may run to its limit, and so may the standby's after it.
+        await until(is_safe, STANDBY_LIMIT + 2 * self._calls.params.hang)
 
     def _note_failure(self, method: str, account: str) -> None:
         if self._has_taken_over:

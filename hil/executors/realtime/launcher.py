@@ -239,7 +239,11 @@ class Launcher:
         def silent() -> list[str]:
             return [child.name for child in children if child.alive and Report not in child.heard]
 
-        await until(lambda: not silent(), FINISH_LIMIT)
+        # An adapter's `make_safe` may take up to its hang limit, and then its standby's may too.
+        slowest = max(
+            (self._plan.hang_limits[c.name] for c in children if c.name in self._plan.adapters), default=0
+        )
+        await until(lambda: not silent(), FINISH_LIMIT + 2 * slowest)
         for name in silent():
             next(group for group in self._groups if name in group.children).kill_hung(name)
 
