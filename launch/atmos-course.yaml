@@ -13,7 +13,7 @@ nodes:
       - {position: [2, 1], attitude: 90 deg, travel: 25 s, hold: 5 s}
       - {position: [2, 2], attitude: 180 deg, travel: 25 s, hold: 5 s}
 
-expect:
-  position_error_mean: {max: 1 mm}
-  attitude_error_mean: {max: 0.1 deg}
+expect:   # On the wall clock, poses are a few milliseconds later than the rig declares.
+  position_error_mean: {max: 1 mm, realtime: {max: 2 mm}}
+  attitude_error_mean: {max: 0.1 deg, realtime: {max: 0.2 deg}}
   delta_v: {max: 0.33 m/s}
