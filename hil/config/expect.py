@@ -9,6 +9,8 @@ from hil.config.angles import warn_if_bound_in_degrees
 from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
+from hil.device_api.actuators import ValveActuator
+from hil.device_api.settings import ValveSettings
 from hil.errors import InputError, suggest
 from hil.params import ParamInfo
 from hil.plan.specs import SCORER, SUPERVISOR, Bound
@@ -37,6 +39,9 @@ def metric_units(parts: list[Part], left_out: list[Part]) -> tuple[dict[str, str
     names = name_metrics([*parts, *left_out])
     for part in (*sorted(parts, key=lambda part: part.is_listed), *left_out):
         own, unavailable = names.get(part.name, {}), part.node._hil_unavailable_metrics(part.params)
+        if isinstance(part.settings, ValveSettings) and not part.settings.has_timing:
+            hint = "Give the valves `min_on`, `max_on` or `min_off`."
+            unavailable |= dict.fromkeys(ValveActuator._hil_metrics(None), hint)
         hints |= unavailable
         for attribute, metric in part.node._hil_metrics(part.params).items():
             name = own.get(attribute, attribute)

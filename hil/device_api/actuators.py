@@ -62,8 +62,7 @@ class ValveActuator(Actuator):
         super().setup()
         self.valves = self.settings.safe_state
         self.__pulse_ends = dict.fromkeys(self.settings.pulsed, 0)
-        has_limits = self.settings.min_on or self.settings.max_on or self.settings.min_off
-        self.__timing = ValveTiming(self.settings, self.warn) if has_limits else None
+        self.__timing = ValveTiming(self.settings, self.warn) if self.settings.has_timing else None
 
     def stop(self) -> None:
         self.valves = self.settings.safe_state

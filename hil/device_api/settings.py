@@ -61,6 +61,10 @@ class ValveSettings(ActuatorSettings):
             raise ParamError("gauges", "these are not the device's gauges", hint)
 
     @property
+    def has_timing(self) -> bool:
+        return bool(self.min_on or self.max_on or self.min_off)
+
+    @property
     def safe_state(self) -> dict[str, bool]:
         return {name: self.safe.get(name) == "open" for name in self.channels}
 

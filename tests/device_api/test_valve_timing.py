@@ -65,3 +65,7 @@ def test_no_limit_delays_a_closure_for_safety_or_opens_a_valve_after_it(valves, 
 def test_limits_that_contradict_each_other_are_refused():
     assert "less than min_on" in mistake("devices: {valves: {min_on: 0.2, max_on: 0.1}}")
     assert "speed_band" in mistake("devices: {wheels: {speed_band: [100, 600]}}", "reacsa-course")
+
+
+def test_valves_with_no_limits_have_no_such_metrics():
+    assert "Give the valves `min_on`" in mistake("expect: {valve_on_min: {min: 0.1}}")
