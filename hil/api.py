@@ -50,6 +50,7 @@ class Result:
     missed_deadlines: int
     rejected_frames: dict[str, int]
     skipped_inputs: dict[str, int] = field(default_factory=dict)
+    metrics_sources: dict[str, str] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:

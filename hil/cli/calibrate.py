@@ -6,9 +6,10 @@ import click
 import numpy as np
 
 from hil.cli import FAILED, SUCCESS
-from hil.cli.shared.options import PATH, Finite, json_option, overwrite_option
+from hil.cli.shared.options import PATH, Finite, json_option, overwrite_option, vehicle_option
 from hil.cli.shared.output import console, print_json, print_table, say, warn_if_cut
 from hil.errors import InputError, Where
+from hil.plan.views import choose_vehicle
 from hil.recording.files import check_creatable, producing
 from hil.recording.reader import RecordingReader
 from hil.tools.calibration import output
@@ -31,6 +32,7 @@ _METHODS = {
 @click.argument("what", type=click.Choice(["magnetometer", "gyro", "imbalance", "floater"]))
 @click.argument("path", type=PATH, metavar="REC")
 @click.option("--device", help="Which sensor, if several fit.")
+@vehicle_option
 @click.option(
     "--from",
     "begin",
@@ -47,6 +49,7 @@ def command(
     what: str,
     path: Path,
     device: str | None,
+    vehicle: str | None,
     begin: float,
     end: float,
     out: Path | None,
@@ -55,7 +58,9 @@ def command(
 ) -> int:
     """Find a sensor's errors, or a rig's imbalance, thrust and slope, from a recording."""
     recording = RecordingReader(path)
-    out = out or path.with_name(f"{path.stem}-{what}.yaml")
+    vehicle = choose_vehicle(recording.plan.vehicles, path, vehicle, device or "")
+    source = Source(recording, device, (begin, end), vehicle)
+    out = out or path.with_name(f"{'-'.join(filter(None, (path.stem, vehicle, what)))}.yaml")
     if out.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(
             "the result is a launch file", "End its name with .yaml; the plot goes beside it.", Where("--out")
@@ -66,7 +71,7 @@ def command(
     reason = None
     try:
         with np.errstate(all="ignore"):
-            result = _METHODS[what](Source(recording, device, (begin, end)))
+            result = _METHODS[what](source)
     except UndeterminedError as error:
         result, reason = (
             Calibration(
@@ -80,12 +85,12 @@ def command(
         result, reason = Calibration([], {}, []), str(error)
     if not result.is_complete:
         reason = next(f"{f.name}: {f.advice}" for f in result.findings if f.is_needed and not f.is_determined)
-    description = f"The {what} calibration from {path.name}"
-    if any(node.name == "plant" for node in recording.plan.nodes):
+    description = f"The {what} calibration {vehicle and f'of {vehicle} '}from {path.name}"
+    if any(node.name == "plant" for node in source.plan.nodes):
         description += ", of simulated data"
     summary = f"{description}. Not determined: {reason}." if reason else f"{description}."
     written = {plot: output.page(result, f"Calibration: {what}", summary)} if result.plots else {}
-    written |= {} if reason else {out: output.launch_text(result, description)}
+    written |= {} if reason else {out: output.launch_text(result, description, vehicle)}
     for target, text in written.items():
         with producing(target, [path], overwrite=overwrite) as stream:
             stream.write(text.encode(errors="replace"))

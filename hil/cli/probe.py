@@ -72,6 +72,7 @@ def _probe(request: Request, name: str, seconds: float | None, as_json: bool) ->
     if seconds is None and (as_json or not sys.stdout.isatty()):
         seconds = SECONDS_OFF_TERMINAL
     tally, code = Tally(), SUCCESS
+    local = name.rpartition("/")[2]  # The plan has this device's vehicle alone.
     with (
         tempfile.TemporaryDirectory(dir="/tmp") as folder,
         contextlib.closing(Ports(plan, Path(folder))) as ports,
@@ -79,17 +80,17 @@ def _probe(request: Request, name: str, seconds: float | None, as_json: bool) ->
         where = plan.links[0].address if plan.links else f"{request.devices}, not real"
         say(console(stderr=True), f"{name}: {where}; values in SI units; Ctrl-C ends", "bold")
         try:
-            rate = run_on_control_loop(_watch(plan, name, folder, ports, tally, seconds, as_json))
+            rate = run_on_control_loop(_watch(plan, local, folder, ports, tally, seconds, as_json))
         except KeyboardInterrupt:
             return INTERRUPTED
     if tally.fault or not rate:
         say(console(stderr=True), f"{name}: {tally.fault or tally.detail or 'it gives no readings'}", "red")
-        driver = next(node.type for node in plan.nodes if node.name == name)
+        driver = next(node.type for node in plan.nodes if node.name == local)
         if not tally.readings and (hint := other_driver_hint(tally.first_bytes, driver)):
             say(console(stderr=True), hint, "red")
         code = FAILED
     cautions = tally.cautions() + (
-        plan.cautions.get(name, []) if not any(link.is_actuator for link in plan.links) else []
+        plan.cautions.get(local, []) if not any(link.is_actuator for link in plan.links) else []
     )
     for caution in cautions:
         say(console(stderr=True), f"caution: {name}: {caution}", "yellow")

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from hil import messages
 from hil.config import sources
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
+from hil.config.fleet import within
 from hil.config.nodes import read_control, resolved_control
 from hil.config.parts import Part, check_defined, check_name, plain
 from hil.config.tree import Entry, from_plain
+from hil.config.vehicles import vehicle_names
 from hil.config.warnings import gathering
 from hil.config.wiring import Source, Wiring, describe_topic, inputs_of, is_simulation_only
 from hil.device_api.adapter import AdapterDriverParams
@@ -18,6 +21,8 @@ from hil.errors import InputError, Where, suggest
 from hil.node import Input
 from hil.plan import registry
 from hil.plan.specs import LAUNCHER, NodeSpec, Plan
+from hil.plan.vehicles import Prefixer, launches, listed, vehicle_of
+from hil.plan.views import view_of
 
 _ONLY = "Replay runs drivers and control nodes, so only `nodes` and `devices.NAME.driver` can change."
 
@@ -43,68 +48,138 @@ class Changes:
         if launch is not None:
             with gathering() as warnings:
                 loaded = sources.load(sources.locate(launch, Path()))
-            given = loaded.child("nodes")
-            self.notes += warnings + [
-                f"a replay does not apply the calibration of {name}. For a log, use hil import --calibration"
-                for name, device in loaded.child("devices").mapping("devices").items()
-                if isinstance(device.value, dict)
-                and device.child("calibration").value
-                and f"{name}/raw" not in self.plan.topics
-            ]
-            nodes = {
-                name: entry for name, entry in given.mapping("nodes").items() if name in only or not only
-            }
-            kept = recorded.child("nodes").mapping("nodes")
-            tree = Entry({**recorded.mapping(""), "nodes": Entry(kept | nodes, given.where)}, recorded.where)
+            self.notes += warnings
+            tree = self._with_launch(recorded, loaded, only)
         tree = sources.apply_settings(tree, settings)
+        parts = self._read_scope("", tree, recorded)
+        before = recorded.child("vehicles")
+        for vehicle, own in _differing(tree.child("vehicles"), before, "vehicles") if before.value else ():
+            where, key = _written_at(own, source), f"vehicles.{vehicle}"
+            if vehicle not in self.plan.vehicles:
+                hint = suggest(vehicle, self.plan.vehicles)
+                raise InputError(f"the recording has no vehicle '{vehicle}'", hint, where, key)
+            if own.value is None:
+                raise InputError("a replay cannot remove a vehicle", "Use --node.", where, key)
+            with within(vehicle):
+                parts += self._read_scope(vehicle, own, before.child(vehicle))
+        self._rewire(parts)
+
+    def _with_launch(self, recorded: Entry, loaded: Entry, only: Sequence[str]) -> Entry:
+        """The recorded tree with a launch file's nodes. A file for one vehicle applies to each."""
+        files = {name: loaded.child("vehicles").child(name) for name in vehicle_names(loaded)}
+        for name in (name for name in files if name not in self.plan.vehicles):
+            hint = (
+                suggest(name, self.plan.vehicles) if self.plan.vehicles else "Give that vehicle's own file."
+            )
+            raise InputError(f"the recording has no vehicle '{name}'", hint, files[name].where, "vehicles")
+        given = {name: own.child("nodes").mapping("nodes") for name, own in (files | {"": loaded}).items()}
+        if self.plan.vehicles and not files:
+            files = dict.fromkeys(self.plan.vehicles, loaded)
+            shared = recorded.child("nodes").mapping("nodes")
+            own = {name: entry for name, entry in given[""].items() if name not in shared}
+            given |= dict.fromkeys(files, own)
+            given[""] = {name: entry for name, entry in given[""].items() if name in shared}
+
+        def with_nodes(tree: Entry, vehicle: str) -> Entry:
+            nodes = {
+                name: entry
+                for name, entry in given.get(vehicle, {}).items()
+                if not only or {name, vehicle, _full(vehicle, name)} & set(only)
+            }
+            kept = tree.child("nodes").mapping("nodes")
+            return Entry({**tree.mapping(""), "nodes": Entry(kept | nodes, loaded.where)}, tree.where)
+
+        self.notes += [
+            f"a replay does not apply the calibration of {_full(vehicle, name)}. "
+            "For a log, use hil import --calibration"
+            for vehicle, file in (files or {"": loaded}).items()
+            for name, device in file.child("devices").mapping("devices").items()
+            if isinstance(device.value, dict)
+            and device.child("calibration").value
+            and _full(vehicle, f"{name}/raw") not in self.plan.topics
+        ]
+        tree = with_nodes(recorded, "")
+        if not self.plan.vehicles:
+            return tree
+        vehicles = {
+            name: with_nodes(recorded.child("vehicles").child(name), name) for name in self.plan.vehicles
+        }
+        return Entry({**tree.mapping(""), "vehicles": Entry(vehicles, tree.where)}, tree.where)
+
+    def _read_scope(self, vehicle: str, tree: Entry, recorded: Entry) -> list[Part]:
+        """Read what differs in one vehicle, or outside all of them."""
         parts = []
         for section, entry in _differing(tree, recorded, ""):
+            if section == "vehicles" and not vehicle and self.plan.vehicles:
+                continue
             if section not in ("nodes", "devices"):
-                raise InputError("this has no effect on a replay", _ONLY, _written_at(entry, source), section)
+                where = _written_at(entry, self._recorded_at.source)
+                raise InputError("this has no effect on a replay", _ONLY, where, section)
             for name, member in _differing(entry, recorded.child(section), section):
                 self._allow_own_type(section, member)
+                if not vehicle and name not in recorded.child(section).mapping(section):
+                    self._refuse_without_vehicle(section, name, member)
                 if section == "nodes":
-                    parts.append(self._read_control(name, member))
+                    parts.append(self._read_control(vehicle, name, member))
                 else:
-                    self._change_driver(name, member, recorded.child(section).child(name))
-        self._rewire(parts)
+                    self._change_driver(vehicle, name, member, recorded.child(section).child(name))
+        return parts
+
+    def _refuse_without_vehicle(self, section: str, name: str, entry: Entry) -> None:
+        owners = [v for v in self.plan.vehicles if name in (self._launch(v).get(section) or ())]
+        if owners and not (section == "nodes" and entry.child("type").value):
+            hint = f"Write {' or '.join(f'vehicles.{owner}.{section}.{name}' for owner in owners)}."
+            raise InputError("this names no vehicle", hint, entry.where, f"{section}.{name}")
+
+    def _launch(self, vehicle: str) -> dict[str, Any]:
+        return launches(self.plan)[_full(vehicle, "")]
 
     def _allow_own_type(self, section: str, entry: Entry) -> None:
         written = (entry if section == "nodes" else entry.child("driver")).child("type")
         if written.where is not self._recorded_at and isinstance(written.value, str) and ":" in written.value:
             self.typed_by_user.add(registry.find("nodes", written.value, written.where.folder))
 
-    def _read_control(self, name: str, entry: Entry) -> Part:
+    def _read_control(self, vehicle: str, name: str, entry: Entry) -> Part:
         check_name(name, entry.where, f"nodes.{name}")
-        if entry.value is None or name in self.plan.modes:
+        if entry.value is None or _full(vehicle, name) in self.plan.modes:
             hint = "To leave a node out, name the others with --node. To add one, give it a name of its own."
             raise InputError("a replay cannot remove a node or a device", hint, entry.where, f"nodes.{name}")
-        check_defined(name, entry, "nodes", "type", self.plan.launch.get("nodes") or ())
+        check_defined(name, entry, "nodes", "type", self._launch(vehicle).get("nodes") or ())
         with gathering() as warnings:
             part = read_control(name, entry, Converter())
         self.notes += warnings
-        self.plan.launch.setdefault("nodes", {})[name] = resolved_control(part)
+        self._launch(vehicle).setdefault("nodes", {})[name] = resolved_control(part)
+        old = next((node.outputs for node in self.plan.nodes if node.name == _full(vehicle, name)), {})
+        for declared in part.publishes():  # a controller behind a switch stays behind it
+            if old.get(declared) == _full(vehicle, switched := f"{name}/{part.topic(declared)}"):
+                part.rename(declared, switched)
+        if vehicle:
+            prefixer = Prefixer(vehicle, self.plan.vehicles, self.plan)
+            topics = (*part.publishes(), *(wanted.topic for wanted in inputs_of(part)))
+            part.renamed = {declared: prefixer.topic(part.topic(declared)) for declared in topics}
+            part.name, part.key = _full(vehicle, name), f"vehicles.{vehicle}.{part.key}"
         return part
 
-    def _change_driver(self, name: str, entry: Entry, recorded: Entry) -> None:
+    def _change_driver(self, vehicle: str, name: str, entry: Entry, recorded: Entry) -> None:
         key, where = f"devices.{name}", _written_at(entry, self._recorded_at.source)
-        if name not in self.plan.modes:
-            raise InputError(f"there is no device '{name}'", suggest(name, self.plan.modes), where, key)
+        full_name, modes = _full(vehicle, name), view_of(self.plan, vehicle).modes
+        if name not in modes:
+            raise InputError(f"there is no device '{name}'", suggest(name, modes), where, key)
         if [part for part, _ in _differing(entry, recorded, key)] != ["driver"]:
             raise InputError("this has no effect on a replay", _ONLY, where, key)
-        if self.plan.modes[name] == "sim":
+        if modes[name] == "sim":
             raise InputError("it was simulated, so the recording has no bytes for its driver", "", where, key)
-        setup = DeviceSetup(name, entry, Converter())
+        setup = DeviceSetup(name, entry, Converter(), vehicle)
         if (driver := setup.sections.get("driver")) is None:
             raise InputError("a replay cannot remove a driver", "Use --node.", where, key)
-        old = next(node for node in self.plan.nodes if node.name == name)
+        old = next(node for node in self.plan.nodes if node.name == full_name)
         if old.adapter is not None or isinstance(driver.params, AdapterDriverParams):
             hint = "A replay gives what the adapter returned in the run, and does not call it."
             raise InputError("this has no effect on a replay", hint, where, key)
-        self.plan.launch["devices"][name]["driver"] = setup.resolved["driver"]
+        self._launch(vehicle)["devices"][name]["driver"] = setup.resolved["driver"]
         self._put(
             NodeSpec(
-                name,
+                full_name,
                 driver.reference,
                 old.process,
                 plain(driver.params),
@@ -112,6 +187,7 @@ class Changes:
                 old.outputs,
                 old.settings,
                 kind=driver.kind,
+                vehicle=vehicle,
             )
         )
 
@@ -121,11 +197,6 @@ class Changes:
             self.plan.topics,
             Wiring({}),
         )
-        for part in parts:  # a controller behind a switch stays behind it
-            for declared in part.publishes():
-                old = old_specs.get(part.name)
-                if old and old.outputs.get(declared) == f"{part.name}/{part.topic(declared)}":
-                    part.rename(declared, old.outputs[declared])
         wiring.add(parts)
         for topic, source in wiring.sources.items():
             assert source.part is not None
@@ -140,18 +211,25 @@ class Changes:
         for part in parts:
             inputs = {i.topic: part.topic(i.topic) for i in inputs_of(part) if self._is_supplied(part, i)}
             wanted = (part.topic(i.topic) for i in inputs_of(part) if not i.optional)
-            self.needs[part.name] = [topic for topic in dict.fromkeys(wanted) if topic != "run"]
+            vehicle = vehicle_of(part.name, self.plan.vehicles)[0]
+            self.needs[part.name] = [t for t in dict.fromkeys(wanted) if t != _full(vehicle, "run")]
             outputs = {declared: part.topic(declared) for declared in part.publishes()}
             process = old_specs[part.name].process if part.name in old_specs else LAUNCHER
-            self._put(NodeSpec(part.name, part.reference, process, plain(part.params), inputs, outputs))
+            self._put(
+                NodeSpec(
+                    part.name, part.reference, process, plain(part.params), inputs, outputs, vehicle=vehicle
+                )
+            )
 
     def _is_supplied(self, part: Part, wanted: Input) -> bool:
         topic = part.topic(wanted.topic)
         found = self.plan.topics.get(topic)
-        if topic == "truth" or (found and found.node and is_simulation_only(topic, found.node)):
+        publisher = vehicle_of(found.node or "", self.plan.vehicles)[1] if found else ""
+        is_truth = vehicle_of(topic, self.plan.vehicles)[1] == "truth"
+        if is_truth or (publisher and is_simulation_only(topic, publisher)):
             hint = "Hardware has no such topic. Read `estimate` or a device instead."
             raise InputError(f"a control node cannot read '{topic}'", hint, part.where, part.key)
-        if found is not None and found.node in (self.plan.launch.get("observers") or ()):
+        if found is not None and found.node in listed(self.plan, "observers"):
             problem = f"'{topic}' comes from the observer {found.node}"
             raise InputError(problem, "A control node cannot read it.", part.where, part.key)
         if found is None:
@@ -178,6 +256,10 @@ class Changes:
         if index < len(nodes):
             spec.takes_latest, spec.delay = nodes[index].takes_latest, nodes[index].delay
         nodes[index : index + 1] = [spec]
+
+
+def _full(vehicle: str, name: str) -> str:
+    return f"{vehicle}/{name}" if vehicle else name
 
 
 def _differing(entry: Entry, recorded: Entry, key: str) -> list[tuple[str, Entry]]:

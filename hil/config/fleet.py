@@ -56,13 +56,13 @@ def plan_fleet(
     top, trees, notes = split(tree)
     vehicles: dict[str, VehicleScope] = {}
     for vehicle, own in trees.items():
-        with _within(vehicle):
+        with within(vehicle):
             vehicles[vehicle] = VehicleScope(own, vehicle)
     devices = {device.full_name: device for scope in vehicles.values() for device in scope.devices.values()}
     modes = choose_modes(devices, default, _by_full_name(by_name, devices))
     clock, buses = choose_clock(clock, modes), share_buses(devices, modes)
     for vehicle, scope in vehicles.items():
-        with _within(vehicle):
+        with within(vehicle):
             scope.publish({n: modes[own.full_name] for n, own in scope.devices.items()}, clock, buses, None)
             scope.check_names(vehicles)
     shared = SharedScope(top, vehicles)
@@ -72,7 +72,7 @@ def plan_fleet(
         each.timing.scopes = {vehicle: other.timing for vehicle, other in scopes.items()}
         _introduce(each, scopes)
     for vehicle, scope in vehicles.items():
-        with _within(vehicle):
+        with within(vehicle):
             shared.plans[vehicle] = Prefixer(vehicle, vehicles, scope.plan(name)).prefixed_plan()
     _introduce(shared, scopes)  # Each vehicle now has its supervisor and its limits too.
     plan = joined(shared.plan(name), shared.plans.values())
@@ -241,7 +241,7 @@ def _by_full_name(by_name: Mapping[str, Mode], devices: Collection[str]) -> dict
 
 
 @contextlib.contextmanager
-def _within(vehicle: str) -> Iterator[None]:
+def within(vehicle: str) -> Iterator[None]:
     """Give errors and warnings their keys in the whole launch file."""
     prefix = f"vehicles.{vehicle}"
     try:

@@ -14,6 +14,7 @@ from hil.config.fault_types import FAULT_TYPES
 from hil.config.hosts import Host
 from hil.config.limits import BY_DEVICE
 from hil.config.procedure import PHASES, condition_keys
+from hil.config.proximity import Separation
 from hil.config.scheduling import LOCK_MEMORY, Scheduling
 from hil.config.scope import Scenario
 from hil.config.timing import NodeTiming
@@ -25,6 +26,7 @@ from hil.params import Params, default_of, fields_of, info_of
 from hil.plan import registry
 from hil.supervision.metrics.comparing import Scoring
 from hil.supervision.motion import MotionLimits
+from hil.supervision.proximity import Corridor
 
 Schema = dict[str, Any]
 
@@ -90,6 +92,14 @@ def launch_schema() -> Schema:
         "mqtt": _of(Mqtt),
         "scheduling": _each(_of(Scheduling)) | {"properties": {LOCK_MEMORY: _value(bool)}},
     }
+    shared_limits = {
+        "separation": {"anyOf": [_TEXT, _of(Separation)]},
+        "corridor": _one_or_more(_of(Corridor)),
+    }
+    # A vehicle takes the same keys as the file, so it refers to them, and the schema stays small.
+    own = {key: {"$ref": f"#/properties/{key}"} for key in (*fields_of(Scenario), *sections)}
+    sections["vehicles"] = _each(_mapping(own | {"limits": sections["limits"]}))
+    sections["limits"] = _of(MotionLimits, limits | shared_limits)
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A launch file of hil",

@@ -12,8 +12,11 @@ from hil.errors import InputError, suggest
 from hil.params import fields_of, info_of
 from hil.plan.specs import GUARDIAN, LAUNCHER, LIMITS, RECORDER
 from hil.plan.vehicles import SHARED_PROCESSES, vehicle_of
+from hil.plan.views import choose_vehicle
 
 MOST_VEHICLES = 16
+# These say how a rig is flown. A test of one of its devices leaves them out.
+FLIGHT_SECTIONS = ("nodes", "observers", "timing", "procedure", "limits", "faults", "metrics", "expect")
 
 _OF_A_VEHICLE = ("plant", "devices", "procedure")
 # A vehicle may give these, as a launch file that it includes does, but they apply to the whole run.
@@ -55,6 +58,32 @@ def split(tree: Entry) -> tuple[Entry, dict[str, Entry], list[str]]:
     _hand_out_faults(top, vehicles)
     trees = {name: Entry(own, written[name].where) for name, own in vehicles.items()}
     return Entry(top, tree.where), trees, notes
+
+
+def vehicle_names(tree: Entry) -> list[str]:
+    section = tree.child("vehicles")
+    return [] if section.value is None else list(_vehicles(section))
+
+
+def alone(tree: Entry, vehicle: str) -> Entry:
+    """One vehicle's tree, as a launch file of its own. The vehicle "" is that of a file with no others."""
+    if not vehicle:
+        return tree
+    # A file that only describes rigs has no duration.
+    duration = {} if tree.child("duration").value else {"duration": Entry("1", tree.where)}
+    top, trees, _ = split(replace(tree, value=tree.mapping("") | duration))
+    shared = {key: top.child(key) for key in ("startup_timeout", "bus") if top.child(key).value}
+    return replace(trees[vehicle], value=trees[vehicle].mapping("") | shared)
+
+
+def device_alone(tree: Entry, device: str, source: str) -> tuple[Entry, str]:
+    """The tree of the vehicle that has a device such as `chaser/valves`, and the device's name in it."""
+    vehicles = vehicle_names(tree)
+    if vehicles and "/" not in device:
+        choices = " or ".join(f"{vehicle}/{device}" for vehicle in vehicles)
+        raise InputError(f"{source} has `vehicles:`, and '{device}' names none", f"Write {choices}.")
+    vehicle = choose_vehicle(vehicles, source, None, device)
+    return alone(tree, vehicle), vehicle_of(device, vehicles)[1]
 
 
 def _vehicles(section: Entry) -> dict[str, Entry]:

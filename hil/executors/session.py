@@ -9,7 +9,7 @@ from typing import cast
 from hil.engine.engine import Engine
 from hil.executors.signals import StopRequest
 from hil.messages import Event, Tuning
-from hil.plan.outcome import Outcome, failed_expectations
+from hil.plan.outcome import Outcome, failed_expectations, metrics_source, metrics_sources
 from hil.plan.specs import SUPERVISOR, Plan
 from hil.recording.files import RecordingFile
 from hil.station.live_runs import LiveRun
@@ -74,7 +74,8 @@ class Session:
             sim_seconds=supervisor.elapsed if supervisor else 0.0,
             wall_seconds=wall_seconds,
             metrics=metrics,
-            metrics_source=self.plan.metrics_source,
+            metrics_source=metrics_source(self.plan),
+            metrics_sources=metrics_sources(self.plan),
             lost_messages=lost_messages,
             missed_deadlines=missed_deadlines,
             rejected_frames={name: s.rejected for name, s in supervisor.statuses.items()}

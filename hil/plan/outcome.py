@@ -22,10 +22,19 @@ class Outcome(Struct, omit_defaults=True):
     missed_deadlines: int
     rejected_frames: dict[str, int]
     skipped_inputs: dict[str, int] = {}  # by each node that has `inputs: latest`
+    metrics_sources: dict[str, str] = {}  # by vehicle. If they differ, `metrics_source` is "mixed".
+
+
+def metrics_sources(plan: Plan) -> dict[str, str]:
+    return {name: vehicle.metrics_source for name, vehicle in plan.vehicles.items()}
+
+
+def metrics_source(plan: Plan) -> str:
+    return "mixed" if len(set(metrics_sources(plan).values())) > 1 else plan.metrics_source
 
 
 def is_unsettled(metric: str, metrics: dict[str, float]) -> bool:
-    return metric == "settling_time" and metric not in metrics
+    return metric.rpartition("/")[2] == "settling_time" and metric not in metrics
 
 
 def breach(value: float | None, bound: Bound) -> str | None:
@@ -42,7 +51,7 @@ def breach(value: float | None, bound: Bound) -> str | None:
 def failed_expectations(plan: Plan, metrics: dict[str, float]) -> list[str]:
     breaches = {name: breach(metrics.get(name), bound) for name, bound in plan.expect.items()}
     return [
-        "the run did not settle"
+        f"{name.rpartition('/')[0] or 'the run'} did not settle"
         if is_unsettled(name, metrics)
         else f"{name} {text} {plan.metric_units[name] if name in metrics else ''}".strip()
         for name, text in breaches.items()

@@ -39,6 +39,22 @@ def devices_text(plan: Plan) -> str:
     return "; ".join(f"{word}: {', '.join(names)}" for word, names in groups.items())
 
 
+def source_text(plan: Plan) -> str:
+    """Whether the metrics come from a simulated plant or from an estimate."""
+    simulated, estimated = (
+        ", ".join(name for name, own in plan.vehicles.items() if own.metrics_source == source)
+        for source in ("truth", "estimate")
+    )
+    if simulated and estimated:
+        return (
+            f"Errors of {simulated} are those of a simulated plant. No plant ran for {estimated}: "
+            "errors there are those of the estimate, not of the truth. Figures between vehicles mix the two."
+        )
+    if plan.metrics_source == "truth":
+        return f"Errors are those of the simulated plant{'s' if len(plan.vehicles) > 1 else ''}."
+    return "No plant ran: errors are those of the estimate, not of the truth."
+
+
 def scoring_text(plan: Plan) -> str | None:
     """What part of the run the metrics cover, unless it is all."""
     parts = []

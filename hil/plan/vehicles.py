@@ -118,7 +118,7 @@ class Prefixer:
             modes=self._keyed(plan.modes),
             nodes=list(map(self._node, plan.nodes)),
             topics={
-                self._topic(name): replace(
+                self.topic(name): replace(
                     t, node=t.node and self._name(t.node), process=self.process(t.process)
                 )
                 for name, t in own_topics.items()
@@ -141,7 +141,7 @@ class Prefixer:
         is_shared = process in SHARED_PROCESSES and process not in self.plan.placement
         return process if is_shared else self._name(process)
 
-    def _topic(self, topic: str) -> str:
+    def topic(self, topic: str) -> str:
         first, _, process = topic.partition("/")
         if first in ("health", "journal") and topic in self.plan.topics and not self.plan.topics[topic].node:
             return f"{first}/{self.process(process)}"
@@ -161,14 +161,14 @@ class Prefixer:
             name=self._name(node.name),
             vehicle=self.vehicle,
             process=self.process(node.process),
-            inputs={declared: self._topic(topic) for declared, topic in node.inputs.items()},
-            outputs={declared: self._topic(topic) for declared, topic in node.outputs.items()},
-            oldest={self._topic(topic): age for topic, age in node.oldest.items()},
+            inputs={declared: self.topic(topic) for declared, topic in node.inputs.items()},
+            outputs={declared: self.topic(topic) for declared, topic in node.outputs.items()},
+            oldest={self.topic(topic): age for topic, age in node.oldest.items()},
         )
 
     def _port(self, port: PortSpec) -> PortSpec:
         return PortSpec(
-            self._name(port.device), self.process(port.process), self._topic(port.rx), self._topic(port.tx)
+            self._name(port.device), self.process(port.process), self.topic(port.rx), self.topic(port.tx)
         )
 
     def _link(self, link: LinkSpec) -> LinkSpec:

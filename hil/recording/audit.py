@@ -36,15 +36,16 @@ def noticed_losses(
     lacking = set(gaps) if sum(gaps.values()) > (outcome.lost_messages if outcome else 0) else set()
     ending = tallies["run"].last if "run" in tallies else None
     is_unfinished = ending is not None and ending.fields().get("state", "finished") != "finished"
+    runs = {f"{vehicle}/run" for vehicle in plan.vehicles} | {"run"}
     if contents is not None:
         counts = contents.counts
         lacking |= {t for t, tally in tallies.items() if tally.expected - tally.skipped < counts.get(t, 0)}
         usual = {topic for topic, count in counts.items() if count}
     elif outcome is None or outcome.status == "aborted":
-        usual = {"run"}
+        usual = runs
     else:
         journals = set(map(journal_topic, plan.processes))
-        usual = {"run", "truth", *plan.modes, *journals}
+        usual = {*runs, "truth", *(f"{vehicle}/truth" for vehicle in plan.vehicles), *plan.modes, *journals}
         if is_unfinished and not outcome.lost_messages:
             lacking.add("run")
         for topic in journals & tallies.keys():

@@ -8,7 +8,10 @@ from typing import Any
 import msgspec
 
 from hil import messages
-from hil.config.planner import Request, make_plan
+from hil.config.planner import Request, plan_from, read_launch
+from hil.config.sources import apply_settings
+from hil.config.vehicles import FLIGHT_SECTIONS, device_alone
+from hil.config.warnings import gathering
 from hil.device_api.actuators import floats_in
 from hil.device_api.driver import Driver, Rejected
 from hil.device_api.kinds import KINDS, Kind, load_node
@@ -47,10 +50,14 @@ class Contract:
         tolerance: float,
         example: Message | None = None,
     ) -> None:
-        request = Request(
-            launch, ("duration=60", *settings), device_modes={device: "emulated"}, clock="lockstep"
-        )
-        self._plan, self._device, self._tolerance = make_plan(request), device, tolerance
+        with gathering():
+            name, tree = read_launch(Request(launch, ("duration=60", *settings)))
+            tree, local = device_alone(tree, device, launch)
+            if local != device:  # Its nodes may read other vehicles, which are left out.
+                tree = apply_settings(tree, [f"{key}=null" for key in FLIGHT_SECTIONS])
+            device = local
+            request = Request(launch, device_modes={device: "emulated"}, clock="lockstep")
+            self._plan, self._device, self._tolerance = plan_from(name, tree, request), device, tolerance
         self._kind = self._plan.launch["devices"][device]["kind"]
         # With no controller, the test itself commands the device.
         self._specs = [

@@ -12,12 +12,14 @@ from hil.config.parts import named_entries
 from hil.config.planner import Request, plan_from, read_launch
 from hil.config.sources import apply_settings
 from hil.config.tree import Entry
+from hil.config.vehicles import FLIGHT_SECTIONS, device_alone
 from hil.device_api.driver import Driver
 from hil.device_api.settings import ActuatorSettings, GimbalSettings, ValveSettings, WheelSettings
 from hil.errors import InputError, Where, suggest
 from hil.params import ParamInfo
 from hil.plan import registry
 from hil.plan.specs import LAUNCHER, LIMITS, SCORER, SUPERVISOR, Plan
+from hil.plan.views import device_key
 from hil.tools.jog import LEAD, Pulse, Push
 
 DEFAULT_TURN, LARGEST_TURN, TURN_SPEED = math.radians(5), math.radians(15), math.radians(20)
@@ -30,7 +32,7 @@ def probe_plan(request: Request, name: str) -> Plan:
     tree, device = _find(request, name)
     driver = device.sections.get("driver")
     if request.devices == "real" and (host := device.resolved["host"]) is not None:
-        hint = f"Run hil probe there, with --set devices.{name}.host=null."
+        hint = f"Run hil probe there, with --set {device_key(name)}.host=null."
         raise InputError(f"the port of {name} is on the computer '{host}'", hint)
     if request.devices == "real" and device.mqtt_topic is not None:
         raise InputError(f"{name} has no port: its readings come by MQTT", f"In a run, use hil echo {name}.")
@@ -38,7 +40,7 @@ def probe_plan(request: Request, name: str) -> Plan:
         hazard = driver.node.probing_hazard(driver.params, device.settings)
         if hazard is not None:
             raise InputError(f"{name} cannot be probed: {hazard}", "Clear the table, and use hil jog.")
-    plan = _plan_alone(request, tree, device, f"probe-{name}", {"duration": 1})
+    plan = _plan_alone(request, tree, device, f"probe-{name.replace('/', '-')}", {"duration": 1})
     plan.nodes = [
         msgspec.structs.replace(node, process=LAUNCHER, passive=True)
         for node in plan.nodes
@@ -53,11 +55,11 @@ def probe_plan(request: Request, name: str) -> Plan:
 
 def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
     """A whole run, with its guardian and its recording, in which the vehicle is never released."""
-    name, _, channel = target.partition(".")
-    tree, device = _find(request, name)
-    settings = device.settings
+    full_name, _, channel = target.partition(".")
+    tree, device = _find(request, full_name)
+    name, settings, run = device.name, device.settings, f"jog-{full_name.replace('/', '-')}"
     if not isinstance(settings, ActuatorSettings):
-        raise InputError(f"{name} is a sensor", f"To see its readings: hil probe {name}")
+        raise InputError(f"{full_name} is a sensor", f"To see its readings: hil probe {full_name}")
     if not isinstance(settings, GimbalSettings | ValveSettings | WheelSettings):
         raise InputError(
             f"a device of the kind {device.kind} cannot be jogged", "Only gimbals, valves and wheels can."
@@ -66,7 +68,9 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
     if isinstance(settings, ValveSettings):
         channels = [*settings.pulsed, *(n for n in [settings.bearing] if n and not settings.safe_state[n])]
     if (channel := channel or next(iter(channels), "")) not in channels:
-        raise InputError(f"{name} has no channel '{channel}' that can be jogged", suggest(channel, channels))
+        raise InputError(
+            f"{full_name} has no channel '{channel}' that can be jogged", suggest(channel, channels)
+        )
     if isinstance(settings, GimbalSettings):
         turn = _amount(amount, DEFAULT_TURN, ParamInfo("rad"))
         if not 0 < abs(turn) <= LARGEST_TURN * (1 + 1e-9):
@@ -81,13 +85,9 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
             "tolerance": max(abs(turn) / 20, math.radians(0.2)),
             "timeout": abs(turn) / speed + 1,
         }
-        return _plan_alone(
-            request, tree, device, f"jog-{name}", {"duration": 0.01, "procedure.prepare": step}
-        )
+        return _plan_alone(request, tree, device, run, {"duration": 0.01, "procedure.prepare": step})
     if isinstance(settings, WheelSettings):
-        return _plan_alone(
-            request, tree, device, f"jog-{name}", _wheel_jog(settings, name, int(channel), amount)
-        )
+        return _plan_alone(request, tree, device, run, _wheel_jog(settings, name, int(channel), amount))
     length = _amount(amount, DEFAULT_PULSE, ParamInfo("s", above=0, at_most=LONGEST_PULSE))
     pulse = {"type": registry.reference_to(Pulse), "valve": channel, "length": length}
     changes = {
@@ -95,7 +95,7 @@ def jog_plan(request: Request, target: str, amount: str | None) -> Plan:
         f"devices.{name}": {"bearing": None, "expiry": LONGEST_PULSE},
         "nodes.jog": {**pulse, "topics": {"command": f"{name}/command"}},
     }
-    return _plan_alone(request, tree, device, f"jog-{name}", changes)
+    return _plan_alone(request, tree, device, run, changes)
 
 
 def _wheel_jog(settings: WheelSettings, name: str, wheel: int, amount: str | None) -> dict[str, object]:
@@ -111,12 +111,13 @@ def _amount(text: str | None, default: float, info: ParamInfo) -> float:
 
 
 def _find(request: Request, name: str) -> tuple[Entry, DeviceSetup]:
-    _, tree = read_launch(request)
+    full_name = name
+    tree, name = device_alone(read_launch(request)[1], full_name, request.launch)
     entries = named_entries(tree.child("devices"), "devices", "kind")
     entries = {known: entry for known, entry in entries.items() if entry.child("kind").value}
     if name not in entries:
         hint = f"{suggest(name, entries) if entries else ''} --launch names the rig.".strip()
-        raise InputError(f"{request.launch} has no device '{name}'", hint)
+        raise InputError(f"{request.launch} has no device '{full_name}'", hint)
     return tree, DeviceSetup(name, entries[name], Converter())
 
 
@@ -127,18 +128,7 @@ def _plan_alone(
 
     If it is not real, the other devices stay, simulated and idle, because the plant needs them.
     """
-    removed = [
-        "nodes",
-        "observers",
-        "timing",
-        "procedure",
-        "limits",
-        "faults",
-        "metrics",
-        "expect",
-        "mqtt",
-        "scheduling",
-    ]
+    removed = [*FLIGHT_SECTIONS, "mqtt", "scheduling"]
     if request.devices == "real":
         others = tree.child("devices").mapping("devices").keys() - {device.name}
         removed += ["plant", *(f"devices.{other}" for other in others)]

@@ -88,6 +88,9 @@ def launch_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+vehicle_option = click.option("--vehicle", metavar="NAME", help="Which vehicle, if there are several.")
+
+
 def bench_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         set_option,
@@ -105,6 +108,7 @@ def bench_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def bench_request(device: str, port: str | None, settings: tuple[str, ...], **request: Any) -> "Request":
     from hil.config.planner import Request
+    from hil.plan.views import device_key
 
-    own = [] if port is None else [f"devices.{device}.driver.port={json.dumps(port, ensure_ascii=False)}"]
+    own = [] if port is None else [f"{device_key(device)}.driver.port={json.dumps(port, ensure_ascii=False)}"]
     return Request(settings=[*settings, *own], **request)

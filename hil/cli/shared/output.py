@@ -17,7 +17,7 @@ from hil.config.warnings import gathering
 from hil.errors import printable
 from hil.plan.outcome import Outcome, breach, is_unsettled
 from hil.plan.specs import Plan
-from hil.plan.summaries import bound_text, holding_text, quantity, scoring_text
+from hil.plan.summaries import bound_text, holding_text, quantity, scoring_text, source_text
 
 if TYPE_CHECKING:
     from hil.recording.reader import RecordingReader
@@ -127,13 +127,7 @@ def print_outcome(out: Console, plan: Plan, outcome: Outcome) -> None:
         )
     if rows:
         print_table(out, ("metric", "value", "expected", ""), rows)
-        simulated = outcome.metrics_source == "truth"
-        say(
-            out,
-            "Errors are those of the simulated plant."
-            if simulated
-            else "No plant ran: errors are those of the estimate, not of the truth.",
-        )
+        say(out, source_text(plan))
         if covered := scoring_text(plan):
             say(out, covered)
     if holding := holding_text(plan):

@@ -28,7 +28,7 @@ from hil.executors.realtime.protocol import (
 )
 from hil.executors.realtime.spool import SpoolReader
 from hil.node import SECOND
-from hil.plan.outcome import Outcome
+from hil.plan.outcome import Outcome, metrics_source, metrics_sources
 from hil.recording.writer import RecordingWriter
 
 LARGEST_BACKLOG = 256 * 2**20  # bytes waiting for the disk
@@ -91,7 +91,17 @@ class Recorder(Child):
         lost = self._lost
         self._batches.put(
             Outcome(
-                "aborted", self.orphaned_by, None, elapsed, elapsed, {}, self.plan.metrics_source, lost, 0, {}
+                "aborted",
+                self.orphaned_by,
+                None,
+                elapsed,
+                elapsed,
+                {},
+                metrics_source(self.plan),
+                lost,
+                0,
+                {},
+                metrics_sources=metrics_sources(self.plan),
             )
         )
 

@@ -8,6 +8,8 @@ from hil.node import Input, Node, nanoseconds
 from hil.plan import format1
 from hil.plan.handler_names import MARK, handler_name, handler_periods
 from hil.plan.specs import NodeSpec, Plan
+from hil.plan.vehicles import Prefixer, listed
+from hil.plan.views import launch_key
 
 
 class Handlers:
@@ -112,12 +114,13 @@ class HandlerAudit:
 
     def _unconnected(self) -> list[str]:
         spec = self._spec
-        renamed = ((self._plan.launch.get("nodes") or {}).get(spec.name) or {}).get("topics") or {}
+        renamed = (listed(self._plan, "nodes").get(spec.name) or {}).get("topics") or {}
+        in_run = Prefixer(spec.vehicle, self._plan.vehicles, self._plan).topic if spec.vehicle else str
         return [
             f"{spec.name} has a new input, '{wanted.topic}', so {wanted.handler}() was never called. "
-            f"To connect it, pass --set nodes.{spec.name}.type={spec.type}"
+            f"To connect it, pass --set {launch_key(spec)}.type={spec.type}"
             for name, wanted in self._inputs()
             if wanted.topic not in spec.inputs
             and not name.startswith(MARK)
-            and (not wanted.optional or renamed.get(wanted.topic, wanted.topic) in self._plan.topics)
+            and (not wanted.optional or in_run(renamed.get(wanted.topic, wanted.topic)) in self._plan.topics)
         ]

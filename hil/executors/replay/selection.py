@@ -10,6 +10,8 @@ from hil.executors.replay.comparison import Difference
 from hil.executors.replay.replayer import Replayer, Result
 from hil.plan import registry
 from hil.plan.specs import SWITCH, NodeSpec, Plan
+from hil.plan.vehicles import listed
+from hil.plan.views import launch_key
 from hil.recording.description import installed_versions
 from hil.recording.reader import RecordingReader
 
@@ -33,7 +35,7 @@ class Selection:
         self._plan = plan = copy.deepcopy(recording.plan)
         self._changed, self._notes = set[str](), list[str]()
         self._needs: dict[str, list[str]] = {}
-        self._named, typed = set(nodes), set[str]()
+        self._named, typed = set[str](), set[str]()
         self._allowed = None if allow_code else typed
         if settings or launch:
             from hil.config.changes import Changes
@@ -43,11 +45,17 @@ class Selection:
                 changes.apply(launch, settings, nodes, str(recording.path))
             self._changed, self._notes, self._needs = changes.changed, changes.notes, changes.needs
             self._named |= changes.named
-        names = [node.name for node in plan.nodes]
-        for name in self._named - set(names):
-            hint = suggest(name, names) if names else "Give its nodes with --launch."
-            raise InputError(f"{recording.path} has no node '{name}'", hint)
-        self._chosen = _with_injectors(plan, self._named if nodes else _flight_software(plan))
+        chosen = set() if nodes else _flight_software(plan)
+        for name in nodes:
+            if name in plan.vehicles:
+                chosen |= {own for own in _flight_software(plan) if own.startswith(f"{name}/")}
+                continue
+            if not (found := {node.name for node in plan.nodes if name in (node.name, node.local_name)}):
+                names = [*(node.name for node in plan.nodes), *plan.vehicles]
+                hint = suggest(name, names) if names else "Give its nodes with --launch."
+                raise InputError(f"{recording.path} has no node '{name}'", hint)
+            self._named |= found
+        self._chosen = _with_injectors(plan, chosen | self._named)
         if not self._chosen:
             hint = "Give some: --launch graphs/floater-precise --node navigation."
             raise InputError(f"{recording.path} has no drivers or control nodes to replay", hint)
@@ -99,13 +107,16 @@ class Selection:
         for node in self._plan.nodes:
             needs = self._needs.get(node.name, []) if node.name in result.changed else []
             if lacking := [topic for topic in needs if topic not in heard]:
-                was_fed = any(topic in heard for topic in node.inputs.values() if topic != "run")
+                was_fed = any(
+                    topic in heard for topic in node.inputs.values() if topic != f"{node.prefix}run"
+                )
                 results = [t for t in node.outputs.values() if not t.startswith(f"{node.name}/")]
                 if not was_fed or (results and not any(topic in heard for topic in results)):
                     result.unfed.append(node.name)
                     result.notes.append(
                         f"{node.name} got no message on {', '.join(lacking)}. hil info lists the topics. To "
-                        f"read another, pass --set nodes.{node.name}.topics.{lacking[0]}=TOPIC"
+                        f"read another, pass --set {launch_key(node)}.topics."
+                        f"{lacking[0].removeprefix(node.prefix)}=TOPIC"
                     )
 
     def _suspects(self, first: Difference | None, tolerance: float) -> list[str]:
@@ -135,10 +146,8 @@ def _is_rounding(difference: Difference) -> bool:
 
 def _flight_software(plan: Plan) -> set[str]:
     drivers = {name for name, mode in plan.modes.items() if mode != "sim"}
-    switches = {node.name for node in plan.nodes if node.name.startswith(SWITCH)}
-    return (
-        drivers | switches | {name for key in ("nodes", "observers") for name in plan.launch.get(key) or ()}
-    )
+    switches = {node.name for node in plan.nodes if node.local_name.startswith(SWITCH)}
+    return drivers | switches | listed(plan, "nodes", "observers").keys()
 
 
 def _with_injectors(plan: Plan, names: set[str]) -> set[str]:

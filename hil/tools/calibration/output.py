@@ -24,7 +24,7 @@ def row_of(finding: Finding) -> tuple[str, ...]:
     return (finding.name, value, f"{within:.2g}" if value else "", finding.unit, verdict)
 
 
-def launch_text(calibration: Calibration, description: str) -> str:
+def launch_text(calibration: Calibration, description: str, vehicle: str = "") -> str:
     tree: dict[str, Any] = {"version": FORMAT_VERSION, "description": description}
     for key, value in calibration.settings.items():
         *parents, name = key.split(".")
@@ -35,7 +35,9 @@ def launch_text(calibration: Calibration, description: str) -> str:
     writer, text = YAML(), io.StringIO()
     writer.default_flow_style, writer.width = None, 120
     writer.dump(tree, text)
-    comments = ["Include this after the rig and the graph. Values are in SI."]
+    comments = [
+        f"Include this {vehicle and f'in vehicles.{vehicle}, '}after the rig and the graph. Values are in SI."
+    ]
     comments += [
         f"{name} is within {within} ({unit}) at 95%."
         for name, _, within, unit, verdict in map(row_of, calibration.findings)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from hil.errors import InputError, Where, suggest
+from hil.plan.views import view_of
 from hil.recording.arrays import Columns, to_columns
 from hil.recording.reader import RecordingReader
 from hil.tools.calibration.fitting import Array, UndeterminedError
@@ -19,12 +20,20 @@ LEAST_SAMPLES = 100
 
 
 class Source:
-    """Times are in seconds from t = 0."""
+    """Times are in seconds from t = 0. Under `vehicles:`, all names are those within one vehicle."""
 
-    def __init__(self, recording: RecordingReader, device: str | None, span: tuple[float, float]) -> None:
-        self.recording, self._device, self._span = recording, device, span
-        self.launch = recording.plan.launch
-        topics = recording.plan.topics.items()
+    def __init__(
+        self, recording: RecordingReader, device: str | None, span: tuple[float, float], vehicle: str = ""
+    ) -> None:
+        self._prefix, self.plan = vehicle and f"{vehicle}/", view_of(recording.plan, vehicle)
+        self.recording, self._device, self._span = (
+            recording,
+            device and device.removeprefix(self._prefix),
+            span,
+        )
+        self._subject = f"{vehicle} in {recording.path}" if vehicle else str(recording.path)
+        self.launch = self.plan.launch
+        topics = self.plan.topics.items()
         self.kinds = {
             name: _KINDS[t.message_type] for name, t in topics if t.message_type in _KINDS and "/" not in name
         }
@@ -35,7 +44,7 @@ class Source:
             return self._device or fitting[0]
         if not fitting:
             raise InputError(
-                f"{self.recording.path} has no device of the kind {' or '.join(kinds)}", "See hil info."
+                f"{self._subject} has no device of the kind {' or '.join(kinds)}", "See hil info."
             )
         if self._device is None:
             raise InputError("several devices fit", f"Pick one with --device: {', '.join(fitting)}.")
@@ -44,11 +53,11 @@ class Source:
         )
 
     def whole(self, topic: str) -> Columns:
-        if topic not in self.recording.plan.topics:
+        if topic not in self.plan.topics:
             raise InputError(
-                f"{self.recording.path} has no '{topic}', which this calibration needs", "See hil info."
+                f"{self._subject} has no '{topic}', which this calibration needs", "See hil info."
             )
-        return to_columns(self.recording.messages([topic]), self.recording.start)
+        return to_columns(self.recording.messages([self._prefix + topic]), self.recording.start)
 
     def readings(
         self,
@@ -58,7 +67,7 @@ class Source:
         least: int = LEAST_SAMPLES,
     ) -> list[Array]:
         """The times and these fields where they are finite, from before any calibration that the run had."""
-        columns = self.whole(f"{device}/raw" if f"{device}/raw" in self.recording.plan.topics else device)
+        columns = self.whole(f"{device}/raw" if f"{device}/raw" in self.plan.topics else device)
         times = columns.t
         kept = (times >= max(span[0], self._span[0])) & (times <= min(span[1], self._span[1]))
         for field in fields:

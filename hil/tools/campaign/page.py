@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hil.plan.summaries import familiar_unit
+from hil.plan.vehicles import vehicle_of
 from hil.tools.campaign import tables
 from hil.tools.campaign.campaign import Campaign, Row
 from hil.tools.campaign.variations import in_si
@@ -38,7 +39,11 @@ def report(campaign: Campaign, rows: Sequence[Row], figures: dict[str, Any]) -> 
     body = [tag("h1", campaign.name), tag("section", heading, *facts, class_="verdict"), tag("h2", "Metrics")]
     body.append(table("percentiles", tables.SUMMARY_HEADINGS, tables.summary_rows(campaign, figures)))
     shown = [name for name in campaign.plan.expect if name in figures["metrics"]] or list(figures["metrics"])
-    charts = [_chart(campaign, rows, name, f"metric-{n}") for n, name in enumerate(shown[:MOST_METRICS])]
+    by_vehicle: dict[str, list[str]] = {}
+    for name in shown:
+        by_vehicle.setdefault(vehicle_of(name, campaign.plan.vehicles)[0], []).append(name)
+    shown = [name for names in by_vehicle.values() for name in names[:MOST_METRICS]]
+    charts = [_chart(campaign, rows, name, f"metric-{n}") for n, name in enumerate(shown)]
     body += [figure(number, chart) for number, chart in enumerate(charts, 1)]
     if failures := [row for row in rows if row.result.status != "passed"]:
         listed = (
@@ -52,6 +57,14 @@ def report(campaign: Campaign, rows: Sequence[Row], figures: dict[str, Any]) -> 
         if len(failures) > MOST_FAILURES:
             body.append(tag("p", "The rest are in runs.csv."))
     return document(campaign.name, body, charts)
+
+
+def _broken(key: str) -> str:
+    """A key on two lines, or on three if it is a vehicle's."""
+    if key.startswith("vehicles.") and key.count(".") > 1:
+        _, vehicle, rest = key.split(".", 2)
+        return f"{plain_text(vehicle)}:<br>{_broken(rest)}"
+    return plain_text(key).replace(".", ".<br>", 1)
 
 
 def _chart(campaign: Campaign, rows: Sequence[Row], metric: str, name: str) -> Chart:
@@ -94,7 +107,7 @@ def _chart(campaign: Campaign, rows: Sequence[Row], metric: str, name: str) -> C
             )
     data = [trace for trace in data if trace["x"]]
     layout, width = page_layout(340, data), 1 / (len(keys) + 1)
-    for column, title in enumerate(("runs", *(plain_text(key).replace(".", ".<br>", 1) for key in keys))):
+    for column, title in enumerate(("runs", *(_broken(key) for key in keys))):
         layout[f"xaxis{column + 1}"] = axis_style(title, domain=[column * width, (column + 1) * width - 0.03])
     layout["yaxis"] = axis_style(plain_text(unit))
     bound = campaign.plan.expect.get(metric)

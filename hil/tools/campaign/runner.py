@@ -121,7 +121,7 @@ def _warm_up(job: Job, tree: Entry) -> None:
     """Load the code and the compiled plant once, for every fork to share."""
     plan = plan_from(job.name, tree, Request(job.name, (), job.devices, job.device_modes))
     Engine(
-        [n for n in plan.nodes if n.name == PLANT and n.type.startswith("hil.")], 0, journalled=False
+        [n for n in plan.nodes if n.local_name == PLANT and n.type.startswith("hil.")], 0, journalled=False
     ).set_up()
 
 
