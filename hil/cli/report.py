@@ -8,7 +8,7 @@ from hil.cli.shared.options import PATH, overwrite_option
 from hil.cli.shared.output import console, say, warn_if_cut, warn_of_ending
 from hil.recording.files import producing
 from hil.recording.reader import RecordingReader
-from hil.tools.report.digest import Digest
+from hil.tools.report.flight import Flight
 from hil.tools.report.page import render
 
 
@@ -24,7 +24,7 @@ def command(first: Path, other: Path | None, out: Path | None, overwrite: bool) 
     out = out or paths[0].with_name(f"{'-vs-'.join(path.stem for path in paths)}.html")
     warn_of_ending(out, ".html", ".htm")
     with producing(out, paths, overwrite=overwrite) as stream:
-        stream.write(render(list(map(Digest, recordings))).encode(errors="replace"))
+        stream.write(render(list(map(Flight, recordings))).encode(errors="replace"))
     for recording in recordings:
         warn_if_cut(recording)
     say(console(), f"Report: {out.absolute()}")

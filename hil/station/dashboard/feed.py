@@ -12,7 +12,9 @@ import msgspec
 from hil.bus.frames import unpack
 from hil.bus.pyzmq import Viewer
 from hil.node import SECOND
-from hil.plan.specs import LAUNCHER, LIMITS, health_topic
+from hil.plan.specs import LAUNCHER, LIMITS, Plan, health_topic
+from hil.plan.vehicles import listed
+from hil.plan.views import view_of
 from hil.station.live_runs import RunInfo, read_info, read_plan
 from hil.station.pacing import PULSE
 from hil.station.tuning import tunables
@@ -38,24 +40,27 @@ class Feed:
         self._viewer = Viewer()
         self._addresses: set[str] = set()
         self._subscribed: set[str] = set()
-        topics, launch = self.plan.topics, self.plan.launch
+        topics = self.plan.topics
         self._event_topics = {
             name for name, topic in topics.items() if topic.message_type == "Event" and topic.node
         }
-        listed = {*self.plan.modes, *(launch.get("nodes") or ()), *(launch.get("observers") or ())}
-        self._members = [node for node in self.plan.nodes if node.name in listed]
+        members = {*self.plan.modes, *listed(self.plan, "nodes", "observers")}
+        self._members = [node for node in self.plan.nodes if node.name in members]
         self._outputs = {
             node.name: [topic for topic in node.outputs.values() if topic not in self._event_topics] or [""]
             for node in self._members
         } | {name: [name] for name in self.plan.modes}
-        self._stale: Json = next(
-            (node.params["stale"] for node in self.plan.nodes if node.name == LIMITS), {}
-        )
+        self._stale: dict[str, float] = {}
+        for node in (node for node in self.plan.nodes if node.local_name == LIMITS):
+            for name, limit in node.params["stale"].items():
+                topic = node.inputs.get(name, name)
+                self._stale[topic] = min(limit, self._stale.get(topic, limit))
         self.watch(None)
 
     def watch(self, topics: Collection[str] | None) -> None:
         """Subscribe to the topics that viewers want. None means that there is no viewer."""
         wanted = {*self._event_topics, "run", PULSE, health_topic(LAUNCHER)}
+        wanted |= {f"{vehicle}/run" for vehicle in self.plan.vehicles}
         if topics is not None:
             wanted |= {*topics, *itertools.chain(*self._outputs.values())}
             wanted |= {
@@ -82,8 +87,7 @@ class Feed:
                 self._note_event(topic.removesuffix("/events"), sent, _fields(payload))
 
     def description(self) -> Json:
-        plan, launch = self.plan, self.plan.launch
-        plant = launch.get("plant") or {}
+        plan, limits = self.plan, self.plan.launch.get("limits") or {}
         fields = {name: _field_names(topic.schema) for name, topic in plan.topics.items()}
         return {
             "name": plan.name,
@@ -95,18 +99,21 @@ class Feed:
                 for name, own in sorted(fields.items())
                 if plan.topics[name].message_type not in ("Bytes", "Journal", "Event", "RunState", "Tuning")
             },
-            "on_table": plant.get("support", "table" if not plant else "") == "table",
-            "thrusters": list((plant.get("thrusters") or {}).values()),
-            "edge": (launch.get("limits") or {}).get("edge"),
+            "vehicles": [_vehicle(name, view_of(plan, name)) for name in plan.vehicles or [""]],
+            "separation": (limits.get("separation") or {}).get("distance"),
+            "corridors": limits.get("corridor") or [],
         }
 
     def status(self) -> Json:
         run, latest = self.run, self._latest("run")
+        steps = {name: self._latest(f"{name}/run").get("step") for name in self.plan.vehicles}
         if run.state == "starting":
             self._heard_at = time.monotonic()
         return {
             "state": run.state,
-            "step": latest.get("step") or run.step,
+            "step": ", ".join(f"{name}: {step}" for name, step in steps.items() if step)
+            or latest.get("step")
+            or run.step,
             "reason": latest.get("reason", ""),
             "now": self._clock / SECOND,
             "start": None if run.start is None else run.start / SECOND,
@@ -163,6 +170,21 @@ class Feed:
                 "text": str(event.get("text"))[:500],
             }
         )
+
+
+def _vehicle(name: str, plan: Plan) -> Json:
+    """What the page draws of one vehicle. One of several that has no estimate is placed by its sensor."""
+    plant = plan.launch.get("plant") or {}
+    poses = [n for n in plan.modes if name and n in plan.topics and plan.topics[n].message_type == "PoseFix"]
+    return {
+        "name": name,
+        "flown": next((topic for topic in ("estimate", "truth", *poses) if topic in plan.topics), "truth"),
+        "is_real": "real" in plan.modes.values(),
+        "on_table": plant.get("support", "table" if not plant else "") == "table",
+        "radius": (plant.get("hull") or {}).get("radius"),
+        "thrusters": list((plant.get("thrusters") or {}).values()),
+        "edge": (plan.launch.get("limits") or {}).get("edge"),
+    }
 
 
 def _fields(payload: bytes) -> Json:

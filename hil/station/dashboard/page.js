@@ -55,15 +55,18 @@ function setUp(run) {
   const words = { sim: "simulated", emulated: "emulated", real: "REAL" };
   const modes = [...new Set(Object.values(run.modes))].map((mode) => words[mode]).join(" and ") || "no";
   byId("facts").textContent = `${run.clock}, ${modes} devices`;
-  byId("scene-title").textContent = `${run.on_table ? "From above, in m" : "Attitude"}: ${scene.flown}, with the reference dashed`;
+  const flown = scene.bodies.map((body) => body.topic).join(", ");
+  byId("scene-title").textContent = `${scene.onTable ? "From above, in m" : "Attitude"}: ${flown}, with the reference dashed`;
   const fill = (select, names) => select.replaceChildren(...names.map((name) => element("option", name)));
   fill(byId("topic"), Object.keys(run.fields));
   byId("topic").onchange = () => fill(byId("field"), run.fields[byId("topic").value] ?? []);
   byId("topic").onchange();
-  const first = run.on_table ? ["velocity", "rate"] : ["attitude", "rate"];
-  if (scene.flown in run.fields) first.forEach((field) => addPlot(scene.flown, field));
-  const actuator = Object.keys(run.modes).find((name) => `${name}/command` in run.fields);
-  if (actuator) addPlot(actuator, run.fields[actuator][0]);
+  for (const { on_table: onTable, topic, prefix } of scene.bodies) {
+    const first = (onTable ? ["velocity", "rate"] : ["attitude", "rate"]).slice(0, prefix ? 1 : 2);
+    first.filter((field) => run.fields[topic]?.includes(field)).forEach((field) => addPlot(topic, field));
+    const actuator = Object.keys(run.modes).find((name) => name.startsWith(prefix) && `${name}/command` in run.fields);
+    if (actuator) addPlot(actuator, run.fields[actuator][0]);
+  }
 }
 
 function showRows(rows) {

@@ -22,7 +22,7 @@ from hil.station.tuning import tune
 FRAME_PERIOD = 0.05  # s
 FRAMES_PER_TABLE = 5
 MOST_VIEWERS = 8
-MOST_TOPICS = 40  # for one viewer
+MOST_TOPICS = 40  # for one viewer, and each vehicle
 LARGEST_REQUEST = 4096  # bytes
 PATIENCE = 2.0  # s for a viewer to take a frame
 
@@ -110,9 +110,7 @@ class Server:
             async for message in viewer:
                 with contextlib.suppress(msgspec.DecodeError):
                     if message.type == WSMsgType.TEXT:
-                        self._set_topics(
-                            viewer, msgspec.json.decode(message.data, type=list[str])[:MOST_TOPICS]
-                        )
+                        self._set_topics(viewer, msgspec.json.decode(message.data, type=list[str]))
                 asked.set()
         finally:
             sending.cancel()
@@ -123,7 +121,8 @@ class Server:
         if topics is None:
             self._viewers.pop(viewer, None)
         else:
-            self._viewers[viewer] = [topic for topic in topics if topic in self._feed.plan.topics]
+            most = MOST_TOPICS * max(len(self._feed.plan.vehicles), 1)
+            self._viewers[viewer] = [topic for topic in topics[:most] if topic in self._feed.plan.topics]
         self._feed.watch([t for own in self._viewers.values() for t in own] if self._viewers else None)
 
     async def _send_frames(self, viewer: web.WebSocketResponse, asked: asyncio.Event) -> None:

@@ -15,6 +15,7 @@ _KINDS = {
     "MagneticField": "magnetometer",
     "ImuReading": "imu",
     "PositionFix": "position",
+    "PoseFix": "position",
 }
 LEAST_SAMPLES = 100
 

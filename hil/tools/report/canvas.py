@@ -38,15 +38,9 @@ class Chart:
 class Canvas:
     """With two recordings, colour tells them apart. With one, it tells the lines of a panel apart."""
 
-    def __init__(self, digests: Sequence[Digest], labels: Sequence[str]) -> None:
+    def __init__(self, digests: Sequence[Digest], labels: Sequence[str], span: list[float]) -> None:
         self.digests, self.labels = digests, [plain_text(label) for label in labels]
-        starts_and_ends = [
-            (time - digest.recording.start) / 1e9
-            for digest in digests
-            for timing in digest.timing.values()
-            for time in (timing.first, timing.last)
-        ]
-        self.span = [min(starts_and_ends, default=0.0), max(starts_and_ends, default=1.0)]
+        self.span = span  # of every axis of time
         flown = {"truth": "true", "estimate": "estimated"}
         self.flown = " or ".join(dict.fromkeys(flown[digest.flown] for digest in digests))
 
@@ -66,8 +60,8 @@ class Canvas:
         dashes = ("solid", "dash", "dot", "dashdot")
         return self.line(run, x, y, name, index, dash=dashes[index % 4 * (len(self.digests) > 1)])
 
-    def start_marker(self, run: int, x: Array, y: Array) -> Json:
-        marker = {"size": 9, "color": "white", "line": {"color": COLOURS[run], "width": 2}}
+    def start_marker(self, run: int, x: Array, y: Array, colour: str = "") -> Json:
+        marker = {"size": 9, "color": "white", "line": {"color": colour or COLOURS[run], "width": 2}}
         return {
             "x": numbers(x[:1]),
             "y": numbers(y[:1]),

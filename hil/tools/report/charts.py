@@ -1,6 +1,7 @@
 """The charts of every report, in their order."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from hil.tools.report.canvas import (
     page_layout,
     plain_text,
 )
+from hil.tools.report.digest import Digest
 from hil.tools.report.fields import MOST_LINES
 
 VALVE_SPANS = 200
@@ -72,16 +74,7 @@ class Charts(Canvas):
                 data.append(line | {"name": topic} if topic == "reference" else line)
                 if topic == self.digests[run].flown:
                     data.append(self.start_marker(run, x, y))
-        names, caption = ("x (m)", "y (m)"), "Seen from above, to equal scales."
-        if any(digest.is_beside_target for digest in self.digests):  # the long way of an approach is along y
-            data = [line | {"x": line["y"], "y": line["x"]} for line in data]
-            names = ("y, along the track (m)", "x, radial (m)")
-            caption = "In the target's orbit plane, with the Earth below, to equal scales."
-        layout = page_layout(480, data) | {
-            "xaxis": axis_style(names[0], range=padded(data, "x")),
-            "yaxis": axis_style(names[1], range=padded(data, "y"), scaleanchor="x"),
-        }
-        return Chart("track", "Track", caption, data, layout)
+        return track_chart("track", "Track", data, self.digests)
 
     def _knowledge_caption(self) -> str:
         caption = "The estimated pose less the true one."
@@ -139,7 +132,7 @@ class Charts(Canvas):
                 owner, counts = digest.owners[topic], Counter[str]()
                 for (field, place), trace in traces.items():
                     key = f"{topic}.{field}"
-                    unit = digest.recording.plan.field_units.get(key)
+                    unit = digest.plan.field_units.get(key)
                     rows = (topic.removeprefix(f"{owner}/"), f"{field} ({unit})" if unit else field)
                     label = "<br>".join(map(plain_text, rows[1:] if topic == owner else rows))
                     panel = charts.setdefault(owner, {}).setdefault(key, Panel(label))
@@ -185,7 +178,7 @@ class Charts(Canvas):
             panel = panels.setdefault(node, Panel(f"{plain_text(node)} (ms)", axis=axis))
             panel.traces.append(self.line(run, times, periods * 1e3, width=0.8))
         caption = "The time from each estimate, and each command, to the next."
-        if all(digest.recording.plan.clock == "lockstep" for digest in self.digests):
+        if all(digest.plan.clock == "lockstep" for digest in self.digests):
             caption += " These are virtual times, and say nothing of how quick the computer is."
         return self.stack("timing", "Loop timing", caption, list(panels.values()))
 
@@ -217,3 +210,17 @@ class Charts(Canvas):
         return self.stack(
             "events", "Events", "The procedure's steps, and what the nodes reported.", [panel], height
         )
+
+
+def track_chart(name: str, title: str, data: list[Json], digests: Sequence[Digest], more: str = "") -> Chart:
+    """Lines of x and y, to equal scales. `more` ends the caption."""
+    names, caption = ("x (m)", "y (m)"), "Seen from above, to equal scales."
+    if any(digest.is_beside_target for digest in digests):  # the long way of an approach is along y
+        data = [line | {"x": line["y"], "y": line["x"]} for line in data]
+        names = ("y, along the track (m)", "x, radial (m)")
+        caption = "In the target's orbit plane, with the Earth below, to equal scales."
+    layout = page_layout(480, data) | {
+        "xaxis": axis_style(names[0], range=padded(data, "x")),
+        "yaxis": axis_style(names[1], range=padded(data, "y"), scaleanchor="x"),
+    }
+    return Chart(name, title, caption + more, data, layout)

@@ -1,6 +1,7 @@
-"""All that a report shows of one recording, gathered in one pass."""
+"""All that a report shows of one vehicle in one recording."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from hil.errors import InputError
 from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, tracking_error, unit
 from hil.node import SECOND
 from hil.plan.specs import SCORER, SWITCH
+from hil.plan.views import view_of
 from hil.recording.flat import vector_fields
 from hil.recording.reader import Recorded, RecordingReader
 from hil.supervision.metrics.pointing import PointingErrors, Spectrum
@@ -24,6 +26,10 @@ MOST_CHANNELS = 32  # of one device
 EARTH_RADIUS = 6378137.0
 LEAST_TILT = 1e-3  # of a quaternion
 _LEVELS = (m.Throttles, m.Dipoles, m.Torque, m.Force)
+INTERVALS_KEPT = 15  # of the truth, whose median is its usual period
+GAP = 1.5  # usual periods with no message
+LATE_PLANT = SECOND // 10  # A plant's truth has its rates, so it can be carried forward this far.
+_FIXES = ("PositionFix", "PoseFix")
 _STATES = ("truth", "estimate", "reference")
 
 
@@ -48,16 +54,25 @@ class _Spent(m.State, frozen=True):
 
 
 class Digest:
-    """`flown` is the topic that stands for the vehicle: the truth, if there is any."""
+    """`flown` is the topic that stands for the vehicle: the truth, if there is any.
 
-    def __init__(self, recording: RecordingReader) -> None:
+    Names are those within the vehicle. The vehicle "" is as in `view_of`.
+    """
+
+    def __init__(self, recording: RecordingReader, vehicle: str) -> None:
         self.recording, self._start = recording, recording.start
-        types = {name: topic.message_type for name, topic in recording.plan.topics.items()}
+        self.prefix = vehicle and f"{vehicle}/"
+        self.plan = plan = view_of(recording.plan, vehicle)
+        types = {name: topic.message_type for name, topic in plan.topics.items()}
         self.flown = "truth" if "truth" in types else "estimate"
+        fixes = (name for name in plan.modes if types.get(name) in _FIXES)
+        self.located_by = self.flown if self.flown in types else next(fixes, "")  # the topic of its position
+        self.place: tuple[Vector3, Vector3, int] | None = None  # the last position, velocity and time
+        self._truth_intervals: deque[int] = deque(maxlen=INTERVALS_KEPT)
         self.traces: dict[tuple[str, str], Trace] = {}  # by what it shows, and of which topic
         self.channels: dict[str, list[str]] = {}  # of valves and gauges, in the order of their traces
-        plant = recording.plan.launch.get("plant") or {}
-        scoring = next((node.params for node in recording.plan.nodes if node.name == SCORER), {})
+        plant = plan.launch.get("plant") or {}
+        scoring = next((node.params for node in plan.nodes if node.name == SCORER), {})
         self.is_three_axis = plant.get("support", "table") != "table"  # or else once it is seen to tilt
         self.is_beside_target = "truth/orbit" in types and bool((plant.get("orbit") or {}).get("relative"))
         self.has_position = bool(scoring.get("has_position", True))
@@ -77,26 +92,30 @@ class Digest:
         self._open_times: dict[str, list[float]] = {}
         self._run = m.RunState("preparing")
         readers = {name: self._reader_for(name, kind, types) for name, kind in types.items()}
-        readers |= dict.fromkeys(own_topics(recording.plan) & types.keys())
-        self.owners = uncharted_topics(recording.plan, {name for name in readers if readers[name]})
+        readers |= dict.fromkeys(own_topics(plan) & types.keys())
+        if vehicle and self.located_by in plan.modes:
+            readers[self.located_by] = (msgspec.msgpack.Decoder(m.PositionFix).decode, self._note_fix)
+        self.owners = uncharted_topics(plan, {name for name in readers if readers[name]})
         # For each of those topics, the traces by field and by place in a list.
         self.fields: dict[str, dict[tuple[str, str], Trace]] = {topic: {} for topic in self.owners}
         self.crowded: set[str] = set()  # the topics that have more numbers than are charted
-        self._vectors = {topic: vector_fields(recording.plan.topics[topic]) for topic in self.owners}
+        self._vectors = {topic: vector_fields(plan.topics[topic]) for topic in self.owners}
         readers |= dict.fromkeys(self.owners, (msgspec.msgpack.Decoder(dict).decode, self._note_fields))
         # A node sends all its commands together, so one topic of each node will do.
         paced = (name for name in types if name == "estimate" or name.endswith("/command"))
-        senders = {recording.plan.topics[name].node or name: name for name in paced}
+        senders = {plan.topics[name].node or name: name for name in paced}
         self.loops = {name: node for node, name in senders.items() if not node.startswith(SWITCH)}
-        for message in recording.in_time_order():
-            self._time(message, message.topic in self.loops)
-            if (reader := readers[message.topic]) is not None:
-                try:
-                    reader[1](message.topic, message.time, reader[0](message.payload))
-                except msgspec.DecodeError as error:
-                    raise InputError(
-                        f"message {message.sequence} of '{message.topic}' is malformed ({error})"
-                    ) from None
+        self._readers = readers
+
+    def take(self, topic: str, message: Recorded) -> None:
+        self._time(topic, message)
+        if (reader := self._readers[topic]) is not None:
+            try:
+                reader[1](topic, message.time, reader[0](message.payload))
+            except msgspec.DecodeError as error:
+                raise InputError(
+                    f"message {message.sequence} of '{message.topic}' is malformed ({error})"
+                ) from None
 
     @property
     def remarks(self) -> list[Remark]:
@@ -117,10 +136,7 @@ class Digest:
             (kind == "ValveState" and is_actuator, m.ValveState, self._note_valves),
             (kind == "GimbalState" and "/" not in topic, m.GimbalState, self._note_gimbals),
             (kind == "WheelState" and "/" not in topic, m.WheelState, self._note_wheels),
-            *(
-                (kind == t.__name__ and topic in self.recording.plan.modes, t, self._note_levels)
-                for t in _LEVELS
-            ),
+            *((kind == t.__name__ and topic in self.plan.modes, t, self._note_levels) for t in _LEVELS),
             (kind == "Gauges" and not topic.endswith("/model"), m.Gauges, self._note_gauges),
             (kind == "OrbitTruth", m.OrbitTruth, self._note_orbit),
             (kind == "Loads", m.Loads, self._note_loads),
@@ -136,8 +152,8 @@ class Digest:
             trace = self.traces[what, topic] = Trace(len(values))
         trace.add((time - self._start) / SECOND, values)
 
-    def _time(self, message: Recorded, is_loop: bool) -> None:
-        topic, sequence, time, _ = message
+    def _time(self, topic: str, message: Recorded) -> None:
+        _, sequence, time, _ = message
         if (timing := self.timing.get(topic)) is None:
             timing = self.timing[topic] = TopicTiming(time, time)
         gap, timing.last = time - timing.last, time
@@ -145,12 +161,16 @@ class Digest:
         timing.lost = sequence + 1 - timing.count
         if gap > timing.longest_gap:
             timing.longest_gap = gap
-        if is_loop and timing.count > 1:
+        if topic in self.loops and timing.count > 1:
             self._add("period", topic, time, (gap / SECOND,))
 
     def _note_state(self, topic: str, time: int, state: _Spent) -> None:
         latest = self._latest
+        if topic == "truth" and topic in latest:
+            self._note_truth_interval(time - latest[topic][1])
         latest[topic] = (state, time)
+        if topic == self.flown and self.has_position:
+            self.place = (state.position, state.velocity, time)
         if self._has_track:
             self._add("track", topic, time, state.position[:2])
         if topic in (self.flown, "reference"):
@@ -168,12 +188,27 @@ class Digest:
         if topic == "estimate" and "truth" in latest:
             self._note_knowledge(time)
 
+    def _is_gap(self, silence: int) -> bool:
+        """Whether this long with no truth means that it was lost."""
+        if silence <= (LATE_PLANT if self._has_plant else 0):
+            return False
+        return not self._truth_intervals or silence > GAP * statistics.median(self._truth_intervals)
+
+    def _note_truth_interval(self, interval: int) -> None:
+        if self._truth_intervals and self._is_gap(interval):
+            for (_, topic), trace in self.traces.items():
+                if topic == "truth":
+                    trace.leave_gap()
+        if interval:
+            self._truth_intervals.append(interval)
+
     def _note_knowledge(self, time: int) -> None:
         """Where motion capture has lost the body, there is no truth to compare with."""
         estimate, truth = self._latest["estimate"], self._latest["truth"]
         self.estimates_position = self.estimates_position or any(estimate[0].position)
-        timing = self.timing["truth"]
-        if (time - truth[1]) * (timing.count - 1) > 2 * (timing.last - timing.first):
+        if self._is_gap(time - truth[1]):
+            if trace := self.traces.get(("navigation", "estimate")):
+                trace.leave_gap()
             return
         self._add("navigation", "estimate", time, error := _less(estimate, truth))
         if math.isfinite(angle := math.hypot(*error[3:])):
@@ -193,6 +228,8 @@ class Digest:
 
     def _note_fix(self, topic: str, time: int, fix: m.PositionFix) -> None:
         self._add("fixes", topic, time, fix.position[:2])
+        if topic == self.located_by:
+            self.place = (fix.position, ZERO, time)
 
     def _note_valves(self, topic: str, time: int, state: m.ValveState) -> None:
         device = topic.removesuffix("/actual")

@@ -45,7 +45,9 @@ def _paths(canvas: Canvas, flights: Sequence[Flight]) -> Chart:
                 ring = x[-1] + radius * np.cos(around), y[-1] + radius * np.sin(around)
                 hull = canvas.line(run, *ring, color=colour, dash=_DASHES[run], width=1)
                 data.append(hull | {"name": line["name"], "fill": "toself", "fillcolor": f"{colour}1a"})
-    more = f" Each hull is drawn where it ended. {_sources(flights)}." if has_hulls else f" {_sources(flights)}."
+    more = (
+        f" Each hull is drawn where it ended. {_sources(flights)}." if has_hulls else f" {_sources(flights)}."
+    )
     return track_chart("paths", "Paths", data, digests, more)
 
 

@@ -1,38 +1,98 @@
 """Lays out the report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hil.node import SECOND
-from hil.plan.outcome import breach, is_unsettled
-from hil.plan.summaries import bound_text, devices_text, quantity, scoring_text
-from hil.tools.report.canvas import COLOURS
+from hil.plan.outcome import breach, is_unsettled, metrics_source
+from hil.plan.summaries import bound_text, devices_text, quantity, scoring_text, source_text
+from hil.tools.report import fleet
+from hil.tools.report.canvas import COLOURS, Canvas, Chart
 from hil.tools.report.charts import Charts
 from hil.tools.report.digest import Digest
+from hil.tools.report.flight import Flight
 from hil.tools.report.markup import Markup, document, figure, table, tag
 
 
-def render(digests: Sequence[Digest]) -> str:
+def render(flights: Sequence[Flight]) -> str:
+    digests = [flight.whole for flight in flights]
     labels = [digest.recording.path.stem for digest in digests]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({letter})" for label, letter in zip(labels, "AB", strict=True)]
-    charts = Charts(digests, labels).all()
     title = " against ".join(dict.fromkeys(digest.recording.plan.name for digest in digests))
     body = [tag("h1", title), *(_verdict(digests, run, label) for run, label in enumerate(labels))]
-    body += [*_modes(digests, labels), *_metrics(digests, labels)]
-    for number, chart in enumerate(charts, 1):
-        body += _messages(digests, labels) if chart.id == "events" else []
-        body.append(figure(number, chart))
-    body += (
-        _remarks(digests, labels)
-        if any(chart.id == "events" for chart in charts)
-        else _messages(digests, labels)
-    )
+    charts: list[Chart] = []
+    if any(flight.vehicles for flight in flights):
+        body += _several(flights, labels, charts)
+    else:
+        charts += Charts(digests, labels, _span(flights)).all()
+        body += [*_modes(digests, labels), *_metrics(digests, labels)]
+        for number, chart in enumerate(charts, 1):
+            body += _messages(flights, labels) if chart.id == "events" else []
+            body.append(figure(number, chart))
+        has_events = any(chart.id == "events" for chart in charts)
+        body += _remarks(digests, labels) if has_events else _messages(flights, labels)
     versions = (
         f"{label}: {', '.join(map(' '.join, d.recording.versions.items()))}"
         for d, label in zip(digests, labels, strict=True)
     )
     body.append(tag("footer", *(tag("p", text) for text in versions)))
     return document(title, body, charts)
+
+
+def _span(flights: Sequence[Flight]) -> list[float]:
+    times = [
+        (time - flight.recording.start) / SECOND
+        for flight in flights
+        for timing in flight.timing.values()
+        for time in (timing.first, timing.last)
+    ]
+    return [min(times, default=0.0), max(times, default=1.0)]
+
+
+def _several(flights: Sequence[Flight], labels: Sequence[str], charts: list[Chart]) -> list[Markup]:
+    """What the vehicles share, and then a part for each. It adds to `charts`.
+
+    A recording of one vehicle alone is overlaid on each vehicle of the other.
+    """
+    span, names = _span(flights), list(dict.fromkeys(name for flight in flights for name in flight.vehicles))
+
+    def part(runs: dict[str, Digest], together: Sequence[Chart] = ()) -> list[Markup]:
+        digests, shown = list(runs.values()), list(runs)
+        own = [replace(c, id=_id(digests, c.id)) for c in Charts(digests, shown, span).all()]
+        parts = [*_modes(digests, shown), *_metrics(digests, shown)]
+        for chart in (*together, *own):
+            charts.append(chart)
+            parts.append(figure(len(charts), chart))
+        return parts + (_remarks(digests, shown) if any(digest.remarks for digest in digests) else [])
+
+    by_label = dict(zip(labels, flights, strict=True))
+    together = fleet.charts(Canvas([flight.whole for flight in flights], labels, span), flights)
+    body = [tag("nav", "Vehicles: ", *(tag("a", name, href=f"#{name}/") for name in names))]
+    body += part({label: flight.whole for label, flight in by_label.items() if flight.vehicles}, together)
+    for name in names:
+        runs = {
+            label: flight.vehicles.get(name, flight.whole)
+            for label, flight in by_label.items()
+            if name in flight.vehicles or not flight.vehicles
+        }
+        notes = [
+            f"{label}: {text}" if len(flights) > 1 else text
+            for label, digest in runs.items()
+            for text in [f"{devices_text(digest.plan)}. {source_text(digest.plan)}"]
+        ]
+        notes += [f"{label} has no such vehicle." for label in labels if label not in runs]
+        body += [
+            tag("h1", name, id=f"{name}/", class_="vehicle"),
+            *(tag("p", n, class_="facts") for n in notes),
+        ]
+        body += part(runs)
+    return [*body, *_messages(flights, labels)]
+
+
+def _id(digests: Sequence[Digest], name: str) -> str:
+    """An element's id, with its vehicle's prefix."""
+    return max(digest.prefix for digest in digests) + name
 
 
 def _verdict(digests: Sequence[Digest], run: int, label: str) -> Markup:
@@ -44,7 +104,10 @@ def _verdict(digests: Sequence[Digest], run: int, label: str) -> Markup:
         facts += [plan.clock, devices_text(plan), f"seed {plan.seed}"]
     facts += [f"{outcome.sim_seconds:.1f} s"] if outcome else []
     notes = [outcome.reason if outcome else None, recording.origin, recording.warning]
-    if any(node.name == "plant" for node in plan.nodes):
+    if plan.vehicles:
+        is_simulated = metrics_source(plan) == "truth"
+        notes.append(f"{'Simulated data. ' if is_simulated else ''}{source_text(plan)}")
+    elif any(node.name == "plant" for node in plan.nodes):
         notes.append("Simulated data: the vehicle was a software plant, and errors are against its truth.")
     elif plan.modes:
         notes.append("No plant ran: errors are those of the estimate, not of the truth.")
@@ -62,17 +125,18 @@ def _verdict(digests: Sequence[Digest], run: int, label: str) -> Markup:
 
 
 def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
-    recordings = [digest.recording for digest in digests]
     rows = []
-    for name, unit in {name: unit for r in recordings for name, unit in r.plan.metric_units.items()}.items():
+    for name, unit in {name: unit for d in digests for name, unit in d.plan.metric_units.items()}.items():
         cells: list[object] = []
-        for recording in recordings:
-            outcome, bound = recording.outcome, recording.plan.expect.get(name)
-            value = outcome.metrics.get(name) if outcome else None
+        for digest in digests:
+            outcome, bound = digest.recording.outcome, digest.plan.expect.get(name)
+            value = outcome.metrics.get(digest.prefix + name) if outcome else None
             expected = bound_text(bound, unit) if bound and (bound.min, bound.max) != (None, None) else ""
             mark = "failed" if bound and breach(value, bound) else "passed"
             unsettled = bool(
-                outcome and name in recording.plan.metric_units and is_unsettled(name, outcome.metrics)
+                outcome
+                and name in digest.plan.metric_units
+                and is_unsettled(digest.prefix + name, outcome.metrics)
             )
             judged = bound and outcome and outcome.status != "aborted"
             verdict = tag("span", {"failed": " ✗", "passed": " ✓"}[mark], class_=mark) if judged else ""
@@ -83,19 +147,19 @@ def _metrics(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
         rows += [[name, *cells]] if any(cells) else []
     values = labels if len(labels) > 1 else ["value"]
     headings = ["metric", *(heading for value in values for heading in (value, "expected"))]
-    covered = [tag("p", text) for text in dict.fromkeys(scoring_text(r.plan) for r in recordings) if text]
-    return [tag("h2", "Metrics"), *covered, table("metrics", headings, rows)] if rows else []
+    covered = [tag("p", text) for text in dict.fromkeys(scoring_text(d.plan) for d in digests) if text]
+    return [tag("h2", "Metrics"), *covered, table(_id(digests, "metrics"), headings, rows)] if rows else []
 
 
 def _modes(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
     rows, overlaid = [], len(digests) > 1
     for digest, label in zip(digests, labels, strict=True):
-        plan, outcome = digest.recording.plan, digest.recording.outcome
+        plan, outcome = digest.plan, digest.recording.outcome
         modes = (plan.launch.get("procedure") or {}).get("experiment")
         for mode in modes if isinstance(modes, list) else [modes] if modes else []:
             name, timeout = mode.get("name"), mode.get("timeout")
             time, completed, failed = (
-                outcome.metrics.get(f"mode_{name}_{figure}") if outcome else None
+                outcome.metrics.get(f"{digest.prefix}mode_{name}_{figure}") if outcome else None
                 for figure in ("time", "completed", "failed")
             )
             if time is None:
@@ -117,13 +181,13 @@ def _modes(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
         "time-out (s)",
         "outcome",
     )
-    return [tag("h2", "Modes"), table("modes", headings, rows)] if rows else []
+    return [tag("h2", "Modes"), table(_id(digests, "modes"), headings, rows)] if rows else []
 
 
-def _messages(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
+def _messages(flights: Sequence[Flight], labels: Sequence[str]) -> list[Markup]:
     parts = [tag("h2", "Messages")]
-    for run, (digest, label) in enumerate(zip(digests, labels, strict=True)):
-        outcome, timings = digest.recording.outcome, dict(sorted(digest.timing.items()))
+    for run, (flight, label) in enumerate(zip(flights, labels, strict=True)):
+        outcome, timings = flight.recording.outcome, dict(sorted(flight.timing.items()))
         counts = [f"{sum(t.count for t in timings.values()):,} recorded"]
         counts += [f"{sum(t.lost for t in timings.values()):,} missing from the recording"]
         if outcome is not None:
@@ -166,7 +230,9 @@ def _remarks(digests: Sequence[Digest], labels: Sequence[str]) -> list[Markup]:
         (f"{r.t:.3f}", *([label] if overlaid else []), r.source, tag("span", r.level, class_=r.level), r.text)
         for r, label in remarks
     )
-    listed = table("remarks", ("t (s)", *(["run"] if overlaid else []), "source", "kind", "event"), rows)
+    listed = table(
+        _id(digests, "remarks"), ("t (s)", *(["run"] if overlaid else []), "source", "kind", "event"), rows
+    )
     left_out = sum(digest.remarks_left_out for digest in digests)
     if not left_out:
         return [listed]

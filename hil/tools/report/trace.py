@@ -15,6 +15,12 @@ class Trace:
     def __init__(self, columns: int) -> None:
         self._width = columns + 1
         self._numbers = array.array("d")
+        self._gaps = array.array("d")  # the time of the last sample before each
+
+    def leave_gap(self) -> None:
+        """Draw no line from the last sample to the next."""
+        if self._numbers and self._gaps[-1:] != (last := self._numbers[-self._width :][:1]):
+            self._gaps.extend(last)
 
     def add(self, time: float, values: tuple[float, ...] | list[float]) -> None:
         if len(values) + 1 != self._width:
@@ -29,8 +35,13 @@ class Trace:
         return self._width - 1
 
     def series(self, *columns: int) -> Array:
-        """The times, and then these columns, at the samples where any of them has a peak."""
-        return _thin(self._rows()[:, [0, *(column + 1 for column in columns)]], BUCKETS).T
+        """The times, and then these columns, at the samples where any of them has a peak. A gap is NaN."""
+        rows = _thin(self._rows()[:, [0, *(column + 1 for column in columns)]], BUCKETS)
+        after = np.unique(np.searchsorted(rows[:, 0], self._gaps, side="right"))
+        after = after[(after > 0) & (after < len(rows))]
+        blanks = np.full((len(after), rows.shape[1]), np.nan)
+        blanks[:, 0] = rows[after - 1, 0]
+        return np.insert(rows, after, blanks, axis=0).T
 
     def at(self, times: Array, column: int) -> Array:
         rows = self._rows()
