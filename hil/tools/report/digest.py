@@ -95,7 +95,7 @@ class Digest:
         readers |= dict.fromkeys(own_topics(plan) & types.keys())
         if vehicle and self.located_by in plan.modes:
             readers[self.located_by] = (msgspec.msgpack.Decoder(m.PositionFix).decode, self._note_fix)
-        self.owners = uncharted_topics(plan, {name for name in readers if readers[name]})
+        self.owners = uncharted_topics(plan, {name for name in readers if readers[name]}, recording.plan)
         # For each of those topics, the traces by field and by place in a list.
         self.fields: dict[str, dict[tuple[str, str], Trace]] = {topic: {} for topic in self.owners}
         self.crowded: set[str] = set()  # the topics that have more numbers than are charted

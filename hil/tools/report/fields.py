@@ -20,13 +20,16 @@ def own_topics(plan: Plan) -> set[str]:
     return {f"{name}{role}" for name in own for role in ("", "/command", "/model", "/drive", "/intact")}
 
 
-def uncharted_topics(plan: Plan, charted: Collection[str]) -> dict[str, str]:
-    """Map each topic that still needs a chart to its device or observer."""
+def uncharted_topics(plan: Plan, charted: Collection[str], whole: Plan) -> dict[str, str]:
+    """Map each topic that still needs a chart to its device or observer.
+
+    `whole` is the run's plan, whose observers may publish for a vehicle.
+    """
     owners: dict[str, str] = {}
     for device in plan.modes:
         if device not in charted and f"{device}/actual" not in charted:
             owners |= {topic: device for topic in (device, f"{device}/command") if topic in plan.topics}
-    observers = plan.launch.get("observers") or ()
+    observers = {name for own in (plan, whole) for name in own.launch.get("observers") or ()}
     for name, topic in plan.topics.items():
         if topic.node is not None and topic.node in observers and name not in charted:
             owners[name] = topic.node

@@ -17,13 +17,12 @@ def charts(canvas: Canvas, flights: Sequence[Flight]) -> list[Chart]:
 
 
 def _sources(flights: Sequence[Flight]) -> str:
-    words = {"truth": "true", "estimate": "estimated", "": "not known"}
-    sources = dict.fromkeys(
-        f"{name}'s position is {words.get(own.located_by, 'as measured')}"
-        for flight in flights
-        for name, own in flight.vehicles.items()
-    )
-    return "; ".join(sources)
+    words = {"truth": "Simulated truth", "estimate": "Estimate", "": "No position"}
+    groups: dict[str, dict[str, None]] = {}
+    for flight in flights:
+        for name, own in flight.vehicles.items():
+            groups.setdefault(words.get(own.located_by, "Sensor's readings"), {})[name] = None
+    return " ".join(f"{source}: {', '.join(names)}." for source, names in groups.items())
 
 
 def _paths(canvas: Canvas, flights: Sequence[Flight]) -> Chart:
@@ -45,14 +44,12 @@ def _paths(canvas: Canvas, flights: Sequence[Flight]) -> Chart:
                 ring = x[-1] + radius * np.cos(around), y[-1] + radius * np.sin(around)
                 hull = canvas.line(run, *ring, color=colour, dash=_DASHES[run], width=1)
                 data.append(hull | {"name": line["name"], "fill": "toself", "fillcolor": f"{colour}1a"})
-    more = (
-        f" Each hull is drawn where it ended. {_sources(flights)}." if has_hulls else f" {_sources(flights)}."
-    )
+    more = f"{' Each hull is drawn where it ended.' if has_hulls else ''} {_sources(flights)}"
     return track_chart("paths", "Paths", data, digests, more)
 
 
 def _separation(canvas: Canvas, flights: Sequence[Flight]) -> Chart:
-    panel, caption = Panel("distance (m)"), f"Between centres: {_sources(flights)}."
+    panel, caption = Panel("distance (m)"), f"Between centres. {_sources(flights)}"
     pairs = list(dict.fromkeys(pair for flight in flights for pair in flight.separations))
     for run, flight in enumerate(flights):
         for pair, trace in flight.separations.items():
