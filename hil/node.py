@@ -140,9 +140,14 @@ class _CurrentTopic:
 class Runtime(Protocol):
     """What an executor gives to its nodes."""
 
-    now: int
-    sent: int
-    topic: str
+    @property
+    def now(self) -> int: ...
+
+    @property
+    def sent(self) -> int: ...
+
+    @property
+    def topic(self) -> str: ...
 
     def set_alarm(self, node: "Node", method: Callable[[], None], time: int) -> None: ...
 
@@ -170,6 +175,7 @@ class Node:
 
     _hil_revision: ClassVar[int] = 1
     _hil_runtime: Runtime
+    _hil_time_scale = 1.0  # seconds on its own clock in one of the run's
     _hil_prefix = ""  # of its vehicle's names in the run; the node's own `name` and topics are without it
     _hil_name: str  # its name in the run
     _hil_events = Output(Event, "~/events")
@@ -224,8 +230,11 @@ class Node:
             return
         self.in_command = self.name not in run.idle
         if run.state == "running":
-            starts, releases = self.start_time is None, self.release_time != run.release
-            self.start_time, self.release_time, self.running = run.start, run.release, True
+            start, release = run.start, run.release
+            if (scale := self._hil_time_scale) != 1:
+                start, release = (time and round(time * scale) for time in (start, release))
+            starts, releases = self.start_time is None, self.release_time != release
+            self.start_time, self.release_time, self.running = start, release, True
             self.released = run.release is not None
             if starts:
                 self.start()
@@ -334,15 +343,16 @@ def ports_of(node: type[Node]) -> tuple[list[tuple[Input, str | None]], dict[str
     return handled, {name: own for name, own in members.items() if isinstance(own, Output)}, has_more
 
 
-def periods_of(node: type[Node], params: object) -> dict[str, float]:
-    """Each periodic method's period in seconds."""
+def periods_of(node: type[Node], params: object, time_scale: float = 1.0) -> dict[str, float]:
+    """Each periodic method's period in the run's seconds, if its own clock is `time_scale` times as fast."""
     periods = {name: m.hil_period for name, m in _members(node).items() if hasattr(m, "hil_period")}
-    return {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
+    periods = {name: getattr(params, p) if isinstance(p, str) else p for name, p in periods.items()}
+    return periods if time_scale == 1 else {name: period / time_scale for name, period in periods.items()}
 
 
-def declared_period(output: Output[Any], params: object) -> float | None:
+def declared_period(output: Output[Any], params: object, time_scale: float = 1.0) -> float | None:
     period: float | None = getattr(params, output.period) if isinstance(output.period, str) else output.period
-    return period
+    return period if period is None or time_scale == 1 else period / time_scale
 
 
 def structural_params(node: type[Node]) -> set[str]:

@@ -175,9 +175,10 @@ def _limits(limits: LimitsParams) -> Iterator[tuple[str, str]]:
 
 def _slow_nodes(plan: Plan) -> Iterator[tuple[str, str, str, str]]:
     for name, timing in listed(plan, "timing").items():
-        process = next(node.process for node in plan.nodes if node.name == name)
-        hang = timing["hang"] or plan.hang_limits[process]
-        yield name, timing["inputs"], f"{timing['delay']:g} s", f"{hang:g} s"
+        node = next(node for node in plan.nodes if node.name == name)
+        hang = timing["hang"] or plan.hang_limits[node.process]
+        label = name if node.time_scale == 1 else f"{name} (clock x {node.time_scale:g})"
+        yield label, timing["inputs"], f"{timing['delay']:g} s", f"{hang:g} s"
 
 
 def _faults(plan: Plan) -> Iterator[tuple[str, str, str]]:

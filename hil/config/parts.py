@@ -70,6 +70,7 @@ class Part:
     is_control: bool = False  # it is an entry of `nodes:`, which may read only what exists on hardware too
     is_observer: bool = False  # it is an entry of `observers:`, which may read any topic but controls nothing
     kind: str | None = None  # if its class serves any device kind: the one that it serves here
+    time_scale: float = 1.0  # seconds on its own clock in one of the run's
 
     @property
     def is_listed(self) -> bool:

@@ -48,7 +48,7 @@ class Timing:
             periods = [self._pace(rival, (*visited, source), least) for rival in part.params.rivals]
             return None if None in periods else max(filter(None, periods))
         output = part.publishes()[source.declared]
-        quickest = declared_period(part.node._hil_outputs(part.params)[output], part.params)
+        quickest = declared_period(part.node._hil_outputs(part.params)[output], part.params, part.time_scale)
         if quickest is None:
             quickest = self._infer(part, output, (*visited, source), least)
         if quickest is None or part.name not in self.slow_nodes:
@@ -67,7 +67,9 @@ class Timing:
             if may_use(part.node, wanted.handler, output)
         ]
         periods += [
-            p for name, p in periods_of(part.node, part.params).items() if may_use(part.node, name, output)
+            p
+            for name, p in periods_of(part.node, part.params, part.time_scale).items()
+            if may_use(part.node, name, output)
         ]
         return min(filter(None, periods), default=None)
 
@@ -117,7 +119,7 @@ def start_grid(parts: list[Part]) -> float:
     grid = nanoseconds(START_GRID)
     for part in parts:
         if part.is_control or part.name == PLANT or "truth" in (wanted.topic for wanted in inputs_of(part)):
-            for period in periods_of(part.node, part.params).values():
+            for period in periods_of(part.node, part.params, part.time_scale).values():
                 common = math.lcm(grid, nanoseconds(period))
                 grid = common if period > START_GRID and common <= LONGEST_GRID * SECOND else grid
     return grid / SECOND

@@ -21,7 +21,7 @@ from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.periods import Timing, start_grid
 from hil.config.procedure import Procedure
 from hil.config.scheduling import read_scheduling
-from hil.config.timing import read_timing
+from hil.config.timing import read_timing, with_clocks
 from hil.config.tree import Entry
 from hil.config.warnings import suspect
 from hil.config.wiring import Source, Wiring, inputs_of
@@ -111,6 +111,7 @@ class Scope:
         self._faults = FaultSetup(devices, modes, clock, parts, self._converter.channel_uses)
         self._procedure = Procedure(tree.child("procedure"))
         slow = read_timing(tree.child("timing"), controls, {n: d.process for n, d in devices.items()})
+        parts = with_clocks(parts, slow, tree.child("timing"))
         parts = [
             *parts,
             *self._faults.read(tree.child("faults")),

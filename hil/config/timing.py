@@ -1,6 +1,7 @@
-"""The `timing:` section: how long a slow node may take, and what becomes of its inputs meanwhile."""
+"""The `timing:` section: how long a slow node may take, what becomes of its inputs, and its clock."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Literal
 
 from hil.bridges.outside.node import OutsideParams
@@ -23,6 +24,9 @@ class NodeTiming(Params):
         "its process is killed after a call this long",
         at_least=LEAST_PATIENCE / 2,
         at_most=LONGEST,
+    )
+    clock: str | None = param(
+        None, "", "a node, such as a `scaled-orbit`, whose `time_scale` speeds its clock"
     )
 
     def __post_init__(self) -> None:
@@ -54,3 +58,20 @@ def read_timing(
                 raise InputError(problem, f"Remove nodes.{name}.process.", entry.where, key)
     timings: dict[str, NodeTiming] = Converter().value(dict[str, NodeTiming], section, "timing")
     return timings
+
+
+def with_clocks(parts: list[Part], timings: Mapping[str, NodeTiming], section: Entry) -> list[Part]:
+    """Return the parts, each with the time scale of the node that its `clock` names."""
+    offered = {part.name: getattr(part.params, "time_scale", None) for part in parts if part.is_control}
+    scales = {name: own for name, own in offered.items() if isinstance(own, float) and own > 0}
+    clocks = {name: timing.clock for name, timing in timings.items() if timing.clock is not None}
+    for name, clock in clocks.items():
+        where, key = section.child(name).child("clock").where, f"timing.{name}.clock"
+        if clock not in scales:
+            hint = suggest(clock, scales) if scales else "Add a node of the type `scaled-orbit`, and name it."
+            raise InputError(f"there is no node '{clock}' with a positive `time_scale`", hint, where, key)
+        if name in clocks.values():
+            raise InputError("a node that gives a clock must keep the run's own", "Remove this.", where, key)
+    return [
+        replace(part, time_scale=scales[clocks[part.name]]) if part.name in clocks else part for part in parts
+    ]

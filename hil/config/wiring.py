@@ -159,12 +159,12 @@ class Wiring:
 
 def spec_of(part: Part, inputs: dict[str, str], outputs: dict[str, str]) -> NodeSpec:
     settings = None if part.settings is None else plain(part.settings)
-    periods = handler_periods(part.node, part.params)
+    periods = handler_periods(part.node, part.params, part.time_scale)
     spec = NodeSpec(
         part.name, part.reference, part.process, plain(part.params), inputs, outputs, settings, periods
     )
     spec.tunable, spec.revision = tunables_of(part.node.Params), part.node._hil_revision
-    spec.kind = part.kind
+    spec.kind, spec.time_scale = part.kind, part.time_scale
     for name in spec.tunable.keys() & structural_params(part.node):
         problem = f"'{name}' sets a period, or switches a topic on, so it cannot be tunable"
         raise InputError(problem, "Remove tunable=True.", part.where, part.key)
@@ -195,11 +195,11 @@ def is_simulation_only(topic: str, publisher: str) -> bool:
 
 def inputs_of(part: Part) -> list[Input]:
     try:
-        periods = periods_of(part.node, part.params)
+        periods = periods_of(part.node, part.params, part.time_scale)
         inputs = part.node._hil_inputs(part.params)
         periods = {f"{method}()": period for method, period in periods.items()}
         for name, output in part.node._hil_outputs(part.params).items():
-            if (period := declared_period(output, part.params)) is not None:
+            if (period := declared_period(output, part.params, part.time_scale)) is not None:
                 periods[f"the output '{name}'"] = period
         for wanted in inputs:
             if not (

@@ -18,6 +18,7 @@ from hil.device_api.kinds import Device, Kind, load_node
 from hil.engine.conversion import MessageError, as_number
 from hil.engine.inbox import Inbox
 from hil.engine.outlets import COUNTING_STRIDE, CheckedOutput, Outlet, Reader
+from hil.engine.scaled_clock import ScaledClock
 from hil.errors import describe_exception
 from hil.messages import Event, Message
 from hil.node import SECOND, Node, is_bundled, nanoseconds, periods_of
@@ -265,6 +266,8 @@ class Engine:
         node = self.nodes[spec.name] = node_type.__new__(node_type)
         node.name, node._hil_name, node._hil_prefix = spec.local_name, spec.name, spec.prefix
         node._hil_runtime = self
+        if spec.time_scale != 1:
+            node._hil_runtime, node._hil_time_scale = ScaledClock(self, spec.time_scale), spec.time_scale
         node.params = msgspec.convert(spec.params, node_type.Params)
         node.random = Random(f"{seed}/{spec.name}")
         if isinstance(node, Device):
@@ -277,7 +280,7 @@ class Engine:
             self.slow_nodes[node] = Inbox(self, node, spec)
         self._connect_outputs(node, spec)
         self._connect_inputs(node, spec)
-        for name, period in periods_of(node_type, node.params).items():
+        for name, period in periods_of(node_type, node.params, spec.time_scale).items():
             self._schedule(self._timer(node, name, getattr(node, name), nanoseconds(period)), 0)
         self._call(node, "__init__", functools.partial(node_type.__init__, node))
 

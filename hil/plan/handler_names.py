@@ -30,9 +30,10 @@ def handler_name(method: Callable[..., Any], name: str) -> str:
     return getattr(method, "hil_name", MARK + name[prefix.end() :])
 
 
-def handler_periods(node: type[Node], params: object) -> dict[str, float]:
+def handler_periods(node: type[Node], params: object, time_scale: float = 1.0) -> dict[str, float]:
     """Each timer's period in seconds, by its name in a journal."""
-    return {handler_name(getattr(node, name), name): p for name, p in periods_of(node, params).items()}
+    periods = periods_of(node, params, time_scale)
+    return {handler_name(getattr(node, name), name): period for name, period in periods.items()}
 
 
 # The calls by which the runtime itself stops a node, or makes it fail.

@@ -50,6 +50,7 @@ class NodeSpec(Struct):
     kind: str | None = None  # if its class serves any device kind: the one that it serves here
     metric_names: dict[str, str] = {}  # by attribute, for each metric that another node declares too
     vehicle: str = ""  # Under `vehicles:`, this name and a slash begin the node's name and its own topics.
+    time_scale: float = 1.0  # seconds on the node's own clock in one of the run's
 
     @property
     def prefix(self) -> str:

@@ -42,9 +42,10 @@ class HandlerAudit:
 
     def retimed(self) -> dict[str, float]:
         """The timers that are new or have another period, so that the journal cannot time them."""
+        periods = handler_periods(type(self._node), self._node.params, self._spec.time_scale)
         return {
             name: period
-            for name, period in handler_periods(type(self._node), self._node.params).items()
+            for name, period in periods.items()
             if nanoseconds(period) != nanoseconds(self._recorded_periods.get(name, 0))
         }
 

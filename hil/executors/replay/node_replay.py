@@ -51,7 +51,7 @@ class NodeReplay(Engine):
             self._grace += nanoseconds(plan.hang_limits.get(spec.process, 0.0))
         self._journalled_topics = set(recorded.inputs.values()) if recorded else set()
         self._same_class = recorded is not None and recorded.type == spec.type
-        periods = periods_of(type(self.node), self.node.params)
+        periods = periods_of(type(self.node), self.node.params, spec.time_scale)
         timers = {handler_name(getattr(self.node, own), own): own for own in periods}
         self._periods = {name: nanoseconds(periods[own]) for name, own in timers.items()}
         self._methods |= {name: getattr(self.node, own) for name, own in timers.items()}

@@ -150,7 +150,7 @@ class Replayer:
 
     def _as_replayed(self, spec: NodeSpec) -> NodeSpec:
         node = self._replays[spec.name].node
-        periods = handler_periods(type(node), node.params)
+        periods = handler_periods(type(node), node.params, spec.time_scale)
         return msgspec.structs.replace(
             spec, process=self._process, periods=periods, revision=node._hil_revision
         )
