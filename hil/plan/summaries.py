@@ -17,6 +17,10 @@ def familiar_unit(value: float, unit: str) -> tuple[str, float]:
 
 def quantity(value: float, unit: str) -> str:
     shown_unit, factor = familiar_unit(value, unit)
+    if (
+        shown_unit == "mm" and 1e3 <= abs(value * factor) < 1e6
+    ):  # Three digits would give 10.05 m as 10000 mm.
+        return f"{value * factor:.0f} mm"
     return f"{float(f'{value * factor:.3g}'):g} {shown_unit}".strip()
 
 

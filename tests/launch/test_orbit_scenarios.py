@@ -128,3 +128,21 @@ def test_the_hemispherical_allocation_is_exact(force, torque):
         ) == pytest.approx(pushed, abs=1e-12)
         given_force, given_torque = given_force + pushed, given_torque + np.cross(-0.5 * line, pushed)
     assert (*given_force, *given_torque) == pytest.approx((*force, 0, *torque[1:]), abs=1e-9)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_formation_holds_for_an_orbit_on_little_propellant(seed):
+    bench = fly("orbit-formation", seed=seed)
+    leader, follower = (bench.since_start(f"{name}/truth") for name in ("leader", "follower"))
+    apart = [math.dist(a.position, b.position) for (_, a), (_, b) in zip(leader, follower, strict=True)]
+    assert (bench.reason, bench.events("warning")) == (None, [])
+    assert leader[-1][0] >= math.tau / 0.0011
+    assert 9.95 <= min(apart) <= max(apart) <= 10.05
+    # Staying 6 m from the orbit's plane takes an acceleration of 6 m n^2.
+    assert 1 <= follower[-1][1].delta_v / (6 * 0.0011**2 * follower[-1][0]) <= 1.7
+    metrics = bench.engine.metrics()
+    assert (metrics["separation_min"], metrics["separation_max"]) == pytest.approx(
+        (min(apart), max(apart)), abs=1e-3
+    )
+    assert max(metrics[f"{name}/attitude_error_max"] for name in ("leader", "follower")) <= DEG
