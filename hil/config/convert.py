@@ -182,7 +182,13 @@ def placed(error: ParamError, entry: Entry, key: str) -> InputError:
 
 
 def _warn_of_ignored(ignored: ParamError, entry: Entry, key: str) -> None:
-    """A bundled rig may have keys for the other ways in which it is flown."""
+    """A bundled rig may have keys for the other ways in which it is flown.
+
+    A warning with no key is about the whole entry, and is always given.
+    """
+    if not ignored.key:
+        suspect(ignored.problem, ignored.hint, entry.where, key)
+        return
     own = [place for place in entry.child(ignored.key).places() if not is_bundled(place)]
     if own:
         suspect(ignored.problem, ignored.hint, own[0], dotted(key, ignored.key))

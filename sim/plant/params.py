@@ -91,8 +91,13 @@ class PlantParams(Params):
     def launch_warnings(self) -> list[ParamError]:
         given = {"table": self.table != Table(), "sphere": self.sphere != Sphere(), "orbit": self.orbit}
         problem = f"this is ignored, since the support is '{self.support}'"
+        hints = {key: f"To use it, set `plant.support: {key}`. Or set it to null." for key in given}
+        if self.support == "table":
+            hints["orbit"] += (
+                " To fly an orbit on the table, use the node `scaled-orbit`, as `table-orbit` does."
+            )
         ignored = [
-            ParamError(key, problem, f"To use it, set `plant.support: {key}`. Or set it to null.")
+            ParamError(key, problem, hints[key])
             for key, is_given in given.items()
             if is_given and key != self.support
         ]

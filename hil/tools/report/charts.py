@@ -27,6 +27,8 @@ from hil.tools.report.fields import MOST_LINES
 
 VALVE_SPANS = 200
 
+PROPELLANT_SHARES = "/propellant"  # the end of the topic on which `scaled-orbit` gives them
+
 
 class Charts(Canvas):
     def all(self) -> list[Chart]:
@@ -153,6 +155,8 @@ class Charts(Canvas):
     def _gauges(self) -> Chart:
         panels: dict[str, Panel] = {}
         for run, topic, trace in self.each("gauges"):
+            if topic.endswith(PROPELLANT_SHARES):
+                continue
             for column, name in enumerate(self.digests[run].channels[topic]):
                 label = f"{plain_text(topic.partition('/')[0])}<br>{plain_text(name)}"
                 panel = panels.setdefault(f"{topic}.{name}", Panel(label))
@@ -167,6 +171,18 @@ class Charts(Canvas):
             self.line(run, *series, width=1.8) for run, series in spent if self.digests[run].has_position
         ]
         caption = f"The {self.flown} total impulse, over the vehicle's mass."
+        shares = [
+            self.channel(run, column + 1, name, *trace.series(column))
+            for run, topic, trace in self.each("gauges")
+            if topic.endswith(PROPELLANT_SHARES)
+            for column, name in enumerate(self.digests[run].channels[topic])
+        ]
+        if shares:
+            lines += shares
+            caption += (
+                " Navigation's count of it is shared, at each estimate, in proportion to two accelerations:"
+                " the orbital controller's demand, and what emulates the orbit and cancels the floor's pull."
+            )
         return self.stack("propellant", "Propellant", caption, [Panel("delta-v (m/s)", lines)], 200)
 
     def _timing(self) -> Chart:
