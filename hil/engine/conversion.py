@@ -14,7 +14,7 @@ from hil import messages
 from hil.device_api.kinds import load_node
 from hil.errors import InputError
 from hil.messages import Message, encode
-from hil.plan.registry import is_subtype
+from hil.plan.registry import serves_as
 from hil.plan.specs import Plan, TopicSpec
 
 M = TypeVar("M", bound=Message)
@@ -76,7 +76,7 @@ def published_type(plan: Plan, topic: str, wanted: type[Message]) -> type[Messag
             for name, output in node._hil_outputs(msgspec.convert(publisher.params, node.Params)).items():
                 if publisher.outputs.get(output.topic or name) == topic:
                     found = output.message_type
-    return found if isinstance(found, type) and is_subtype(found, wanted) else wanted
+    return found if isinstance(found, type) and serves_as(found, wanted) else wanted
 
 
 def _fields_differ(standard: Any, topic: TopicSpec) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 from hil.engine.conversion import MessageError, converted, copy_as
 from hil.messages import Message
 from hil.node import Node
-from hil.plan.registry import is_subtype
+from hil.plan.registry import serves_as
 
 # (topic, sequence number, time, message)
 Tap = Callable[[str, int, int, Any], None]
@@ -69,7 +69,7 @@ class Outlet:
 
         def handle(message: Message) -> None:
             kind = type(message) if self.publisher is None else self.kind
-            handler(copy_as(kind if is_subtype(kind, wanted) else wanted, message))
+            handler(copy_as(kind if serves_as(kind, wanted) else wanted, message))
 
         self._uncopied[handle] = handler
         return handle

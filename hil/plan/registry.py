@@ -112,15 +112,15 @@ def message_name(kind: type[Message]) -> str | None:
     return next((name for name, known in stable_names.MESSAGES.items() if known == reference_to(kind)), None)
 
 
-def is_subtype(kind: type, base: type) -> bool:
-    """Like `issubclass`, but a class also matches its copy from a file that was loaded twice.
+def serves_as(kind: type, base: type) -> bool:
+    """Like `issubclass`, but a pose has an attitude, so it serves wherever an attitude fix does."""
+    return issubclass(kind, base) or (base is messages.AttitudeFix and issubclass(kind, messages.PoseFix))
 
-    A pose has an attitude, so it serves wherever an attitude fix does.
-    """
-    if base is messages.AttitudeFix and issubclass(kind, messages.PoseFix):
-        return True
+
+def is_subtype(kind: type, base: type) -> bool:
+    """Like `serves_as`, but a class also matches its copy from a file that was loaded twice."""
     namesakes = (own for own in kind.__mro__ if own.__qualname__ == base.__qualname__)
-    return issubclass(kind, base) or any(_source_of(own) == _source_of(base) for own in namesakes)
+    return serves_as(kind, base) or any(_source_of(own) == _source_of(base) for own in namesakes)
 
 
 def _source_of(kind: type) -> str:
