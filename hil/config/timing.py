@@ -8,6 +8,7 @@ from hil.bridges.outside.node import OutsideParams
 from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
+from hil.config.warnings import suspect
 from hil.errors import InputError, suggest
 from hil.params import ParamError, Params, param
 from hil.plan.specs import LEAST_PATIENCE
@@ -72,6 +73,18 @@ def with_clocks(parts: list[Part], timings: Mapping[str, NodeTiming], section: E
             raise InputError(f"there is no node '{clock}' with a positive `time_scale`", hint, where, key)
         if name in clocks.values():
             raise InputError("a node that gives a clock must keep the run's own", "Remove this.", where, key)
+    for giver in parts:
+        if scales.get(giver.name, 1) != 1 and "~/estimate" in giver.publishes():
+            _warn_of_other_clocks(giver, [part for part in parts if part.name not in clocks])
     return [
         replace(part, time_scale=scales[clocks[part.name]]) if part.name in clocks else part for part in parts
     ]
+
+
+def _warn_of_other_clocks(giver: Part, parts: list[Part]) -> None:
+    """A node that uses the giver's scaled topics on the run's clock would integrate at the wrong rate."""
+    for part in parts:
+        topics = {topic for topic in part.topics.values() if topic.startswith(f"{giver.name}/")}
+        if part.is_control and part is not giver and topics - {f"{giver.name}/propellant"}:
+            problem = f"it uses the topics of {giver.name}, whose time is scaled, but keeps the run's clock"
+            suspect(problem, f"Add `timing: {{{part.name}: {{clock: {giver.name}}}}}`.", part.where, part.key)

@@ -85,13 +85,14 @@ def test_a_join_is_smooth_and_keeps_within_its_acceleration():
     assert 0.005 < abs(accelerations).max() <= 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "settings"),
     [
         (1, []),
-        pytest.param(2, [], marks=pytest.mark.long),
-        pytest.param(3, ["plant.mass=19.5", "plant.thrusters.t1.thrust=1.2"], marks=pytest.mark.long),
-        pytest.param(4, ["plant.table={slope: [-1e-3, 5e-4], ripple: 2e-4}"], marks=pytest.mark.long),
+        (2, []),
+        (3, ["plant.mass=19.5", "plant.thrusters.t1.thrust=1.2"]),
+        (4, ["plant.table={slope: [-1e-3, 5e-4], ripple: 2e-4}"]),
     ],
 )
 def test_table_orbit_stays_on_the_ellipse_from_release(seed, settings):
@@ -229,6 +230,13 @@ def test_check_warns_when_the_scales_ask_for_too_much_thrust():
     assert "1.5 m/s^2 for `max_force`" in warning
     heavy = write("heavy.yaml", "include: [table-orbit]\nplant: {mass: 5000 kg}")
     assert any("for the free drift" in warning for warning in plan_of(heavy).warnings)
+
+
+def test_check_warns_of_an_orbital_node_that_keeps_the_tables_time():
+    pilot = f"nodes.pilot={{{PILOTS['bundled']}, topics: {{force: orbit/force, torque: orbit/torque}}}}"
+    (warning,) = plan_of("table-orbit", pilot).warnings
+    assert "timing: {pilot: {clock: orbit}}" in warning
+    assert plan_of("table-orbit", pilot, "timing.pilot.clock=orbit").warnings == []
 
 
 def test_an_orbit_for_a_plant_on_a_table_points_to_the_node():
