@@ -181,7 +181,7 @@ class SharedScope(Scope):
         topics = [
             f"{name}/{topic}"
             for name, own in self._vehicles.items()
-            if (topic := "truth" if own.world else proximity.motion_topic(own, needs_attitude=True))
+            if (topic := "truth" if own.world else proximity.motion_topic(own))
         ]
         if len(topics) < 2:
             return [], plain(scoring)

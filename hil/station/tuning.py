@@ -1,5 +1,6 @@
 """Checks a change to a live run's parameter, as a launch file's would be, and asks the run for it."""
 
+import re
 import time
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ def tunables(plan: Plan, run: RunInfo) -> dict[str, tuple[Any, str]]:
 def tune(folder: Path, key: str, text: str) -> Any:
     """Change a parameter, and return its value in SI once the run has published it."""
     plan, run, key = read_plan(folder), read_info(folder), key.strip().removeprefix("nodes.")
+    key = re.sub(r"^vehicles\.([^.]+)\.nodes\.", r"\1/", key)  # The key may be written as for --set.
     if run is None or run.state in ("stopping", "finished", "playing"):
         raise InputError("the run is over, or is a recording being played", "Only a live run can be tuned.")
     if key not in (choices := tunables(plan, run)):

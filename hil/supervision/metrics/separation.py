@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from hil.geometry import Vector3, add
-from hil.messages import State
+from hil.messages import PositionFix, State
 from hil.node import SECOND, Input, Metric, Node, every, inputs, nanoseconds
 from hil.params import Params, param
 
@@ -15,7 +15,7 @@ class FleetScoring(Params):
 
 
 class SeparationParams(FleetScoring):
-    topics: tuple[str, ...]  # each vehicle's truth, or its estimate if it has no plant
+    topics: tuple[str, ...]  # each vehicle's truth, or else its estimate, or else its position device
     period: float
 
 
@@ -31,13 +31,17 @@ class SeparationScorer(Node):
 
     @inputs
     def __inputs(cls, params: Any) -> list[Input]:
-        return [Input(topic, State, "_note") for topic in params.topics]
+        return [
+            Input(topic, State if topic.endswith(("/truth", "/estimate")) else PositionFix, "_note")
+            for topic in params.topics
+        ]
 
     def setup(self) -> None:
         self._states: dict[str, tuple[State, int]] = {}
         self._least, self._greatest = math.inf, 0.0
 
-    def _note(self, state: State) -> None:
+    def _note(self, message: State | PositionFix) -> None:
+        state = message if isinstance(message, State) else State(position=message.position)
         self._states[self.input_topic] = (state, self.sent)
 
     @every("period")

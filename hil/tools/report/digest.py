@@ -1,7 +1,6 @@
 """All that a report shows of one vehicle in one recording."""
 
 import math
-import statistics
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import msgspec
 
 from hil import messages as m
 from hil.errors import InputError
-from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, tracking_error, unit
+from hil.geometry import ZERO, Vector3, cross, dot, length, to_euler, unit
 from hil.node import SECOND
 from hil.plan.specs import SCORER, SWITCH
 from hil.plan.views import view_of
@@ -19,6 +18,7 @@ from hil.recording.flat import vector_fields
 from hil.recording.reader import Recorded, RecordingReader
 from hil.supervision.metrics.pointing import PointingErrors, Spectrum
 from hil.tools.report.fields import MOST_LINES, numbers_in, own_topics, uncharted_topics
+from hil.tools.report.knowledge import Error, Knowledge, less
 from hil.tools.report.trace import Trace
 
 EVENTS_KEPT = 150  # at each end of the run, and of its faults
@@ -26,9 +26,6 @@ MOST_CHANNELS = 32  # of one device
 EARTH_RADIUS = 6378137.0
 LEAST_TILT = 1e-3  # of a quaternion
 _LEVELS = (m.Throttles, m.Dipoles, m.Torque, m.Force)
-INTERVALS_KEPT = 15  # of the truth, whose median is its usual period
-GAP = 1.5  # usual periods with no message
-LATE_PLANT = SECOND // 10  # A plant's truth has its rates, so it can be carried forward this far.
 _FIXES = ("PositionFix", "PoseFix")
 _STATES = ("truth", "estimate", "reference")
 
@@ -68,7 +65,6 @@ class Digest:
         fixes = (name for name in plan.modes if types.get(name) in _FIXES)
         self.located_by = self.flown if self.flown in types else next(fixes, "")  # the topic of its position
         self.place: tuple[Vector3, Vector3, int] | None = None  # the last position, velocity and time
-        self._truth_intervals: deque[int] = deque(maxlen=INTERVALS_KEPT)
         self.traces: dict[tuple[str, str], Trace] = {}  # by what it shows, and of which topic
         self.channels: dict[str, list[str]] = {}  # of valves and gauges, in the order of their traces
         plant = plan.launch.get("plant") or {}
@@ -82,6 +78,7 @@ class Digest:
         self.spectrum: Spectrum | None = None
         self.entered: dict[str, float] = {}  # when each step of the procedure first began
         self._has_plant = bool(plant)
+        self._knowledge = Knowledge(self._has_plant)
         self.estimates_position = False
         self.attitude_errors = (0, 0.0, 0.0)  # of the estimate: their count, sum of squares and greatest
         self.remarks_left_out = 0
@@ -166,8 +163,10 @@ class Digest:
 
     def _note_state(self, topic: str, time: int, state: _Spent) -> None:
         latest = self._latest
-        if topic == "truth" and topic in latest:
-            self._note_truth_interval(time - latest[topic][1])
+        if topic == "truth":
+            if self._knowledge.follows_gap(time):
+                self._leave_gap("truth")
+            self._note_knowledge(self._knowledge.take_truth((state, time)))
         latest[topic] = (state, time)
         if topic == self.flown and self.has_position:
             self.place = (state.position, state.velocity, time)
@@ -182,38 +181,27 @@ class Digest:
         if topic == self.flown and state.delta_v is not None:
             self._add("delta_v", topic, time, (state.delta_v,))
         if topic == self.flown and "reference" in latest and self._run.state == "running":
-            self._add("error", topic, time, error := _less(latest[topic], latest["reference"]))
+            self._add("error", topic, time, error := less(latest[topic], latest["reference"]))
             if self.is_three_axis:
                 self._add("angle", topic, time, (math.hypot(*error[3:]),))
         if topic == "estimate" and "truth" in latest:
-            self._note_knowledge(time)
+            self.estimates_position = self.estimates_position or any(state.position)
+            self._note_knowledge(self._knowledge.take_estimate((state, time)))
 
-    def _is_gap(self, silence: int) -> bool:
-        """Whether this long with no truth means that it was lost."""
-        if silence <= (LATE_PLANT if self._has_plant else 0):
-            return False
-        return not self._truth_intervals or silence > GAP * statistics.median(self._truth_intervals)
+    def _note_knowledge(self, errors: list[Error]) -> None:
+        for time, error in errors:
+            if error is None:
+                self._leave_gap("estimate", "navigation")
+                continue
+            self._add("navigation", "estimate", time, error)
+            if math.isfinite(angle := math.hypot(*error[3:])):
+                count, squares, greatest = self.attitude_errors
+                self.attitude_errors = (count + 1, squares + angle * angle, max(greatest, angle))
 
-    def _note_truth_interval(self, interval: int) -> None:
-        if self._truth_intervals and self._is_gap(interval):
-            for (_, topic), trace in self.traces.items():
-                if topic == "truth":
-                    trace.leave_gap()
-        if interval:
-            self._truth_intervals.append(interval)
-
-    def _note_knowledge(self, time: int) -> None:
-        """Where motion capture has lost the body, there is no truth to compare with."""
-        estimate, truth = self._latest["estimate"], self._latest["truth"]
-        self.estimates_position = self.estimates_position or any(estimate[0].position)
-        if self._is_gap(time - truth[1]):
-            if trace := self.traces.get(("navigation", "estimate")):
+    def _leave_gap(self, topic: str, only: str | None = None) -> None:
+        for (what, own), trace in self.traces.items():
+            if own == topic and only in (None, what):
                 trace.leave_gap()
-            return
-        self._add("navigation", "estimate", time, error := _less(estimate, truth))
-        if math.isfinite(angle := math.hypot(*error[3:])):
-            count, squares, greatest = self.attitude_errors
-            self.attitude_errors = (count + 1, squares + angle * angle, max(greatest, angle))
 
     def _note_fields(self, topic: str, time: int, fields: dict[str, Any]) -> None:
         traces, vectors, seconds = self.fields[topic], self._vectors[topic], (time - self._start) / SECOND
@@ -296,15 +284,3 @@ class Digest:
         else:
             self.remarks_left_out += len(self._late_remarks) == EVENTS_KEPT
             self._late_remarks.append(remark)
-
-
-def _less(one: tuple[m.State, int], other: tuple[m.State, int]) -> tuple[float, ...]:
-    """Subtract the second state from the first, at the first one's time.
-
-    The result is x, y, z and the turn about each body axis.
-    """
-    try:
-        move, turn = tracking_error(*one, *other)
-    except (ValueError, OverflowError):  # a run can end by its numbers blowing up
-        return (math.nan,) * 6
-    return (-move[0], -move[1], -move[2], -turn[0], -turn[1], -turn[2])
