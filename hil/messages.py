@@ -229,6 +229,12 @@ class ValveState(Message, frozen=True):
     open: dict[str, bool]
 
 
+class SwitchState(Message, frozen=True):
+    """Whether a switch is closed, such as that on a docking port's latch."""
+
+    closed: bool
+
+
 class Gauges(Message, frozen=True):
     """Figures by name: a valve board's analogue readings, or what a node wants a report to show."""
 

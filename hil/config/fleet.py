@@ -137,12 +137,14 @@ class SharedScope(Scope):
                 by_class.setdefault(node, {})[name] = own
         parts: list[Part] = []
         for node, scopes in by_class.items():
+            trees = Entry({name: own.tree for name, own in scopes.items()}, self.tree.where)
             try:
                 found = node.interaction({name: own.world[0].params for name, own in scopes.items()})
             except ParamError as error:
-                raise placed(
-                    error, Entry({n: own.tree for n, own in scopes.items()}, self.tree.where), "vehicles"
-                ) from None
+                raise placed(error, trees, "vehicles") from None
+            for doubt in getattr(found[1], "launch_warnings", list)() if found else ():
+                warning = placed(doubt, trees, "vehicles")
+                suspect(doubt.problem, doubt.hint, warning.where, warning.key)
             away = [name for name, own in scopes.items() if WORLD in own.hosts.placement]
             if found is not None and away:
                 problem = "its plant runs on another computer, so the vehicles will pass through each other"

@@ -152,8 +152,8 @@ class Wiring:
         name, _, rest = topic.partition("/")
         if rest != "estimate" or any(other.startswith(f"{name}/") for other in self.sources):
             return
-        vehicles = sorted({source.scope for source in self.sources.values() if source.scope})
-        hint = suggest(name, vehicles) if vehicles else "To fly two, list them both under `vehicles:`."
+        others = sorted({f"{source.scope}/{rest}" for source in self.sources.values() if source.scope})
+        hint = suggest(topic, others) if others else "To fly two, list them both under `vehicles:`."
         raise InputError(f"no node publishes its input '{topic}': there is no other vehicle '{name}'", hint)
 
 

@@ -18,6 +18,7 @@ NODES = {
     "core/calibration": "hil.device_api.calibration:Correction",
     "core/mqtt": "hil.bridges.mqtt.node:Bridge",
     "core/adapter": "hil.device_api.adapter:AdapterDriver",
+    "sim/contacts": "hil.sim.contact.node:Contacts",
     "jog/valve": "hil.tools.jog:Pulse",
     "jog/wheel": "hil.tools.jog:Push",
     "faults/schedule": "hil.supervision.faults.schedule:FaultSchedule",
@@ -38,7 +39,9 @@ NODES = {
 # The bundled messages that are not in `hil.messages`. The name of any other is that of its class.
 MESSAGES = {
     "BoardReport": "hil.devices.firmata.capture:BoardReport",
+    "Contact": "hil.sim.contact.exchange:Contact",
     "Gx1Vectors": "hil.devices.microstrain_gx1.driver:Gx1Vectors",
+    "HullState": "hil.sim.contact.exchange:HullState",
     "ImuRecord": "hil.device_api.imu:ImuRecord",
     "Journal": "hil.engine.engine:Journal",
     "KondoReply": "hil.devices.kondo_b3m.driver:KondoReply",

@@ -11,6 +11,7 @@ plant:
   inertia: [0.315, 0.315, 0.315]   # only the last matters on a table
   initial: {position: [1, 1]}
   table: {slope: [4e-4, 2e-4], air_valve: valves.air}
+  hull: {radius: 0.25 m, restitution: 0.5}   # assumed
   thrusters:
     t1: {position: [-0.12, -0.12], direction: [1, 0, 0], thrust: 1.4 N, valve: valves.t1}
     t2: {position: [0.12, -0.12], direction: [-1, 0, 0], thrust: 1.4 N, valve: valves.t2}

@@ -12,6 +12,7 @@ plant:
   inertia: [12.173, 12.173, 12.173]   # 12.22 about z with the wheel; only the last matters on a table
   initial: {position: [1, 1]}
   table: {slope: [4e-4, 2e-4], air_valve: valves.air}
+  hull: {radius: 0.35 m, restitution: 0.5}   # the radius is public, and the restitution is assumed
   thrusters:
     t1: {position: [0.35, 0], direction: [0, 1, 0], thrust: 10.36 N, valve: valves.t1}
     t2: {position: [0.35, 0], direction: [0, -1, 0], thrust: 10.36 N, valve: valves.t2}

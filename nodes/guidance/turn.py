@@ -3,7 +3,16 @@
 import math
 from typing import Literal
 
-from hil.geometry import IDENTITY, ZERO, Quaternion, Rotation, Vector3, compose, from_rotation_vector, scale
+from hil.geometry import (
+    IDENTITY,
+    ZERO,
+    Point,
+    Rotation,
+    Vector3,
+    compose,
+    from_rotation_vector,
+    scale,
+)
 from hil.messages import Reference, State
 from hil.node import on
 from hil.nodes.guidance.base import Guidance, GuidanceParams
@@ -13,6 +22,7 @@ from hil.params import param
 
 class TurnParams(GuidanceParams):
     attitude: Rotation | None = param(IDENTITY, "", "where the turn starts; null for the attitude at release")
+    position: Point | None = param(ZERO, "m", "where it stays; null for the position at release")
     rate: Vector3 = param(
         unit="rad/s", doc="in the body's axes: the steady rate, or a sine's or a ramp's peak"
     )
@@ -26,23 +36,25 @@ class Turn(Guidance):
 
     Params = TurnParams
     params: TurnParams
-    _origin: Quaternion | None = None
+    _origin: State | None = None
 
     @on("estimate")
     def _note_origin(self, estimate: State) -> None:
         if self._origin is None or not (self.released or self.stopped):
-            self._origin = estimate.attitude
+            self._origin = estimate
 
     def reference_at(self, time: float) -> Reference | None:
         p = self.params
-        if (origin := p.attitude or self._origin) is None:
+        start = self._origin or State()
+        if self._origin is None and None in (p.attitude, p.position):
             return None
         within = min(max(time, 0.0), math.inf if p.until is None else p.until)
         angle, rate, acceleration = (scale(p.rate, share) for share in self._progress(within))
         if within != time:
             rate = acceleration = ZERO
         return Reference(
-            attitude=compose(origin, from_rotation_vector(angle)),
+            position=p.position or start.position,
+            attitude=compose(p.attitude or start.attitude, from_rotation_vector(angle)),
             rate=rate,
             angular_acceleration=acceleration,
         )

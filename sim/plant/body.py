@@ -7,12 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from hil.geometry import ZERO, Vector3, add, compose, cross, dot, orbital_frame, rotate, scale, unrotate
-from hil.messages import Loads, OrbitTruth
+from hil.geometry import (
+    ZERO,
+    Matrix3,
+    Vector3,
+    add,
+    compose,
+    cross,
+    dot,
+    orbital_frame,
+    rotate,
+    scale,
+    times,
+    unrotate,
+)
+from hil.messages import Loads, OrbitTruth, State
+from hil.sim.contact.exchange import HullState
 from hil.sim.plant import layout as at
 from hil.sim.plant.assembly import effectors_of, plates_of, records, vehicle_of
 from hil.sim.plant.compiler import entry_point
 from hil.sim.plant.dynamics import Advance, integrator
+from hil.sim.plant.effectors import gyrostat
 from hil.sim.plant.geomagnetism import gauss_coefficients
 from hil.sim.plant.layout import put, three
 from hil.sim.plant.orbit import world_frame
@@ -30,7 +45,7 @@ class RigidBody:
     """Times are in seconds on the run's clock. An effector is identified by its index in `effectors`."""
 
     def __init__(self, params: PlantParams) -> None:
-        self.time = 0.0
+        self.time = self._released_at = 0.0
         self.held = True
         self.effectors = effectors_of(params)
         self._initial, self._orbit = params.initial, params.flown_orbit
@@ -76,6 +91,7 @@ class RigidBody:
     def release(self, velocity: Vector3, rate: Vector3) -> None:
         self._set_motion(velocity, rate)
         self.held, self._vehicle["stage"] = False, at.RELEASED
+        self._released_at = self.time
 
     def set_strength(self, effector: int, share: float) -> None:
         self._columns["gain"][effector] = self.effectors[effector].fields["gain"] * share
@@ -125,6 +141,34 @@ class RigidBody:
         put(state, at.SENSED, ZERO)
         self._sensed_until = self.time
         return Loads(sensed, three(seen, at.DISTURBANCE), three(state, at.MOMENTUM), three(seen, at.STORED))
+
+    def hull_state(self) -> HullState:
+        s, (inertia, stored) = self._seen[: at.ORBIT].tolist(), self._gyrostat()
+        motion = State(three(s), three(s, at.VELOCITY), at.four(s, at.ATTITUDE), three(s, at.MOMENTUM))
+        return HullState(motion, inertia, stored, None if self.held else self.time - self._released_at)
+
+    def jolt(self, motion: State) -> None:
+        """Take this motion in the world frame at once, as after an impact. The rotors keep their momenta."""
+        state, orbit = self._state, self._orbit
+        position, velocity, attitude, rate = motion.position, motion.velocity, motion.attitude, motion.rate
+        felt = unrotate(attitude, add(velocity, three(self._seen_numbers, at.VELOCITY), -1.0))
+        put(state, at.SENSED, add(three(state, at.SENSED), felt))
+        if orbit is not None:
+            frame, spin = world_frame(state, self._vehicle, self.time)
+            position = add(position, orbit.target_position, -1.0)
+            if orbit.relative != "linear":
+                velocity = rotate(frame, add(velocity, cross(spin, position)))
+                position = rotate(frame, position)
+            attitude, rate = compose(frame, attitude), add(rate, unrotate(attitude, spin))
+        inertia, stored = self._gyrostat()
+        momentum = rotate(attitude, add(times(inertia, rate), stored))
+        put(state, at.POSITION, position + velocity + attitude + momentum)
+        self._advance(self.time, 0.0)
+
+    def _gyrostat(self) -> tuple[Matrix3, Vector3]:
+        inertia, stored = gyrostat(self._state, self._vehicle, self._rows, self.time, False)
+        x, y, z, total = np.array([*inertia, add(stored, three(self._state, at.DAMPER))]).tolist()
+        return (three(x), three(y), three(z)), three(total)
 
     def _set_motion(self, velocity: Vector3, rate: Vector3) -> None:
         """Set the motion of a held body, relative to whatever holds it.

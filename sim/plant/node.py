@@ -16,6 +16,7 @@ from hil.messages import (
     GimbalState,
     Loads,
     OrbitTruth,
+    SwitchState,
     Throttles,
     Torque,
     Truth,
@@ -23,7 +24,8 @@ from hil.messages import (
     WheelCommand,
     WheelState,
 )
-from hil.node import SECOND, Input, Output, every, inputs, nanoseconds, on, on_release, outputs
+from hil.node import SECOND, Input, Node, Output, every, inputs, nanoseconds, on, on_release, outputs
+from hil.sim.contact.exchange import ANSWER, REPORT, Contact, HullState
 from hil.sim.plant.constants import EARTH_RADIUS
 from hil.sim.plant.params import PlantParams
 
@@ -38,6 +40,8 @@ class Plant(drivers.Plant):
     params: PlantParams
     orbit = Output(OrbitTruth, "truth/orbit", when="flown_orbit")
     loads = Output(Loads, "truth/loads")
+    hull = Output(HullState, REPORT, when="hull")
+    latch = Output(SwitchState, "truth/latch", when="port")
 
     @inputs
     def __inputs(cls, params: PlantParams) -> list[Input]:
@@ -72,6 +76,14 @@ class Plant(drivers.Plant):
 
         return rig_model(params, devices, failed)
 
+    @classmethod
+    def interaction(cls, plants: Mapping[str, PlantParams]) -> tuple[type[Node], Any] | None:
+        from hil.sim.contact.node import Contacts
+        from hil.sim.contact.params import contact_between
+
+        params = contact_between(plants)
+        return None if params is None else (Contacts, params)
+
     def setup(self) -> None:
         from hil.sim.plant.body import RigidBody  # only a running plant needs the compiler
 
@@ -101,6 +113,8 @@ class Plant(drivers.Plant):
         self._let_go = self._has_moved = self._has_crashed = False
         self._losses: dict[int, Fault] = {}
         self._loads_due = 0
+        self._is_near = self._is_latched = self._owes_truth = False
+        self._answered_at = -1
 
     def start(self) -> None:
         self._body.advance_to(self.now / SECOND)
@@ -134,6 +148,11 @@ class Plant(drivers.Plant):
     @every("step")
     def _step(self) -> None:
         body, now = self._body, self.now
+        # If the contact node has failed to answer, the truth is published without it.
+        if self._is_near and self._answered_at != now and not self._owes_truth:
+            self._owes_truth = True
+            self._report_hull()
+            return
         seen = body.observe_at(now / 1e9)
         if self._in_orbit:
             self._report_orbit(body.orbit())
@@ -143,6 +162,24 @@ class Plant(drivers.Plant):
         for output, speeds, torques in self._wheels:
             output.send(WheelState(seen[speeds], seen[torques]))
         self.truth.send(Truth(*_TRUTH_FIELDS(seen)))
+
+    def _report_hull(self) -> None:
+        self._body.advance_to(self.now / SECOND)
+        self.hull.send(self._body.hull_state())
+
+    @on(ANSWER, optional=True, when="hull")
+    def _follow_contact(self, contact: Contact) -> None:
+        if contact.is_request:
+            self._report_hull()
+            return
+        if contact.motion is not None:
+            self._body.jolt(contact.motion)
+        if contact.latched != self._is_latched:
+            self.latch.send(SwitchState(contact.latched))
+        self._is_near, self._is_latched, self._answered_at = contact.near, contact.latched, self.now
+        if self._owes_truth:
+            self._owes_truth = False
+            self._step()
 
     def _report_orbit(self, orbit: OrbitTruth) -> None:
         self.orbit.send(orbit)

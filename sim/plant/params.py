@@ -5,6 +5,7 @@ from typing import Literal
 
 from hil.geometry import IDENTITY, ZERO, Matrix3, Point, Rotation, Tensor, Vector3
 from hil.params import ParamError, Params, param
+from hil.sim.plant.hull_params import Hull, Port
 from hil.sim.plant.mounts import (
     Cmg,
     Damper,
@@ -67,6 +68,8 @@ class PlantParams(Params):
     damper: Damper | None = None
     plates: dict[str, Plate] = param({})
     disturbances: dict[str, Disturbance] = param({})
+    hull: Hull | None = None
+    port: Port | None = None
 
     def __post_init__(self) -> None:
         _check_inertia(self.inertia, self.allow_unphysical)
@@ -74,7 +77,14 @@ class PlantParams(Params):
             self._check_table()
         if self.support == "sphere" and any(self.initial.velocity):
             raise ParamError("initial.velocity", "a spherical bearing only turns", "Remove it.")
+        if self.port and not self.hull:
+            raise ParamError("port", "there is no hull for it to be on", "Add `hull: {radius: 0.25 m}`.")
         self._check_orbit()
+
+    @property
+    def can_touch(self) -> bool:
+        """Whether it moves in a world that another vehicle could share."""
+        return self.support in ("table", "free") or bool(self.flown_orbit and self.flown_orbit.relative)
 
     @property
     def flown_orbit(self) -> Orbit | None:
@@ -107,6 +117,9 @@ class PlantParams(Params):
             ignored.append(
                 ParamError("plates", "these are ignored, since no drag or solar pressure acts on them", hint)
             )
+        if self.hull and not self.can_touch:
+            hint = "It needs a table, `support: free` or `orbit.relative`. Or set it to null."
+            ignored.append(ParamError("hull", "this is ignored, since nothing can touch it here", hint))
         return ignored
 
     def _check_table(self) -> None:
@@ -115,6 +128,7 @@ class PlantParams(Params):
             ("initial.rate", self.initial.rate[:2]),
             ("initial.velocity", self.initial.velocity[2:]),
             ("table.slope", self.table.slope[2:]),
+            ("port.axis", self.port.axis[2:] if self.port else ()),
         ):
             if any(abs(part) > 1e-9 for part in out_of_plane):
                 raise ParamError(

@@ -1,0 +1,1 @@
+"""Contact and docking between the plants of several vehicles."""
