@@ -1,7 +1,7 @@
 version: 1
 description: An ATMOS chaser docks with an ATMOS target that turns at 1 deg/s
 
-duration: 180 s   # at most: the run ends soon after the ports latch
+duration: 240 s   # at most: the run ends soon after the ports latch
 
 vehicles:
   chaser:

@@ -5,13 +5,24 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from hil.geometry import Point, add, from_rotation_vector, length, scale, turn_between
+from hil.geometry import (
+    ZERO,
+    Point,
+    Vector3,
+    add,
+    cross,
+    from_rotation_vector,
+    length,
+    scale,
+    turn_between,
+    unrotate,
+)
 from hil.messages import Gauges, Reference, State
 from hil.node import SECOND, Input, Output, inputs, on
 from hil.nodes.control.base import extrapolate
 from hil.nodes.guidance import profiles
 from hil.nodes.guidance.base import Guidance, GuidanceParams
-from hil.nodes.guidance.profiles import Pose, rest_to_rest
+from hil.nodes.guidance.profiles import Pose, Progress, rest_to_rest
 from hil.nodes.guidance.smoothing import smoothed
 from hil.nodes.guidance.waypoints import Waypoint
 from hil.params import ParamError, param
@@ -136,19 +147,25 @@ class RelativeWaypoints(Guidance):
 
     def _with_run_out(self, local: Reference, elapsed: float) -> Reference:
         """Add the motion that the vehicle began with, which dies away over the first leg."""
-        share, speed, acceleration = profiles.run_out(elapsed, self._legs[0].travel)
-        velocity, rate = self._start.velocity, self._start.rate
-        turn = Reference(
-            attitude=from_rotation_vector(scale(rate, share)),
-            rate=scale(rate, speed),
-            angular_acceleration=scale(rate, acceleration),
-        )
-        return replace(
-            profiles.carried(local, turn),
+        start, first = self._start, self._legs[0]
+        share, speed, acceleration = progress = profiles.run_out(elapsed, first.travel)
+        circling = ZERO  # On a leg around, the sideways motion goes round the target too.
+        if first.radial_travel is not None and any(start.position):
+            circling = scale(cross(start.position, start.velocity), 1 / length(start.position) ** 2)
+        velocity = add(start.velocity, cross(circling, start.position), -1.0)
+        rate = add(start.rate, unrotate(start.attitude, circling), -1.0)
+        moved = replace(
+            profiles.carried(local, _turning(rate, progress)),
             position=add(local.position, velocity, share),
             velocity=add(local.velocity, velocity, speed),
             acceleration=add(local.acceleration, velocity, acceleration),
         )
+        return profiles.carried(_turning(circling, progress), moved)
+
+
+def _turning(axis: Vector3, progress: Progress) -> Reference:
+    angle, rate, acceleration = (scale(axis, part) for part in progress)
+    return Reference(attitude=from_rotation_vector(angle), rate=rate, angular_acceleration=acceleration)
 
 
 def _as_reference(state: State) -> Reference:

@@ -47,7 +47,7 @@ def test_it_docks_from_behind_the_target_and_from_a_corner():
 
 @pytest.mark.long
 def test_a_docking_replays_exactly():
-    command("run", "table-dock", "--record", "dock.mcap")
+    command("run", "table-dock", "--out", "dock.mcap")
     command("replay", "dock.mcap")
 
 
