@@ -16,6 +16,8 @@ vehicles:
         driver: {type: json, port: "udp://127.0.0.1:5011"}
         emulator: {type: json-switch}
     nodes:
+      # From far away, turning with the target would sweep the chaser off the table.
+      closing: {type: relative, target: target, period: 20 ms, axes: world, points: [{within: 1.2 m}]}
       guidance:
         type: relative
         target: target
@@ -24,11 +26,12 @@ vehicles:
           - {position: [0.7, 0], attitude: 180 deg, around: true, hold: 2 s}
           # The hulls touch at 0.5 m. The leg aims beyond that, so that the ports meet while still closing.
           - {position: [0.48, 0], travel: 22 s}
-    procedure: &procedure
+    procedure:
       experiment:
-        - {name: approach, control: [allocation], until: {field: latch.closed, min: 1}}
-        # Each controller believes that its vehicle is alone, so neither is left in command of the pair.
-        - {name: docked, control: [], steady: 1 s}
+        - {name: close, control: [closing, allocation], until: {field: closing/gauges.value.remaining, max: 0}}
+        - {name: approach, control: [guidance, allocation], until: &latched {field: latch.closed, min: 1}}
+        # Each controller believes that its vehicle is alone, so neither is left to fire the pair's thrusters.
+        - {name: docked, control: [guidance], steady: 1 s}
 
   target:
     include: [rigs/atmos, graphs/fixed-thrusters]
@@ -45,7 +48,10 @@ vehicles:
         emulator: {type: json-switch}
     nodes:
       guidance: {type: turn, period: 20 ms, attitude: null, position: null, rate: [0, 0, 1 deg/s]}
-    procedure: *procedure
+    procedure:
+      experiment:
+        - {name: turn, control: [allocation], until: *latched}
+        - {name: docked, control: [], steady: 1 s}
 
 limits:
   separation: 0.6 m

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from hil.geometry import (
     ZERO,
     Point,
+    Rotation,
     Vector3,
     add,
     cross,
@@ -24,16 +25,26 @@ from hil.nodes.guidance import profiles
 from hil.nodes.guidance.base import Guidance, GuidanceParams
 from hil.nodes.guidance.profiles import Pose, Progress, rest_to_rest
 from hil.nodes.guidance.smoothing import smoothed
-from hil.nodes.guidance.waypoints import Waypoint
-from hil.params import ParamError, param
-
-SHORTEST_LEG = 5.0  # s, unless `travel` is given. The first leg needs time to match the target's motion.
+from hil.params import ParamError, Params, param
 
 
-class RelativePoint(Waypoint):
-    position: Point = param(unit="m", doc="from the target's centre")
+class RelativePoint(Params):
+    position: Point | None = param(None, "m", "from the target's centre")
+    within: float | None = param(None, "m", "or go straight towards the target, until this near", above=0)
+    attitude: Rotation | None = param(None, "", "by default, the one that the leg begins with")
+    hold: float = param(0.0, "s", "time to stay at its end", at_least=0)
     travel: float | None = param(None, "s", "time to get here; by default, as the limits allow", above=0)
     around: bool = param(False, "", "go round the target, no nearer than the leg's ends, and not straight")
+
+    def __post_init__(self) -> None:
+        if (self.position is None) == (self.within is None):
+            raise ParamError("position", "a point needs either this or `within`", "Give just one of them.")
+
+    def reached_from(self, start: Pose) -> Pose:
+        position = self.position or start[0]
+        if self.within is not None and length(position) > self.within:
+            position = scale(position, self.within / length(position))
+        return position, self.attitude or start[1]
 
 
 class RelativeParams(GuidanceParams):
@@ -127,7 +138,7 @@ class RelativeWaypoints(Guidance):
             pose, self._end = leg.end, self._end + leg.travel + point.hold
 
     def _leg_to(self, point: RelativePoint, start: Pose) -> _Leg:
-        p, end = self.params, (point.position, point.attitude or start[1])
+        p, end = self.params, point.reached_from(start)
         distance, radial_share = math.dist(start[0], end[0]), None
         if point.around:
             radii = length(start[0]), length(end[0])
@@ -138,7 +149,7 @@ class RelativeWaypoints(Guidance):
         # A raised cosine over a distance d in a time T peaks at d π / (2 T) and at d π² / (2 T²).
         turn = length(turn_between(start[1], end[1]))
         effort = max(distance / p.acceleration, turn / p.angular_acceleration)
-        least = max(math.pi * distance / (2 * p.speed), math.pi * math.sqrt(effort / 2), SHORTEST_LEG)
+        least = max(math.pi * distance / (2 * p.speed), math.pi * math.sqrt(effort / 2))
         if not self._legs:  # The run-out peaks at an acceleration of 4 v / T.
             slip, spin = length(self._start.velocity), length(self._start.rate)
             least = max(least, 4 * slip / p.acceleration, 4 * spin / p.angular_acceleration)

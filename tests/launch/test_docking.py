@@ -15,7 +15,7 @@ def assert_docked(metrics):
     assert metrics["capture_offset"] < 0.005
     assert metrics["capture_angle"] < math.radians(1)
     assert metrics["capture_speed"] < 0.02
-    assert metrics["chaser/mode_docked_completed"] == 1
+    assert min(metrics["chaser/mode_docked_time"], metrics["target/mode_docked_time"]) > 0
 
 
 def test_both_vehicles_learn_of_the_capture_from_their_switches_and_stop_firing():
@@ -40,7 +40,7 @@ def test_it_docks_in_twenty_seeds_of_twenty():
 
 @pytest.mark.long
 def test_it_docks_from_behind_the_target_and_from_a_corner():
-    starts = ("{position: [1.3, 2], attitude: 0 deg}", "{position: [0.5, 3.5], attitude: -100 deg}")
+    starts = ("{position: [1.3, 2], attitude: 0 deg}", "{position: [3.6, 0.4], attitude: -100 deg}")
     for metrics in flown_in_parallel([plan_of("table-dock", f"{CHASER}={start}") for start in starts]):
         assert_docked(metrics)
 

@@ -75,6 +75,13 @@ def test_a_leg_around_keeps_clear_of_a_target_that_is_in_the_way():
     assert offsets[-1] == pytest.approx(point["position"], abs=1e-6)
 
 
+@pytest.mark.parametrize("within", [0.5, 2])
+def test_within_goes_straight_in_but_never_out(within):
+    end = references(axes="world", points=[{"within": within}])["position"][-1] - target_at(45).position
+    start = np.array(OWN.position)
+    assert end == pytest.approx(start * min(within / np.linalg.norm(start), 1), abs=1e-6)
+
+
 def test_the_targets_noise_hardly_reaches_the_reference():
     clean, noisy = references(), references(noise=1e-3)
     for name, share in (("position", 0.5), ("velocity", 0.2), ("acceleration", 0.05)):
