@@ -151,6 +151,10 @@ def test_the_report_has_all_paths_the_separation_and_each_vehicles_charts(flown)
     result, charts = flown[1], charts_of(flown[1].path)
     paths = {line["name"]: line for line in reversed(charts["paths"]["data"])}
     assert (paths["chaser"]["x"][0], paths["target"]["x"][0]) == (1, 3)
+    hull = charts["paths"]["data"][-1]
+    assert np.ptp(hull["y"]) / 2 == pytest.approx(
+        result.recording.launch["vehicles"]["target"]["plant"]["hull"]["radius"]
+    )
     distance, limit = charts["separation"]["data"]
     assert min(distance["y"]) == pytest.approx(result.metrics["separation_min"], abs=1e-4)
     assert limit["y"] == [0.5, 0.5]

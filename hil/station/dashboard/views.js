@@ -132,7 +132,7 @@ class Scene {
   nearest(bodies) {
     const apart = (a, b) => Math.hypot(...along(a.state.position, b.state.position, -1));
     const pairs = bodies.flatMap((a, i) => bodies.slice(i + 1).map((b) => [apart(a, b), a.name, b.name]));
-    const limit = this.run.separation ? `; the limit is ${this.run.separation} m` : "";
+    const limit = this.run.separation ? `; the limit is ${this.run.separation} m${this.run.corridors.length ? " outside a corridor" : ""}` : "";
     return pairs.sort((a, b) => a[0] - b[0]).slice(0, 1).map(([metres, a, b]) => `${a} to ${b}: ${metres.toFixed(3)} m${limit}`);
   }
 

@@ -60,4 +60,7 @@ def _separation(canvas: Canvas, flights: Sequence[Flight]) -> Chart:
             level: Array = np.full(2, limit["distance"])
             style: Json = {"color": INK, "dash": "dot", "width": 1}
             panel.traces.append(canvas.line(run, np.array(canvas.span), level, "limit", **style))
+    limits = [flight.recording.plan.launch.get("limits") or {} for flight in flights]
+    if any(own.get("separation") and own.get("corridor") for own in limits):
+        caption += " The limit does not apply to a chaser inside its corridor."
     return canvas.stack("separation", "Separation", caption, [panel], 220)

@@ -79,7 +79,7 @@ def _several(flights: Sequence[Flight], labels: Sequence[str], charts: list[Char
         notes = [
             f"{label}: {text}" if len(flights) > 1 else text
             for label, digest in runs.items()
-            for text in [f"{source_text(digest.plan)} ({devices_text(digest.plan)})"]
+            for text in [f"{devices_text(digest.plan)} · {source_text(digest.plan)}"]
         ]
         notes += [f"{label} has no such vehicle." for label in labels if label not in runs]
         body += [
