@@ -144,6 +144,7 @@ def test_what_a_vehicle_says_of_the_run_applies_to_the_run():
             [*each("nodes=null", "limits=null", "devices.mocap=null"), "limits.separation=1"],
             "nothing measures the motion of chaser",
         ),
+        ("", ["vehicles.chaser.nodes.control.topics.estimate=chaser/estimate"], "write 'estimate'"),
         ("", ["vehicles.chaser=null", "vehicles.target=null"], "from 1 to 16 vehicles"),
     ],
 )

@@ -88,9 +88,11 @@ def test_the_targets_noise_hardly_reaches_the_reference():
         assert (noisy[name] - clean[name])[-200:].std() < share * 1e-3
 
 
-@pytest.mark.parametrize("name", ["targit", "chaser"])
-def test_the_target_must_be_another_vehicle(name):
-    with pytest.raises(InputError, match=f"there is no other vehicle '{name}'") as raised:
+@pytest.mark.parametrize(
+    ("name", "problem"), [("targit", "there is no other vehicle 'targit'"), ("chaser", "is its own vehicle")]
+)
+def test_the_target_must_be_another_vehicle(name, problem):
+    with pytest.raises(InputError, match=problem) as raised:
         plan(target=name)
     assert "vehicles.chaser.nodes.guidance" in str(raised.value)
 

@@ -76,7 +76,9 @@ class Charts(Canvas):
                 data.append(line | {"name": topic} if topic == "reference" else line)
                 if topic == self.digests[run].flown:
                     data.append(self.start_marker(run, x, y))
-        return track_chart("track", "Track", data, self.digests)
+        # A log of attitudes alone has every position at zero.
+        has_moved = any(value for line in data for axis in "xy" for value in line[axis])
+        return track_chart("track", "Track", data if has_moved else [], self.digests)
 
     def _knowledge_caption(self) -> str:
         caption = "The estimated pose less the true one."
