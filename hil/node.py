@@ -6,8 +6,9 @@ import re
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from random import Random
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
 
 import msgspec
 
@@ -198,15 +199,21 @@ class Node:
     def retune(self) -> None:
         """Called when a tunable parameter has changed. `params` already has the new value."""
 
-    @property
-    def now(self) -> int:
-        """Nanoseconds on the run's clock, which starts before the handshakes."""
-        return self._hil_runtime.now
-
-    @property
-    def sent(self) -> int:
-        """When the message being handled was published, on the run's clock."""
-        return self._hil_runtime.sent
+    # These are read many times in each step, and a getter in C costs half as much as a method.
+    now = cast(
+        int,
+        property(
+            attrgetter("_hil_runtime.now"),
+            doc="Nanoseconds on the run's clock, which starts before the handshakes.",
+        ),
+    )
+    sent = cast(
+        int,
+        property(
+            attrgetter("_hil_runtime.sent"),
+            doc="When the message being handled was published, on the run's clock.",
+        ),
+    )
 
     def call_at(self, time: int, method: Callable[[], None]) -> None:
         """Call one of this node's methods once, at `time`, in place of any call still pending for it."""

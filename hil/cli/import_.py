@@ -77,7 +77,10 @@ class ImportOptions:
 @overwrite_option
 @json_option
 def command(log: Path, **given: Any) -> None:
-    """Turn a log into a recording: a table, an export of Motive, Vicon or PX4, or JSON lines."""
+    """Turn a log into a recording.
+
+    It may be a table, an export of Motive, Vicon or PX4, or JSON lines.
+    """
     options = ImportOptions(**given)
     limits = ParamInfo("s", at_least=0, at_most=1e8)
     release = Converter().value(float, Entry(options.release, Where("--release")), "", limits)

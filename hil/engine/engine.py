@@ -116,7 +116,10 @@ class Engine:
 
     def stop_node(self, name: str) -> None:
         if not (node := self.nodes[name]).stopped:
+            # No message causes this call, and it may come in the middle of another's delivery.
+            sent, self.sent = self.sent, self.now
             self._call(node, STOP, node._hil_stop_once)
+            self.sent = sent
 
     def next_deadline(self) -> int | None:
         return self._heap[0][0] if self._heap else None

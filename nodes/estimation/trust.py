@@ -29,7 +29,7 @@ class Estimator(Node):
         now = self.now
         last, usual = self.__arrivals.get(source, (now, 0))
         interval = now - last
-        if usual:  # one gap or one burst says little about the usual interval
+        if usual and interval != usual:  # One gap or one burst says little about the usual interval.
             interval = max(min(interval, 2 * usual), usual - usual // 16)
         self.__arrivals[source] = (now, interval)
 

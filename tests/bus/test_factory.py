@@ -5,9 +5,10 @@ import runpy
 import sys
 from pathlib import Path
 
+import jsonschema
 import pytest
 
-from hil.config import planner
+from hil.config import scope
 from hil.config.schema import launch_schema
 from support import recordings
 from support.graphs import mistake, plan_of
@@ -21,7 +22,8 @@ def test_the_key_reaches_the_plan_and_the_resolved_file(bus):
 
 
 def test_the_schema_offers_both():
-    assert launch_schema()["properties"]["bus"]["enum"] == ["direct", "pyzmq", None]
+    is_valid = jsonschema.Draft7Validator(launch_schema()).is_valid
+    assert [is_valid({"bus": bus}) for bus in ("direct", "pyzmq", "zmq")] == [True, True, False]
 
 
 def test_a_misspelt_bus_is_refused():
@@ -32,7 +34,7 @@ def test_the_default_is_direct_on_linux_and_pyzmq_elsewhere(monkeypatch):
     for platform, bus in (("linux", "direct"), ("darwin", "pyzmq")):
         with monkeypatch.context() as patch:
             patch.setattr(sys, "platform", platform)
-            assert runpy.run_path(planner.__file__)["Scenario"](duration=1).bus == bus
+            assert runpy.run_path(scope.__file__)["Scenario"](duration=1).bus == bus
 
 
 @pytest.mark.long

@@ -111,3 +111,17 @@ def test_a_device_that_is_never_ready_is_named(setting, reason):
     bench = fly("table-hop", setting, devices="emulated")
     assert reason in bench.supervisor.abort_reason
     assert not any(any(state.open.values()) for state in bench["valves/actual"])
+
+
+def test_a_node_that_the_runtime_stops_sees_no_earlier_message_as_sent():
+    """A replay could not tell which message that was."""
+    stop = "def stop(self): self.age = self.now - self.sent"
+    write("last.py", f"import hil\nclass Last(hil.Node):\n  age = hil.Metric()\n  {stop}")
+    engine = (
+        Bench(plan_of(write("last.yaml", "duration: 9\nnodes: {last: {type: last.py:Last}}")))
+        .advance(1)
+        .engine
+    )
+    engine.now += 5
+    engine.stop_nodes()
+    assert engine.metrics()["age"] == 0

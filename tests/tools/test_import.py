@@ -164,7 +164,7 @@ def test_an_imported_log_feeds_an_estimator():
     result = hil_json(
         "replay", "lab.mcap", "--launch", "graphs/floater-precise", "--node", "navigation", "--out", "b.mcap"
     )
-    assert result["new_topics"] == {"estimate": 3000}
+    assert result["new_topics"] == {"estimate": 3000, "navigation/trust": 300}
     assert "runs without that input" in result["notes"][0]
     estimate = api.Recording("b.mcap")["estimate"]
     assert (estimate.position[-1, 0], estimate.velocity[-1, 0]) == pytest.approx((1.09, 0.006), abs=1e-4)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from hil.engine.engine import Engine, Timer
+from hil.plan.handler_names import MARK
 from hil.plan.specs import LAUNCHER, NodeSpec, journal_topic
 
 JOURNAL_BATCH = 2000  # calls
@@ -33,7 +34,13 @@ class VirtualEngine(Engine):
                     self.now = self.sent = now
                 if failed and timer.node in failed:
                     continue
-                call(timer.node, timer.name, timer.method)
+                if journal is not None:
+                    call(timer.node, timer.name, timer.method)
+                else:  # With no journal, `_call` comes to this.
+                    try:
+                        timer.method()
+                    except (Exception, SystemExit) as error:
+                        self._raised(timer.node, error, f"in {timer.name.removeprefix(MARK)}()")
                 if queue:
                     drain()
             # It is flushed here, so that the result cannot depend on `span`.

@@ -55,9 +55,10 @@ class NodeRunner:
         abort: Callable[[str], None],
         interlock: Interlock | None = None,
         end_of_last_pause: Callable[[], int] = lambda: 0,
+        beat: Callable[[], None] = lambda: None,
     ) -> None:
         self._plan, self._process, self._abort = plan, process, abort
-        self._interlock = interlock
+        self._interlock, self._beat = interlock, beat
         self.engine = Engine(
             [node for node in plan.nodes if node.process == process], plan.seed, journalled=recorded
         )
@@ -293,6 +294,7 @@ class NodeRunner:
         due_by, deadline = engine.now if is_rung or not engine.slow_nodes else -1, engine.next_deadline()
         if deadline is not None and (due_by - deadline > STALL or (is_rung and engine.slow_nodes)):
             self._catching_up = True
+            self._beat()  # The last call has returned, so it and the next ones are not one long hang.
             try:
                 self._read_inputs()
             finally:

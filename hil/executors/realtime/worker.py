@@ -19,6 +19,7 @@ class Worker(Child):
             abort=self.abort,
             interlock=self.interlock,
             end_of_last_pause=self.heartbeats.end_of_last_pause,
+            beat=self.heartbeats.beat,
         )
 
     async def wait_for_readers(self) -> None:
