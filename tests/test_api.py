@@ -115,6 +115,7 @@ def test_ctrl_c_makes_the_rig_safe_and_is_then_raised(clock):
     assert api.Recording("a.mcap").outcome["reason"] == "interrupted by Ctrl-C"
 
 
+@pytest.mark.long
 def test_breakpoint_works_in_lockstep():
     write("own.py", COUNTER.format("6 * 7; breakpoint()"))
     own = sets("nodes.own.type=own.py:Own", "duration=1", "expect=null")

@@ -97,6 +97,7 @@ def assert_no_secret(run):
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_the_embedded_broker_gives_topics_at_their_rate_and_takes_a_stop_but_nothing_else(runs, monkeypatch):
     monkeypatch.setenv("LAB_PASSWORD", SECRET)
     port = free_port()

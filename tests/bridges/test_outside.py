@@ -46,6 +46,7 @@ def test_the_example_flies_the_hop_and_the_run_replays(runs):
 
 @pytest.mark.realtime
 @pytest.mark.filterwarnings("ignore:.*is cut short")
+@pytest.mark.long
 def test_when_the_program_dies_the_rig_goes_safe(runs):
     with joined(runs, "release=0") as (run, own):
         run.wait_until()

@@ -16,6 +16,7 @@ from support.processes import hil
 
 
 @pytest.mark.parametrize("kind", [(), ("--driver",)])
+@pytest.mark.long
 def test_a_new_project_passes_its_own_tests_and_is_never_overwritten(kind):
     hil("new", "läb one", *kind)
     done = subprocess.run([sys.executable, "-m", "pytest", "-q", "läb one"], capture_output=True, text=True)
@@ -29,6 +30,7 @@ def test_a_new_project_passes_its_own_tests_and_is_never_overwritten(kind):
 
 
 @pytest.mark.parametrize("rig", [name for name in bundled_files() if name.startswith("rigs/")])
+@pytest.mark.long
 def test_a_project_on_each_bundled_rig_meets_its_expectations(rig):
     write_project(Path("lab"), "controller", rig)
     plan = plan_of("lab/launch.yaml")

@@ -241,6 +241,7 @@ def test_a_backlog_on_the_wall_clock_aborts():
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_a_long_solve_flies_on_the_newest_of_more_readings_than_a_socket_holds(hil_replay):
     settings = (
         "nodes.control={type: ./slow.py:OnTimer, solve: 0.6}",

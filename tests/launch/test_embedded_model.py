@@ -85,11 +85,13 @@ def test_the_raw_frames_errors_and_the_true_frames_rate():
         (EQUAL, 2, (0.52, 0.54, 0.54)),
     ],
 )
+@pytest.mark.long
 def test_the_reference_generator(eigenvalues, zonal_degree, errors, seeds):
     metrics = mean_of_flights(generator(eigenvalues, zonal_degree), seeds=seeds)
     assert axes(metrics, "reference_error_{}_rms") == pytest.approx(errors, rel=0.1)
 
 
+@pytest.mark.long
 def test_the_generators_rate_about_a_round_earth():
     rates = column(fly(generator(zonal_degree=0)), "reference", "rate")[5500:]
     assert rates.std(axis=0) * 1e6 == pytest.approx([0.2] * 3, rel=0.1)
@@ -162,6 +164,7 @@ def gyro_and_tracker(*settings):
     return (true.inv() * estimated).as_rotvec() * 1e6, np.array(biases) * 1e6 - [5, -3, 4]
 
 
+@pytest.mark.long
 def test_the_gyro_and_star_tracker():
     errors, bias_errors = gyro_and_tracker()
     assert rms(errors[2500:]).max() < 4 and rms(bias_errors[2500:]).max() < 0.09
@@ -201,6 +204,7 @@ def test_the_dynamic_predictor_finds_the_disturbance():
     assert rms(misses) <= 1.25 * 2.7e-6
 
 
+@pytest.mark.long
 def test_without_rejection_the_disturbance_leaves_an_offset():
     metrics = mean_of_flights(
         "drag-free", *LOOP, predictor([0.03] * 3), "nodes.control.rejects=false", seeds=1
@@ -218,6 +222,7 @@ class Loop:
         self.saturated = np.mean(np.abs(torques[2500:]) >= 5e-4, axis=0)
 
 
+@pytest.mark.long
 def test_the_loop_in_the_orbital_frame():
     loop = Loop()
     for name, figures in (
@@ -230,6 +235,7 @@ def test_the_loop_in_the_orbital_frame():
     assert not loop.saturated.any()
 
 
+@pytest.mark.long
 def test_quicker_eigenvalues_trade_lag_for_thruster_noise():
     loop = Loop(predictor([0.1] * 4))
     assert axes(loop.metrics, "pointing_error_{}_rms") == pytest.approx([3.9, 3.8, 3.3], rel=0.25)
@@ -242,6 +248,7 @@ def test_it_recovers_from_saturation():
     assert loop.errors[100] > 1000 and loop.errors[500:].max() < 50
 
 
+@pytest.mark.long
 def test_it_rides_out_an_outage():
     outage = (
         "faults=[{type: dropout, target: tracker, at: 3000, duration: 100}]",
@@ -324,6 +331,7 @@ def modes_of(bench):
 
 
 @pytest.mark.parametrize("fault", ["type: dropout", "type: freeze", "type: bias, size: 1 deg"])
+@pytest.mark.long
 def test_a_failed_tracker_sends_the_mission_to_safe_mode_and_to_the_sun(fault):
     bench = fly("mission-modes", f"faults=[{{{fault}, target: tracker, at: 900}}]")
     assert (modes_of(bench), bench.reason) == (["damping", "acquisition", "slew", "fine", "safe"], None)
@@ -333,6 +341,7 @@ def test_a_failed_tracker_sends_the_mission_to_safe_mode_and_to_the_sun(fault):
     assert math.hypot(*last.rate) < 1e-4
 
 
+@pytest.mark.long
 def test_with_no_fault_the_mission_ends_in_fine_pointing():
     bench = fly("mission-modes", "faults=[]")
     metrics = bench.engine.metrics()

@@ -46,7 +46,27 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("launch", [name for name in bundled_files() if "/" not in name])
+# One scenario of each family is quick. The others are left to `make test-long`.
+QUICK = (
+    "table-hop",
+    "table-circle",
+    "atmos-course",
+    "table-dock",
+    "sphere-sda",
+    "wheels-pd",
+    "rcac-wheels",
+    "orbit-dock",
+)
+
+
+@pytest.mark.parametrize(
+    "launch",
+    [
+        pytest.param(name, marks=() if name in QUICK else pytest.mark.long)
+        for name in bundled_files()
+        if "/" not in name
+    ],
+)
 def test_each_bundled_scenario_meets_its_own_expectations(launch):
     bench = fly(launch, logged=False)
     assert bench.supervisor.abort_reason is None

@@ -123,6 +123,7 @@ def test_thrusters(settings, tolerance, settle, tail):
     assert flight.tail().max() <= tail
 
 
+@pytest.mark.long
 def test_rate_control():
     nominal, free = Flight("rcac-thrusters", RATE_ONLY), Flight("rcac-thrusters", RATE_ONLY, FREE)
     assert nominal.settles(1e-3, nominal.slips) <= 15 and nominal.tail(nominal.slips).max() <= 1e-5
@@ -205,6 +206,7 @@ def test_magnetic(settings, orbits, tail):
     assert metrics["dipole_max"] <= 1.2
 
 
+@pytest.mark.long
 def test_the_averaged_parameter_on_weak_torquers():
     bench = fly("rcac-magnetic", AVERAGED, "devices.torquers.max_dipole=0.1", f"duration={15 * ORBIT}")
     assert bench.engine.metrics()["settling_time"] <= 12 * ORBIT
@@ -240,6 +242,7 @@ CMGS = {
 
 
 @pytest.mark.parametrize(("settings", "settle", "peak", "error"), cases(CMGS))
+@pytest.mark.long
 def test_cmgs(settings, settle, peak, error):
     flight = Flight("rcac-cmg", *settings)
     assert flight.settles(1 / 60) <= settle and flight.errors.max() <= error
@@ -272,11 +275,13 @@ LINKAGES = {
 
 
 @pytest.mark.parametrize(("settings", "settle", "tail"), cases(LINKAGES))
+@pytest.mark.long
 def test_linkage(settings, settle, tail):
     flight = Flight("rcac-linkage", *settings)
     assert flight.settles(1) <= settle and flight.tail().max() <= tail
 
 
+@pytest.mark.long
 def test_too_few_markov_parameters_do_not_settle_the_linkage():
     flight = Flight("rcac-linkage", order(10))
     assert (flight.settles(1), flight.tail().max() > 90) == (math.inf, True)

@@ -150,6 +150,7 @@ def test_at_a_singularity_only_the_plain_inverse_demands_huge_rates(pace):
     "setting",
     ["devices.cmg.model.lag=5 ms", "devices.cmg.model.lag=50 ms", "devices.cmg.model.latency=100 ms"],
 )
+@pytest.mark.long
 def test_the_rig_with_other_lags_and_a_delay(setting):
     found = figures("sphere-sda", setting, "procedure.shutdown=null")
     assert (found["error"] < 0.4, found["singular_value_min"] > 0.7, found["clipped_time"]) == (True, True, 0)
@@ -216,10 +217,12 @@ def test_the_bearing_is_a_damped_pendulum():
         ),
     ],
 )
+@pytest.mark.long
 def test_mpc_inertia_and_skew(settings, error):
     assert mpc(*settings)["error"] == pytest.approx(error, rel=0.25)
 
 
+@pytest.mark.long
 def test_mpc_and_its_weights():
     plain = mpc()
     assert (plain["error"] < 2, plain["gimbal_demand_max"] <= 4, plain["failed_solves"]) == (True, True, 0)
@@ -228,6 +231,7 @@ def test_mpc_and_its_weights():
     assert mpc("nodes.control={attitude_weight: 1e4, rate_weight: 1e4, gimbal_weight: 1e-3}")["error"] < 0.1
 
 
+@pytest.mark.long
 def test_mpc_tuned_and_at_a_singularity():
     assert figures("sphere-mpc", *IDEAL)["error"] < 0.25
     slow = (

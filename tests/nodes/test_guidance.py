@@ -62,6 +62,7 @@ def test_the_floater_ends_where_it_is_sent(guidance, position, heading):
     assert math.degrees(truth.heading) == pytest.approx(heading, abs=0.2)
 
 
+@pytest.mark.long
 def test_the_floater_can_circle_while_facing_the_centre():
     bench = fly(
         "table-circle-precise",

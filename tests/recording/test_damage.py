@@ -60,6 +60,7 @@ def test_a_file_cut_at_any_byte_gives_every_whole_chunk(small):
         assert "cut short" in warning
 
 
+@pytest.mark.long
 def test_any_damaged_byte_costs_at_most_its_own_chunk(small):
     data, messages, spans = small
     for offset, mask in itertools.product(range(spans[0][0], spans[-1][1]), (0x01, 0xFF)):
@@ -125,6 +126,7 @@ def test_every_command_opens_it_with_a_warning(recorded, hurt):
 
 
 @pytest.mark.parametrize("clock", ["lockstep", pytest.param("realtime", marks=pytest.mark.realtime)])
+@pytest.mark.long
 def test_a_run_that_is_killed_whole_leaves_what_it_had_flushed(runs, clock):
     run = runs.start("table-hop", "--clock", clock, *sets("duration=1e5"))
     run.wait_until()

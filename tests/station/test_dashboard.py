@@ -201,6 +201,7 @@ def test_a_recording_plays_on_it(page):
         assert play.wait(30) == 3
 
 
+@pytest.mark.long
 def test_playing_an_aborted_run_ends_on_the_red_banner(page):
     sample = Path(__file__).parents[2] / "recordings/simulated-circle-aborted.mcap"
     with (

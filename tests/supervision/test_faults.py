@@ -50,6 +50,7 @@ def test_the_classic_observer_coasts_too():
     assert velocity > 0.015
 
 
+@pytest.mark.long
 def test_a_wild_fix_is_ignored_but_a_lasting_jump_is_followed():
     assert passes(with_fault("type: spike, target: igps, size: 1 m, chance: 0.05", "duration=20"))
     bench = with_fault("type: bias, target: igps, size: [0, 0.08, 0]", "duration=60")
@@ -159,6 +160,7 @@ def test_a_slow_servo_link_is_ridden_out():
 
 
 @pytest.mark.parametrize("device", ["magnetometer", "nozzles"])
+@pytest.mark.long
 def test_no_corrupted_frame_with_a_checksum_is_passed_on(device):
     bench = with_fault(
         f"type: corrupt-bytes, target: {device}, chance: 0.003", "duration=14", devices="emulated"

@@ -67,6 +67,7 @@ def rows(support, table):
         ],
     ),
 )
+@pytest.mark.long
 def test_the_corrected_tables(support, inputs, rank, stlc):
     result = rig_with(support, inputs.split())
     assert (result.rank, result.stlc) == (rank, stlc)

@@ -75,6 +75,7 @@ def test_a_labs_own_kind_and_an_observer_are_charted_without_their_code(show):
     assert max(plotted(page, "fields-doubler")[0]["y"]) == 10
 
 
+@pytest.mark.long
 def test_two_recordings_are_overlaid(recorded, show):
     fault = sets("faults=[{type: dropout, target: igps, at: 2.5}]")
     hil("run", "table-hop", *fault, "--out", "lost.mcap", code=3)
@@ -86,6 +87,7 @@ def test_two_recordings_are_overlaid(recorded, show):
     assert "injected dropout on igps" in page.inner_text("#remarks")
 
 
+@pytest.mark.long
 def test_a_spacecrafts_attitude_momentum_orbit_pointing_and_modes(show):
     outcome = hil_json(
         "run", "mission-modes", *sets("faults.0.at=800", "metrics.after=0", "duration=850"), code=1
@@ -117,6 +119,7 @@ def test_users_text_stays_text(show):
     assert page.locator("main img, main a[href]").count() == 0
 
 
+@pytest.mark.long
 def test_a_run_whose_numbers_blew_up_is_reported(show):
     path = hil_json("run", "table-hop", *sets("faults=[{type: nan, target: igps, at: 3}]"), code=3)[
         "recording"

@@ -67,6 +67,7 @@ def results_in(folder):
     )
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_workers_and_each_row_can_be_repeated(browser):
     vary = ("--vary", "plant.mass=normal(26, 1)", "--vary", "plant.initial.attitude=uniform(-1 deg, 1 deg)")
     campaign = ("sweep", *HOP, *vary, "--vary", "devices.igps.model.bias.0=grid(1 mm, 3 cm)", "--runs", 3)

@@ -36,7 +36,7 @@ ACTUATORS_ALONE = sets(
     *(f"devices.{name}.process=actuators" for name in DRIVERS[3:]),
 )
 # The rest of the matrix is left to `make test-long`.
-QUICK = {("valves", "SIGKILL"), ("valves", "SIGSTOP"), ("launcher", "SIGKILL"), ("control", "exception")}
+QUICK = {("valves", "SIGKILL"), ("valves", "SIGSTOP"), ("launcher", "SIGKILL")}
 
 
 @pytest.fixture
@@ -128,6 +128,7 @@ def test_the_launcher_and_the_valve_driver_die_together(runs, rig):
     check_the_end(run, rig, -signal.SIGKILL, "launcher: its process died")
 
 
+@pytest.mark.long
 def test_a_driver_that_has_not_yet_noticed_cannot_undo_the_guardians_bytes(runs, rig):
     run = fly_hard(runs, rig)
     os.kill(run.pids["launcher"], signal.SIGSTOP)  # so no driver hears of the trouble for 0.2 s
@@ -140,7 +141,7 @@ def test_a_driver_that_has_not_yet_noticed_cannot_undo_the_guardians_bytes(runs,
     [
         (signal.SIGINT, 1, "Ctrl-C"),
         pytest.param(signal.SIGINT, 1000, "Ctrl-C", marks=pytest.mark.long),
-        (signal.SIGTERM, 1, "SIGTERM"),
+        pytest.param(signal.SIGTERM, 1, "SIGTERM", marks=pytest.mark.long),
         pytest.param(signal.SIGTSTP, 1, "Ctrl-Z", marks=pytest.mark.long),
     ],
 )
@@ -173,6 +174,7 @@ def test_a_closed_terminal(runs, rig):
     check_the_end(run, rig, 130, "the terminal was closed")
 
 
+@pytest.mark.long
 def test_hil_stop_finds_the_armed_run_among_several(runs, rig):
     with contextlib.closing(LiveRun("a simulation", "lockstep", name_is_fixed=True)):
         run = fly_hard(runs, rig)

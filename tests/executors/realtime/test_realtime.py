@@ -67,6 +67,7 @@ def real(device, port):
     return ("table-hop", "--device", f"{device}=real", *sets(f"devices.{device}.driver.port={port}"))
 
 
+@pytest.mark.long
 def test_a_real_gyro_is_read_from_another_programs_stream():
     with Stream(b"      -0.250000   1\r\n") as gyro:
         result = hil_json("run", *real("gyro", gyro.port), *BRIEF)

@@ -62,6 +62,7 @@ def test_a_death_is_named_even_before_the_process_can_be_waited_for(monkeypatch)
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_a_pause_of_everything_is_ridden_out_and_a_stall_or_a_hang_is_explained(runs):
     write(
         "own.py",

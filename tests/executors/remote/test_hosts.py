@@ -87,6 +87,7 @@ def test_whatever_dies_on_either_side_the_vehicle_goes_safe(runs, victim, number
 
 
 @realtime
+@pytest.mark.long
 def test_a_users_files_go_to_the_vehicle_where_strangers_can_do_nothing(runs):
     write("own/gains.py", "GAIN = 3")
     write(
