@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -39,7 +38,7 @@ def test_stop_finds_the_run(runs, log_in, monkeypatch, change):
     elif change == "no variable":
         monkeypatch.delenv("XDG_RUNTIME_DIR")
     else:
-        shutil.rmtree(first)
+        os.rename(first, f"{first}-gone")  # Deleting it file by file would race with the run's own writes.
     assert hil_json("stop") == {"name": run.name, "stopped": True}
     assert run.finish(3)["reason"] == "stopped by hil stop"
     assert "no run is live" in hil("stop", code=2).stderr

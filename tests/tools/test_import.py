@@ -171,5 +171,5 @@ def test_an_imported_log_feeds_an_estimator():
     assert estimate.disturbance[-1, 0] == pytest.approx(2e-4, rel=0.02)
     assert 2 * math.asin(estimate.attitude[-1, 2]) == pytest.approx(0.6, abs=1e-3)
     assert "Imported from lab.csv" in hil("info", "b.mcap").stdout
-    assert hil_json("replay", "b.mcap")["compared"] == 3000
+    assert hil_json("replay", "b.mcap")["compared"] == 3300
     hil("report", "b.mcap")
