@@ -30,6 +30,7 @@ nodes:
     thrust: 0.159 N
     arm: 0.1524 m
     cmg_momentum: 0.098 N*m*s
+    cmg_travel: 84 deg
     # The demands at 10 mm and at 1 deg, plus or minus those at the speed that half a tick of thrust gives.
     force_on: 0.1616 N
     force_off: 0.1564 N

@@ -23,8 +23,13 @@ nodes:
     position_damping: 0.8
     heading_bandwidth: 1 rad/s
     heading_damping: 1
+    turn_rate: 15 deg/s   # The CMG alone can give 14 deg/s.
+    approach_speed: 5 cm/s
+    braking: 2.5e-3 m/s^2   # One thruster gives 6.1e-3.
   allocation:
     type: floater-sigma-delta
     thrust: 0.159 N
     arm: 0.1524 m
     cmg_momentum: 0.098 N*m*s
+    cmg_travel: 84 deg
+    max_torque: 0.02423 N*m   # one thruster's, at its arm

@@ -2,6 +2,7 @@
 
 import math
 
+from hil.geometry import clamp
 from hil.messages import Force, GimbalCommand, GimbalState, State, Torque, ValveCommand
 from hil.node import Metric, Node, Output, every, on
 from hil.nodes import nozzle_pair
@@ -13,6 +14,9 @@ from hil.params import param
 PULSE_TICKS = 1.5
 # Steering is singular with the gimbal at ±90°. This bounds the gain near there.
 LEAST_COSINE = 0.05
+# The gimbal nears the end of its travel with this time constant, so it stops short even if its angle is
+# reported 70 ms late.
+STOPPING_TIME = 0.2  # s
 
 
 class AllocationParams(nozzle_pair.ThrusterParams):
@@ -21,6 +25,9 @@ class AllocationParams(nozzle_pair.ThrusterParams):
     aim_tolerance: float = param(math.radians(5), "rad", "a nozzle fires only this close to its aim", above=0)
     use_cmg: bool = param(True, "", "if false, the thrusters give all the torque")
     cmg_momentum: float = param(0.098, "N*m*s", "the rotor's, as believed", above=0)
+    cmg_travel: float | None = param(
+        None, "rad", "the CMG's gimbal is never turned beyond this", above=0, at_most=math.pi / 2
+    )
 
 
 class FloaterAllocation(Node):
@@ -90,4 +97,7 @@ class FloaterAllocation(Node):
         )
         if params.use_cmg:
             rate = -cmg_torque / (params.cmg_momentum * max(math.cos(self.cmg_angle), LEAST_COSINE))
+            if params.cmg_travel is not None:
+                ahead = params.cmg_travel - math.copysign(1.0, rate) * self.cmg_angle
+                rate = clamp(rate, max(ahead, 0.0) / STOPPING_TIME)
             self.cmg_command.send(GimbalCommand(rate=(rate,)))

@@ -41,6 +41,12 @@ class PwmParams(AllocationParams):
             if getattr(self, low) > getattr(self, high):
                 raise ParamError(low, f"it is above {high}", "Lower it.")
 
+    def launch_warnings(self) -> list[ParamError]:
+        if not self.use_cmg or self.desaturate_above < (self.cmg_travel or math.inf):
+            return []
+        problem = "the CMG is never unloaded, since its gimbal stops at `cmg_travel`"
+        return [ParamError("desaturate_above", problem, "Lower it, or raise `cmg_travel`.")]
+
 
 class PwmAllocation(FloaterAllocation):
     """Schmitt triggers, pulse-width modulation with the nozzle hold, CMG steering and desaturation."""

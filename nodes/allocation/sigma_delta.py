@@ -2,7 +2,7 @@
 
 import math
 
-from hil.geometry import turn_in_plane
+from hil.geometry import clamp, turn_in_plane
 from hil.nodes import nozzle_pair
 from hil.nodes.allocation.base import AllocationParams, FloaterAllocation
 from hil.nodes.nozzle_pair import Planar
@@ -19,6 +19,9 @@ class SigmaDeltaParams(AllocationParams):
         0.075, "N*m*s", "stored momentum at which the nozzles start to share side forces", at_least=0
     )
     sharing_until: float = param(0.092, "N*m*s", "and at which they take all the torque off the CMG", above=0)
+    max_torque: float | None = param(
+        None, "N*m", "asked of the nozzles; more than one nozzle's leaves no thrust for the force", above=0
+    )
 
     def __post_init__(self) -> None:
         if self.use_cmg and not self.sharing_from < self.sharing_until < self.cmg_momentum:
@@ -43,7 +46,8 @@ class SigmaDeltaAllocation(FloaterAllocation):
         # Beyond one thruster's force, keeping the direction matters more than the size.
         excess = max(math.hypot(*body_force) / p.thrust, 1.0)
         body_force = (body_force[0] / excess, body_force[1] / excess)
-        shares = nozzle_pair.split(body_force, self._thruster_torque(body_force, torque), p.arm)
+        by_thrusters = clamp(self._thruster_torque(body_force, torque), p.max_torque or math.inf)
+        shares = nozzle_pair.split(body_force, by_thrusters, p.arm)
         firing = [self._modulate(nozzle, share) for nozzle, share in enumerate(shares)]
         a, b = (
             nozzle_pair.direction(nozzle, self.nozzle_angles[nozzle])[1] * firing[nozzle] for nozzle in (0, 1)

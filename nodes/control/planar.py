@@ -1,6 +1,8 @@
 """Feedback on x, y and heading. With the force in world axes, each is a double integrator."""
 
-from hil.geometry import tracking_error
+import math
+
+from hil.geometry import clamp, tracking_error
 from hil.messages import Estimate, Force, Reference, Torque
 from hil.node import Node, Output, on
 from hil.nodes.control.gains import Gains, from_poles, lqr
@@ -12,6 +14,11 @@ class PlanarParams(Params):
     inertia: float = param(unit="kg*m^2", doc="about z, as believed", above=0)
     feed_forward: bool = param(
         True, "", "add the reference's acceleration, and cancel the estimated disturbance"
+    )
+    turn_rate: float | None = param(None, "rad/s", "a heading error is closed no faster than this", above=0)
+    approach_speed: float | None = param(None, "m/s", "likewise for a position error", above=0)
+    braking: float | None = param(
+        None, "m/s^2", "an approach is slow enough to stop at this deceleration", above=0
     )
 
 
@@ -40,10 +47,20 @@ class PlanarControl(Node):
         params, reference = self.params, self._wanted[0]
         move, turn = tracking_error(estimate, self.sent, *self._wanted)
         stiffness, damping = self.translation
+        # The feedback closes an error at a speed of stiffness / damping times its size.
+        if distance := math.hypot(move[0], move[1]):
+            can_stop_from = math.sqrt(2 * (params.braking or math.inf) * distance)
+            if stiffness * distance > (
+                most := damping * min(can_stop_from, params.approach_speed or math.inf)
+            ):
+                stiffness = most / distance
         x = stiffness * move[0] + damping * (reference.velocity[0] - estimate.velocity[0])
         y = stiffness * move[1] + damping * (reference.velocity[1] - estimate.velocity[1])
         stiffness, damping = self.rotation
-        torque = stiffness * turn[2] + damping * (reference.rate[2] - estimate.rate[2])
+        pull = stiffness * turn[2]
+        if params.turn_rate is not None:
+            pull = clamp(pull, damping * params.turn_rate)
+        torque = pull + damping * (reference.rate[2] - estimate.rate[2])
         if params.feed_forward:
             x += params.mass * (reference.acceleration[0] - estimate.disturbance[0])
             y += params.mass * (reference.acceleration[1] - estimate.disturbance[1])

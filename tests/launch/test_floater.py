@@ -24,7 +24,7 @@ CASES = {
         ["plant.table.slope=[1.559e-3, 0.9e-3]"],
         "sim",
         70 * MM,
-        (0, 180),
+        (0, 0.5),
         (0, 0.45),
     ),
     "circle-instant": (
@@ -32,7 +32,7 @@ CASES = {
         ["devices.nozzles.max_rate=1e6"],
         "sim",
         20 * MM,
-        (0, 180),
+        (0, 0.1),
         (0.55, 0.75),
     ),
     "smooth": ("table-circle-precise", [], "sim", 1 * MM, (0, 0.05), (0, 0.19)),
@@ -41,8 +41,8 @@ CASES = {
     "uniform-thrusters": ("table-circle-precise", [UNIFORM, THRUSTERS], "sim", 3 * MM, (0, 0.05), (0, 0.215)),
     "rough": ("table-circle-rough", [], "sim", 2 * MM, (0, 0.07), (0, 0.21)),
     "rough-thrusters": ("table-circle-rough", [THRUSTERS], "sim", 2 * MM, (0, 0.07), (0, 0.23)),
-    "hop": ("table-hop", [], "sim", 2 * MM, (0, 180), (0, 1)),
-    "hop-emulated": ("table-hop", [], "emulated", 3 * MM, (0, 180), (0, 1)),
+    "hop": ("table-hop", [], "sim", 2 * MM, (0, 0.05), (0, 0.035)),
+    "hop-emulated": ("table-hop", [], "emulated", 3 * MM, (0, 0.05), (0, 0.035)),
 }
 
 
@@ -91,6 +91,22 @@ def test_the_metrics_are_what_the_topics_show():
     assert metrics["position_error_max"] == pytest.approx(np.linalg.norm(errors[:, :3], axis=1).max())
     assert metrics["delta_v"] == pytest.approx(open_time * 0.159 / 26, rel=2e-3)
     assert failed_expectations(bench.plan, metrics) == []
+
+
+@pytest.mark.parametrize("heading", [45, -100, 180])
+def test_the_hop_turns_back_from_any_heading_within_its_bounds(heading):
+    bench = fly("table-hop", f"plant.initial.attitude={heading} deg", logged=False)
+    metrics = bench.engine.metrics()
+    assert bench.supervisor.abort_reason is None and failed_expectations(bench.plan, metrics) == []
+    assert metrics["attitude_error_max"] == pytest.approx(abs(heading) * DEG, rel=0.01)
+    assert metrics["rate_max"] < 16 * DEG
+
+
+def test_the_allocator_keeps_the_cmg_off_its_stop_whatever_is_asked():
+    settings = ("plant.initial.attitude=60 deg", "nodes.control.turn_rate=null", "duration=8")
+    bench = fly("table-hop", *settings, logged=False)
+    assert bench.supervisor.abort_reason is None
+    assert 80 * DEG < bench.engine.metrics()["cmg_angle_max"] < 84.1 * DEG
 
 
 def test_a_heavier_plant_is_a_model_error():
