@@ -38,6 +38,7 @@ def read_scoring(
         period=max(step, SHORTEST_PERIOD),
         scoring=scoring,
         has_position=is_located if scoring.position is None else scoring.position,
+        in_orbit=orbit is not None,
     )
     parts = [runtime_part(SCORER, Scorer, params, section.where, process)]
     try:
@@ -48,7 +49,7 @@ def read_scoring(
                 "Set it to `reference`.",
             )
         if scoring.pointing is not None:
-            own = _pointing(scoring.pointing, params, modes, duration, orbit is not None)
+            own = _pointing(scoring.pointing, params, modes, duration)
             parts.append(runtime_part(f"{SCORER}.pointing", PointingScorer, own, section.where, process))
     except ParamError as error:
         raise placed(error, section, "metrics") from None
@@ -56,7 +57,7 @@ def read_scoring(
 
 
 def _pointing(
-    pointing: Pointing, scorer: ScorerParams, modes: Sequence[str], duration: float, in_orbit: bool
+    pointing: Pointing, scorer: ScorerParams, modes: Sequence[str], duration: float
 ) -> PointingParams:
     if pointing.mode is not None and pointing.mode not in modes:
         raise ParamError(
@@ -74,5 +75,4 @@ def _pointing(
         window=max(round(spans["window"] / period), 1),
         segment=round(spans["segment"] / period),
         pointing=pointing,
-        in_orbit=in_orbit,
     )

@@ -23,13 +23,14 @@ class HemisphereAllocation(Node):
 
     def setup(self) -> None:
         self.aims = [(0.0, 0.0), (0.0, 0.0)]
+        self.thrust_asked = 0.0  # of the busier nozzle, by the latest demand
         self._attitude, self._force = IDENTITY, ZERO
 
     def within_reach(self, torque: Torque) -> tuple[Vector3, Vector3]:
         """The demanded force and torque in body axes, scaled down together if any thruster falls short."""
         p, force, twist = self.params, unrotate(self._attitude, self._force), (torque.x, torque.y, torque.z)
-        thrusts = map(length, hemisphere_pair.split(force, twist, p.arm))
-        excess = max(1.0, abs(torque.x) / p.roll_torque, *(thrust / p.thrust for thrust in thrusts))
+        self.thrust_asked = max(map(length, hemisphere_pair.split(force, twist, p.arm)))
+        excess = max(1.0, abs(torque.x) / p.roll_torque, self.thrust_asked / p.thrust)
         return scale(force, 1 / excess), scale(twist, 1 / excess)
 
     def send_aims(self) -> None:
@@ -50,7 +51,7 @@ class ThrottledAllocation(HemisphereAllocation):
     Params = HemisphereParams
     throttle_command = Output(Throttles, "throttles/command")
     roll_command = Output(Torque, "roll/command")
-    thrust_max = Metric("N", "the most asked of one nozzle")
+    thrust_max = Metric("N", "the most asked of one nozzle, before saturation")
 
     def setup(self) -> None:
         super().setup()
@@ -64,7 +65,7 @@ class ThrottledAllocation(HemisphereAllocation):
             if share != ZERO:
                 self.aims[nozzle] = hemisphere_pair.aim(nozzle, share)
         a, b = map(length, shares)
-        self.thrust_max = max(self.thrust_max, a, b)
+        self.thrust_max = max(self.thrust_max, self.thrust_asked)
         self.send_aims()
         self.throttle_command.send(Throttles((a / self.params.thrust, b / self.params.thrust)))
         self.roll_command.send(Torque(x=torque[0]))

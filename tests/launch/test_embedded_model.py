@@ -239,7 +239,7 @@ def test_the_loop_in_the_orbital_frame():
 def test_quicker_eigenvalues_trade_lag_for_thruster_noise():
     loop = Loop(predictor([0.1] * 4))
     assert axes(loop.metrics, "pointing_error_{}_rms") == pytest.approx([3.9, 3.8, 3.3], rel=0.25)
-    assert axes(loop.metrics, "acceleration_error_{}_rms") == pytest.approx([0.054] * 3, rel=0.25)
+    assert axes(loop.metrics, "acceleration_error_{}_rms") == pytest.approx([0.054] * 3, rel=0.1)
     assert 0 < loop.saturated.max() < 0.04
 
 

@@ -49,10 +49,12 @@ def test_the_linearising_regulator_settles(case, reference, bound):
     assert settled == pytest.approx(reference, abs=1)
 
 
-@pytest.mark.parametrize(("law", "angle", "rate"), [("linearising", 60, 0.35), ("lyapunov", 180, 1)])
-def test_a_disturbance_leaves_either_regulator_bounded(law, angle, rate):
+@pytest.mark.parametrize(
+    ("law", "angles", "rate"), [("linearising", (10, 60), 0.35), ("lyapunov", (150, math.inf), 1)]
+)
+def test_a_disturbance_leaves_both_rates_bounded_but_one_attitude_lost(law, angles, rate):
     metrics = metrics_of_flight(two_torque("e", law))
-    assert 10 * DEG < metrics["attitude_error_max"] <= angle * DEG
+    assert angles[0] < metrics["attitude_error_max"] / DEG <= angles[1]
     assert metrics["rate_max"] <= rate
 
 
@@ -63,6 +65,13 @@ def test_the_lyapunov_regulator_settles_at_the_median_of_30_starts(case, bound):
     settled = [result.get("settling_time", math.inf) for result in results]
     print(case, statistics.median(settled), min(settled), max(settled))
     assert statistics.median(settled) <= bound
+
+
+def test_the_thrust_asked_for_is_reported_before_saturation():
+    """A step of 10 m asks for 30 kg times 0.01 / s^2 times that: 3 N from nozzles of 1 N."""
+    step = "nodes.guidance={type: hold, period: 0.1, smooth: false, position: [12, -20, 1], attitude: 0}"
+    plan = plan_of("orbit-dock", step, "plant.initial.attitude=0", "duration=1")
+    assert metrics_of_flight(plan)["thrust_max"] == pytest.approx(3, rel=0.01)
 
 
 def test_a_run_that_does_not_settle_says_so():

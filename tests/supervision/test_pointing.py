@@ -47,6 +47,16 @@ def test_an_offset_a_sine_and_a_biased_sensor():
     )
 
 
+def test_the_acceleration_of_a_torque_that_changes_at_every_sample():
+    """The gyro's noise makes each sample's torque nearly independent of the last."""
+    law = "{type: quaternion-pd, attitude_gain: 0, rate_gain: 1, topics: {torque: actuator/command}}"
+    settings = (f"nodes.control={law}", "devices.gyro.model.noise_density=1e-3", "plant.disturbances=null")
+    bench = fly(write("swing.yaml", SWING), *settings, "duration=100")
+    torques = [torque.x for torque in bench["actuator/actual"]]
+    expected = np.sqrt(np.mean(np.square(torques)))
+    assert bench.engine.metrics()["acceleration_error_x_rms"] == pytest.approx(expected, rel=0.01)
+
+
 def test_one_mode_alone_can_be_scored():
     modes = "procedure.experiment=[{name: first, steady: 10}, {name: second, steady: 10}, {name: third}]"
     metrics = fly(

@@ -14,6 +14,19 @@ class Tolerances(Params):
     position: float | None = param(None, "m", "from the reference", above=0)
     attitude: float | None = param(None, "rad", "from the reference", above=0)
     rate: float | None = param(None, "rad/s", "from the reference", above=0)
+    dwell: float | None = param(
+        None,
+        "s",
+        "for which the errors must have stayed within these; by default, a tenth of the run",
+        at_least=0,
+    )
+
+
+class Runaway(Params):
+    rate: float = param(
+        30.0, "rad/s", "a plant that passes this as an unstable loop would has diverged", above=0
+    )
+    speed: float | None = param(None, "m/s", "likewise; by default 100 m/s, or 20 km/s in orbit", above=0)
 
 
 class Pointing(Params):
@@ -40,6 +53,7 @@ class Scoring(Params):
     settled: Tolerances = Tolerances()
     position: bool | None = param(None, "", "whether to score it; by default, if a device measures it")
     pointing: Pointing | None = None
+    diverged: Runaway = Runaway()
 
 
 class ScorerParams(Params):
@@ -47,6 +61,7 @@ class ScorerParams(Params):
     period: float = SHORTEST_PERIOD
     scoring: Scoring = Scoring()
     has_position: bool = True
+    in_orbit: bool = False
 
 
 class Comparing(Node):

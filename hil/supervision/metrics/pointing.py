@@ -3,8 +3,20 @@
 import math
 from collections import defaultdict, deque
 
-from hil.geometry import ZERO, Vector3, add, scale, tracking_error
-from hil.messages import Loads, Message, RunState, State
+from msgspec.structs import replace
+
+from hil.geometry import (
+    ZERO,
+    Vector3,
+    add,
+    compose,
+    from_rotation_vector,
+    rate_error,
+    scale,
+    tracking_error,
+    turn_between,
+)
+from hil.messages import Loads, Message, Reference, RunState, State
 from hil.node import SECOND, Input, Metric, Output, every, inputs
 from hil.supervision.metrics.comparing import Comparing, Pointing, ScorerParams
 
@@ -49,7 +61,6 @@ class PointingParams(ScorerParams):
     pointing: Pointing
     segment: int  # in samples
     window: int  # in samples
-    in_orbit: bool
 
 
 class _Tally:
@@ -91,7 +102,8 @@ class PointingScorer(Comparing):
         self._welch = Welch(self.params.segment, self.params.period)
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._past: deque[tuple[Vector3, int]] = deque(maxlen=self.params.window)
-        self._slope: Vector3 | None = None
+        self._slip: Vector3 | None = None
+        self._last_target = State()
         self._knowledge: Vector3 | None = None
         self._counts_from: float = math.inf
 
@@ -123,18 +135,34 @@ class PointingScorer(Comparing):
         error, time, relative = _turn_from(self._wanted, self._actual), self._actual[1], None
         if not past:
             self._welch.interrupt()
-            self._slope = None
+            self._slip, self._last_target = None, self._wanted[0]
         elif (span := (time - past[-1][1]) / SECOND) > 0:
-            tallies["rate_error"].add(slope := scale(add(error, past[-1][0], -1.0), 1 / span))
-            if self._slope is not None:
-                tallies["acceleration_error"].add(scale(add(slope, self._slope, -1.0), 1 / span))
-            self._slope = slope
+            tallies["rate_error"].add(scale(add(error, past[-1][0], -1.0), 1 / span))
+            # The error's second difference would average two samples' torques, and so miss part of each.
+            slip = rate_error(self._actual[0], self._target_at(time, self._wanted, span))
+            if self._slip is not None:
+                tallies["acceleration_error"].add(scale(add(self._slip, slip, -1.0), 1 / span))
+            self._slip, self._last_target = slip, self._wanted[0]
         if len(past) == past.maxlen:
             tallies["relative_pointing_error"].add(relative := add(error, past[0][0], -1.0))
         past.append((error, time))
         tallies["pointing_error"].add(error)
         self._welch.add(error)
         self.errors.send(PointingErrors(error, relative, self._knowledge))
+
+    def _target_at(self, time: int, wanted: tuple[State, int], span: float) -> State:
+        """Return the target with its rate at this time, which is `span` seconds after the last sample."""
+        target, since = wanted
+        if self._follows_orbit:  # Its own rate leaves out the turning of the orbit's plane.
+            return replace(
+                target, rate=scale(turn_between(self._last_target.attitude, target.attitude), 1 / span)
+            )
+        if time == since:
+            return target
+        age = (time - since) / SECOND
+        gaining = target.angular_acceleration if isinstance(target, Reference) else ZERO
+        attitude = compose(target.attitude, from_rotation_vector(scale(target.rate, age)))
+        return replace(target, attitude=attitude, rate=add(target.rate, gaining, age))
 
     def stop(self) -> None:
         for name, tally in self._tallies.items():

@@ -7,14 +7,20 @@ from hil.geometry import ZERO, rate_error, relative, tracking_error
 from hil.messages import State
 from hil.node import SECOND, Metric, every, nanoseconds
 from hil.supervision.conditions import show
-from hil.supervision.metrics.comparing import Comparing, ScorerParams, Tolerances
+from hil.supervision.metrics.comparing import Comparing, ScorerParams
+from hil.supervision.metrics.divergence import Growth
 from hil.supervision.metrics.pointing import POINTING_METRICS
 
 _QUANTITIES = {"position": "m", "attitude": "rad", "rate": "rad/s"}
+DWELL_SHARE = 0.1  # of the run, unless the launch file gives a dwell
+RUNAWAY_SPEED, RUNAWAY_SPEED_IN_ORBIT = 100.0, 20e3  # m/s
 
 
 class Scorer(Comparing):
-    """Samples the error from release to the end. It uses the truth, or the estimate if there is no plant."""
+    """Samples the error from release to the end. It uses the truth, or the estimate if there is no plant.
+
+    It also aborts a run whose plant diverges, since it sees the truth of every plant.
+    """
 
     position_error_mean = Metric("m", "mean distance from the reference")
     position_error_x_mean = Metric("m", "mean absolute error along world x")
@@ -35,7 +41,7 @@ class Scorer(Comparing):
     def _hil_unavailable_metrics(cls, params: ScorerParams) -> dict[str, str]:
         of_position = [name for name in vars(cls) if name.startswith("position_") and not params.has_position]
         hints = dict.fromkeys(of_position, "The position is not being scored. Set `metrics.position: true`.")
-        if params.scoring.settled == Tolerances():
+        if not any(getattr(params.scoring.settled, name) for name in _QUANTITIES):
             hints["settling_time"] = (
                 "Say what settled means, such as `metrics: {settled: {attitude: 1 deg}}`."
             )
@@ -52,6 +58,11 @@ class Scorer(Comparing):
         self._last_wanted: tuple[State, int] | None = None
         self._tolerances = [getattr(self.params.scoring.settled, name) or inf for name in _QUANTITIES]
         self._settled_at: int | None = None
+        self._broken_stays = [0, 0]  # the two longest within the tolerances, in ns, the shorter first
+        runaway = self.params.scoring.diverged
+        speed = runaway.speed or (RUNAWAY_SPEED_IN_ORBIT if self.params.in_orbit else RUNAWAY_SPEED)
+        self._rate, self._speed = Growth("rate", "rad/s", runaway.rate), Growth("speed", "m/s", speed)
+        self._watches_growth = self.params.source == "truth"
         self._has_position = self.params.has_position or self.params.scoring.settled.position is not None
 
     def start(self) -> None:
@@ -63,7 +74,10 @@ class Scorer(Comparing):
         if actual is None or not self.released:
             return
         state, counts = actual[0], now >= self._counts_from
-        if counts and not (turning := hypot(*state.rate)) <= self._worst_rate:
+        turning, speed = hypot(*state.rate), hypot(*state.velocity)
+        if not (self._rate.low <= turning < self._rate.high and self._speed.low <= speed < self._speed.high):
+            self._note_growth(turning, speed, now / SECOND)
+        if counts and not turning <= self._worst_rate:
             self._note_rate(turning)
         if wanted is None:
             return
@@ -78,7 +92,9 @@ class Scorer(Comparing):
         if not (angle <= attitude and distance <= position) or (
             rate < inf and not hypot(*rate_error(state, target)) <= rate
         ):
-            self._settled_at = None
+            if self._settled_at is not None:
+                self._broken_stays = sorted([*self._broken_stays, now - self._settled_at])[1:]
+                self._settled_at = None
         elif self._settled_at is None:
             self._settled_at = now
         if not counts:
@@ -94,6 +110,11 @@ class Scorer(Comparing):
             self._z += abs(z)
             if distance > self._worst_distance:
                 self._worst_distance = distance
+
+    def _note_growth(self, rate: float, speed: float, time: float) -> None:
+        if self._watches_growth and (cause := self._rate.note(rate, time) or self._speed.note(speed, time)):
+            self._watches_growth = False
+            self.abort(f"the plant has diverged: {cause}")
 
     def _note_rate(self, turning: float) -> None:
         if not math.isnan(self._worst_rate):
@@ -122,8 +143,21 @@ class Scorer(Comparing):
         ]
         self.position_error_final, self.attitude_error_final, self.rate_error_final = errors
         if self._settled_at is not None:
-            self.settling_time = (self._settled_at - (self.start_time or 0)) / SECOND
+            self._score_settling(self._settled_at, actual[1])
         for (name, unit), error, tolerance in zip(_QUANTITIES.items(), errors, self._tolerances, strict=True):
             if tolerance < inf and not error <= tolerance:
                 ending = f"its {name} error ended at {show(error, unit)}, above {show(tolerance, unit)}"
                 self.warn(f"the run did not settle: {ending}")
+
+    def _score_settling(self, since: int, end: int) -> None:
+        stay, dwell = max(end - since, 0) / SECOND, self.params.scoring.settled.dwell
+        if dwell is None:
+            # An error that has twice come back after a longer stay is still swinging.
+            dwell = max(DWELL_SHARE * (end - (self.release_time or 0)), self._broken_stays[0]) / SECOND
+        if stay >= dwell:
+            self.settling_time = (since - (self.start_time or 0)) / SECOND
+        elif min(self._tolerances) < inf:
+            self.warn(
+                f"the run did not settle: it was within `metrics.settled` for only its last {stay:.3g} s, "
+                f"and the `dwell` is {dwell:.3g} s"
+            )
