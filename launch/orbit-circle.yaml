@@ -7,4 +7,4 @@ duration: 147 s
 expect:
   position_error_x_mean: {max: 30 mm}
   position_error_y_mean: {max: 30 mm}
-  position_error_z_mean: {max: 30 mm}
+  delta_v: {max: 0.4 m/s}

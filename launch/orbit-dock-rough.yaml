@@ -21,6 +21,6 @@ metrics:
   settled: {position: 2 cm, attitude: 1 deg}
 
 expect:
-  position_error_final: {max: 2 cm}
-  attitude_error_final: {max: 1 deg}
-  settling_time: {max: 450 s}
+  position_error_final: {max: 1 cm}
+  attitude_error_final: {max: 0.7 deg}
+  settling_time: {max: 300 s}

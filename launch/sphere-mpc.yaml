@@ -6,5 +6,5 @@ duration: 20 s
 
 expect:
   attitude_error_max: {max: 0.25 deg, emulated: {max: 0.4 deg}, realtime: {max: 0.8 deg}}
-  attitude_error_mean: {max: 0.4 deg}
+  attitude_error_mean: {max: 0.15 deg, realtime: {max: 0.4 deg}}
   failed_solves: {max: 0}

@@ -62,4 +62,4 @@ expect:
   collisions: {max: 0}
   capture_offset: {max: 5 mm}
   capture_angle: {max: 1 deg}
-  capture_speed: {max: 2 cm/s}
+  capture_speed: {max: 1.5 cm/s}

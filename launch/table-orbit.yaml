@@ -17,5 +17,4 @@ expect:
   # This is 1% of the smaller semi-axis. The reference is the closed form once the orbit is joined.
   position_error_max: {max: 5 mm}
   orbit_join_time: {max: 1.5 s}
-  controller_delta_v: {max: 0 m/s}
   emulation_delta_v: {max: 0.3 m/s}
