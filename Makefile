@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo compiled test test-long test-basilisk lint figures bench bench-safety bench-recordings clean
+.PHONY: demo compiled test test-long test-basilisk lint campaigns figures bench bench-safety bench-recordings clean
 
 demo: .venv/installed
 	$(BIN)/hil run table-hop --devices emulated --clock realtime --dashboard --out $(DEMO).mcap
@@ -29,6 +29,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+campaigns: .venv/installed
+	$(BIN)/python benchmarks/campaigns
 
 figures: .venv/installed
 	$(BIN)/python benchmarks/floater_figures.py

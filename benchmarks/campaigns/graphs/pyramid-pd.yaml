@@ -1,0 +1,5 @@
+include: [sphere-sda, ../afresh.yaml]
+duration: 13 s
+
+metrics: {settled: {attitude: 1 deg}}
+expect: {settling_time: {max: 5 s}}
