@@ -19,7 +19,18 @@ devices:
 nodes:
   guidance: {type: hold, period: 0.1 s, smooth: false, attitude: {roll: -90 deg}}
   navigation: {type: direct}
-  control: {type: rcac-cmg, inertia: [10, 10, 10], momentum: 12, rotor_inertia: 0.02, transverse_inertia: 0.012}
+  control:
+    type: rcac-cmg
+    inertia: [10, 10, 10]
+    momentum: 12
+    rotor_inertia: 0.02
+    transverse_inertia: 0.012
+    tuned_period: 0.1 s
+    # The gimbals change the plant as they turn, so this law is a plain gain that forgets in two seconds.
+    # The thesis's is {order: 3, proper: false, forgetting: 1}, and loses far slews at 5 Hz.
+    order: 0
+    proper: true
+    forgetting: 0.95
 
 metrics:
   settled: {attitude: 1 arcmin}

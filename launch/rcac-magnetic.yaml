@@ -30,6 +30,7 @@ nodes:
   navigation: {type: direct}
   control:
     type: rcac-magnetic
+    tuned_period: 10 s
     markov: decentralised
     average: [[0.5047, 0, 0], [0, 0.9897, -0.0258], [0, -0.0258, 0.5057]]   # this orbit's, for `markov: averaged`
 

@@ -11,7 +11,11 @@ plant:
 nodes:
   guidance: {type: hold, period: 0.1 s, smooth: false, attitude: {axis: [1, 1, 0], angle: 90 deg}}
   navigation: {type: direct}
-  control: {type: rcac-thrusters, inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]}
+  control:
+    type: rcac-thrusters
+    inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]
+    tuned_period: 0.1 s
+    limit: 1 N*m   # The thesis has none here. With it, the law bears 50 ms of delay that it is not told of.
 
 metrics:
   after: 250 s

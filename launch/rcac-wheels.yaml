@@ -16,4 +16,4 @@ devices:
 
 nodes:
   guidance: {attitude: {axis: [1, 1, 1], angle: 40 deg}}
-  control: {type: rcac-wheels, wheel_inertia: 0.1, inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]}
+  control: {type: rcac-wheels, tuned_period: 0.1 s, wheel_inertia: 0.1, inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]}

@@ -1,6 +1,6 @@
 """What the adaptive nodes share: sampling, saturation, and storing the input that was applied."""
 
-from typing import Literal
+import math
 
 import numpy as np
 
@@ -8,40 +8,14 @@ from hil.messages import Estimate, Reference
 from hil.node import SECOND, nanoseconds
 from hil.nodes.averaging import TimeAverage
 from hil.nodes.control.base import Feedback
-from hil.nodes.rcac.core import Algorithm, Array, History
-from hil.params import ParamError, Params, param
+from hil.nodes.rcac.core import Algorithm
+from hil.nodes.rcac.law import Array, History
+from hil.nodes.rcac.params import MOST_POLES, SLOWEST_SAMPLING, RcacParams
 
-LONGEST_DELAY = 100  # samples
-SLOWEST_SAMPLING = 1.5  # periods
 PATIENCE = 10  # slow samples in a row
 
 
-class RcacParams(Params):
-    period: float = param(
-        0.1, "s", "between samples; estimates must come this often", at_least=1e-4, at_most=1e4
-    )
-    order: int = param(3, "", "past samples that the law acts on", at_least=1, at_most=60)
-    wait: float = param(0.0, "s", "from release, with no command", at_least=0, at_most=1e8)
-    stores: Literal["applied", "commanded"] = param(
-        "applied", "", "as its past input: what the actuator reports, or the limited command"
-    )
-    latency: float = param(0.0, "s", "known, from a command to the actuator's obeying it", at_least=0)
-    sensor_latency: float = param(0.0, "s", "known, from the motion to its estimate", at_least=0)
-    limit: float | None
-
-    def __post_init__(self) -> None:
-        if self.latency + self.sensor_latency > LONGEST_DELAY * self.period:
-            key = "latency" if self.latency > self.sensor_latency else "sensor_latency"
-            raise ParamError(
-                key, f"the loop's delay is over {LONGEST_DELAY} periods", "A bare number is in seconds."
-            )
-
-    @property
-    def reads_feedback(self) -> bool:
-        return self.stores == "applied"
-
-
-class Rcac(Feedback):
+class Rcac(Feedback, revision=2):
     """Subclasses call `prepare` from `setup`, and note their actuator's reports in `applied`."""
 
     params: RcacParams
@@ -57,7 +31,7 @@ class Rcac(Feedback):
     def as_input(self, reported: list[float], commanded: Array, age: int) -> Array:
         """Convert the actuator's mean report to an input.
 
-        The actuator was obeying this command, which has this age.
+        The actuator was obeying this command, from `age` + 1 samples before the latest measurement.
         """
         return np.array(reported)
 
@@ -65,12 +39,12 @@ class Rcac(Feedback):
         """`depth` is the number of Markov parameters."""
         p = self.params
         self.algorithm, self.applied = algorithm, TimeAverage()
-        self._command_delay = round(p.latency / p.period)
-        self._delay = round((p.latency + p.sensor_latency) / p.period)
-        rows = p.order + depth + self._delay
-        self._history = History(np.zeros((rows, inputs)), np.zeros((rows, errors)))
-        self.samples, self._waits = 0, round(p.wait / p.period)
-        self._period, self._slow_samples = nanoseconds(p.period), 0
+        self._delay, self._is_limited = p.delay, False
+        self._period, self._slow_samples = nanoseconds(p.sample_time), 0
+        self._command_delay, self._lateness = divmod(nanoseconds(p.latency), self._period)
+        rows = p.order + max(depth, MOST_POLES) + math.ceil(p.delay)
+        self._history = History.empty(rows, inputs, errors)
+        self.samples, self._waits = 0, round(p.wait / p.sample_time)
         self._heard_at: int | None = None
         self._due: int | None = None
         self._held = np.zeros(inputs)
@@ -91,21 +65,37 @@ class Rcac(Feedback):
     def _sample(self) -> None:
         if not self.running or (measured := self.measure(*self._latest)) is None:
             return
-        history, age, is_on = self._history, self._command_delay, self.samples >= self._waits
-        if (reported := self.applied.take(self.now)) is not None and self.samples > age:
-            history.inputs[age] = self.as_input(reported, history.inputs[age], age)
+        history, is_on = self._history, self.samples >= self._waits
+        if self._lateness:
+            self.call_at(self.now + self._lateness, self._store_late)
+        else:
+            self._store(self._command_delay)
+        # The sum would wind up while the command can do no more about it.
+        history.note_error(measured[0], is_summed=is_on and not self._is_limited)
         with np.errstate(all="ignore"):
             if is_on or self.adapts_while_waiting:
-                self.algorithm.adapt(history, *measured, self._delay)
+                self.algorithm.adapt(history, measured[1], self._delay)
             command = self.algorithm.command(history) if is_on else self._held
         if not np.isfinite(most := np.abs(command).max()):
             self.abort("the adaptation has diverged")
             return
-        if self.params.limit is not None and most > self.params.limit:
-            command = command * (self.params.limit / most)
-        history.push(command, measured[0])
+        limit = self.params.limit or math.inf
+        self._is_limited = most > limit
+        if self._is_limited:
+            command = command * (limit / most)
+        history.note_input(command)
         self._held, self.samples = command, self.samples + 1
         self.send(command)
+
+    def _store_late(self) -> None:
+        """A latency that ends within a sample makes the actuator change its command now."""
+        self._store(self._command_delay + 1)
+
+    def _store(self, age: int) -> None:
+        """Replace the command of this age, which the actuator has just finished obeying, by its report."""
+        inputs = self._history.inputs
+        if (reported := self.applied.take(self.now)) is not None and self.samples > age:
+            inputs[age] = self.as_input(reported, inputs[age], self._command_delay)
 
 
 def check_count(reported: tuple[float, ...], count: int, what: str) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Adaptive attitude control by three CMGs, with no steering law."""
 
-import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,29 +14,32 @@ from hil.geometry import (
     cross,
     dot,
     from_rotation_vector,
+    length,
     rotate,
+    scale,
     turn_about,
     unrotate,
 )
 from hil.messages import Estimate, GimbalCommand, GimbalState, Reference
 from hil.node import SECOND, Metric, Output, on
 from hil.nodes.control.base import check_inertia
-from hil.nodes.rcac.base import Rcac, RcacParams, check_count
-from hil.nodes.rcac.core import Array, OneStep
+from hil.nodes.rcac.base import Rcac, check_count
 from hil.nodes.rcac.envelope import shortfall
+from hil.nodes.rcac.law import Array
+from hil.nodes.rcac.params import AttitudeParams, OneStepParams
 from hil.nodes.rcac.rigid import attitude_terms, errors_of
-from hil.params import ParamError, param
+from hil.params import ParamError, Params, param
 
-LEAST_SHORTFALL = 0.01  # of one rotor's momentum
+LEAST_SHORTFALL = 0.003  # of one rotor's momentum
+EDGE = 0.02  # of the envelope
 
 
-class CmgParams(RcacParams):
+class CmgParams(OneStepParams, AttitudeParams):
     wait: float = param(0.1, "s", "from release, with no command", at_least=0, at_most=1e8)
-    order: int = param(3, "", "past samples that the law acts on", at_least=1, at_most=10)
+    order: int = param(3, "", "past samples that the law acts on", at_least=0, at_most=10)
     limit: float | None = param(
         None, "rad/s", "a command is scaled down until no gimbal exceeds this", above=0
     )
-    attitude_weights: Vector3 = param((1.0, 2.0, 3.0), "", "of the error about each axis", above=0)
     input_weight: float = param(0.01, "", "the cost of input, beside that of the errors", at_least=0)
     coefficient_weight: float = param(
         1e-5, "", "the cost of the law's coefficients; less adapts faster", above=0
@@ -60,6 +63,39 @@ class CmgParams(RcacParams):
                 "Correct one of the two.",
             )
 
+    def spins_at(self, angles: Sequence[float]) -> list[Vector3]:
+        return list(map(turn_about, self.spin_axes, self.gimbal_axes, angles))
+
+    def lack_at(self, goal: Quaternion, momentum: Vector3) -> tuple[float, str]:
+        """Return the momentum that the CMGs lack to rest at this attitude, and the same in words.
+
+        At rest they must hold all the vehicle's momentum, which keeps its inertial direction.
+        """
+        wanted = scale(unrotate(goal, momentum), 1 / self.momentum)
+        missing = shortfall(wanted, np.array(self.spin_axes), np.array(self.gimbal_axes))
+        lack = missing * self.momentum if missing > LEAST_SHORTFALL else 0.0
+        return lack, (
+            f"the reference is unreachable: to rest there the CMGs must hold {length(momentum):.3g} N m s, "
+            f"and in that direction they miss it by {lack:.3g}"
+        )
+
+    def rig_warnings(self, rig: Mapping[str, Params], latency: float) -> list[ParamError]:
+        found = super().rig_warnings(rig, latency)
+        start, guidance = getattr(rig["plant"], "initial", None), rig.get("guidance")
+        goal = None if hasattr(guidance, "rate") else getattr(guidance, "attitude", None)
+        angles = getattr(rig.get("gimbals"), "initial", None) or ZERO
+        if start is not None and goal is not None and len(angles) == 3:
+            momentum = cmg_markov(self, self.spins_at(angles), start.rate)[1]
+            momentum = rotate(start.attitude, momentum)
+            lack, problem = self.lack_at(goal, momentum)
+            hint = "Start the gimbals where their momenta add up to less, or choose another attitude."
+            if lack:
+                found.append(ParamError("momentum", problem, hint))
+            elif self.lack_at(goal, scale(momentum, 1 + EDGE))[0]:
+                problem = f"at the reference the CMGs are within {EDGE:.0%} of saturation, and may lock there"
+                found.append(ParamError("momentum", problem, hint))
+        return found
+
 
 class RcacCmg(Rcac):
     """Retrospective cost adaptive control of attitude, by three CMGs' gimbal rates (Cruz 2015)."""
@@ -75,7 +111,7 @@ class RcacCmg(Rcac):
 
     def setup(self) -> None:
         p = self.params
-        self.prepare(OneStep(3, 7, p.order, p.coefficient_weight, p.input_weight), 3, 7)
+        self.prepare(p.algorithm(3, 7), 3, 7)
         self._gimbals: tuple[GimbalState, int] | None = None
         self._tested: Quaternion | None = None
         self._tested_at = -SECOND
@@ -93,29 +129,21 @@ class RcacCmg(Rcac):
             return None
         p, (gimbals, since) = self.params, self._gimbals
         angles = check_count(gimbals.angles_after((self.now - since) / SECOND), 3, "gimbals")
-        spins = list(map(turn_about, p.spin_axes, p.gimbal_axes, angles))
-        markov, momentum = cmg_markov(p, spins, estimate.rate)
+        markov, momentum = cmg_markov(p, p.spins_at(angles), estimate.rate)
         if (
             reference.rate == ZERO
             and reference.attitude != self._tested
             and self.now >= self._tested_at + SECOND
         ):
             self._test_reach(reference.attitude, rotate(estimate.attitude, momentum))
-        return errors_of(estimate, reference, p.attitude_weights), markov[None]
+        return errors_of(estimate, reference, p.scaled_weights), markov[None]
 
     def _test_reach(self, goal: Quaternion, momentum: Vector3) -> None:
-        """At rest, the CMGs must hold all the vehicle's momentum, which keeps its inertial direction."""
-        p, self._tested, self._tested_at = self.params, goal, self.now
-        x, y, z = (part / p.momentum for part in unrotate(goal, momentum))
-        missing = shortfall((x, y, z), np.array(p.spin_axes), np.array(p.gimbal_axes))
-        was_unreachable, self._is_unreachable = self._is_unreachable, missing > LEAST_SHORTFALL
-        self.momentum_shortfall = missing * p.momentum * self._is_unreachable
-        if self._is_unreachable and not was_unreachable:
-            needed = math.hypot(*momentum)
-            self.warn(
-                f"the reference is unreachable: to rest there the CMGs must hold {needed:.3g} N m s, "
-                f"and in that direction they miss it by {self.momentum_shortfall:.3g}"
-            )
+        self._tested, self._tested_at = goal, self.now
+        lack, problem = self.params.lack_at(goal, momentum)
+        if lack and not self._is_unreachable:
+            self.warn(problem)
+        self.momentum_shortfall, self._is_unreachable = lack, bool(lack)
 
     def send(self, given: Array) -> None:
         rates = tuple(given.tolist())
@@ -135,7 +163,7 @@ def cmg_markov(p: CmgParams, spin_axes: list[Vector3], rate: Vector3) -> tuple[A
     # Without this gyroscopic term, a large step on an asymmetric body diverges.
     second = inverse @ (_cross(momentum) @ first + _cross(rate) @ (p.momentum * torques - inertia @ first))
     turns = [
-        attitude_terms(from_rotation_vector(v), p.attitude_weights) for v in (h * h / 2 * first.T).tolist()
+        attitude_terms(from_rotation_vector(v), p.scaled_weights) for v in (h * h / 2 * first.T).tolist()
     ]
     return np.vstack((h * first + h * h / 2 * second, np.transpose(turns))), tuple(momentum)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.geometry import Vector3
-from hil.nodes.rcac.core import Array
+from hil.nodes.rcac.law import Array
 
 COARSE, FINE, ZOOMS = 72, 9, 12  # angles on each axis of the first grid and of each finer one
 

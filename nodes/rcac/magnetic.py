@@ -8,10 +8,11 @@ import numpy as np
 from hil.geometry import AXES, ZERO, Tensor, Vector3, add, cross, dot, rotate, scale, unit
 from hil.messages import Dipoles, Estimate, MagneticField, Reference
 from hil.node import Metric, Output, on
-from hil.nodes.rcac.base import LONGEST_DELAY, Rcac, check_count
-from hil.nodes.rcac.core import Array, Decentralised, TwoStep
+from hil.nodes.rcac.base import Rcac, check_count
+from hil.nodes.rcac.core import Decentralised
+from hil.nodes.rcac.law import Array
+from hil.nodes.rcac.params import LONGEST_DELAY, TwoStepParams
 from hil.nodes.rcac.rigid import errors_of, first_markov
-from hil.nodes.rcac.torque import TwoStepParams
 from hil.params import ParamError, param
 
 
@@ -19,7 +20,7 @@ class MagneticParams(TwoStepParams):
     period: float = param(
         10.0, "s", "between samples; estimates must come this often", at_least=1e-4, at_most=1e4
     )
-    order: int = param(10, "", "past samples that the law acts on", at_least=1, at_most=60)
+    order: int = param(10, "", "past samples that the law acts on", at_least=0, at_most=60)
     limit: float | None = param(None, "N*m", "a demand is scaled down until no part exceeds this", above=0)
     input_weight: float = param(5e-4, "", "the cost of input, beside that of the errors", above=0)
     error_weight: float = param(1e-5, "", "of the rate errors; the attitude's have its square", above=0)
@@ -51,13 +52,12 @@ class RcacMagnetic(Rcac):
     def setup(self) -> None:
         p = self.params
         weights = np.array((p.error_weight, p.error_weight**2))
-        tuning = (p.order, p.covariance, p.input_weight)
         if p.markov == "averaged":
-            self.prepare(TwoStep(3, np.repeat(weights, 3), *tuning), 3, 6)
+            self.prepare(p.algorithm(3, np.repeat(weights, 3)), 3, 6)
         else:
-            self.prepare(Decentralised([TwoStep(1, weights, *tuning) for _ in range(3)]), 3, 6)
+            self.prepare(Decentralised([p.algorithm(1, weights) for _ in range(3)]), 3, 6)
         self._field: Vector3 = ZERO
-        self._fields: deque[Vector3] = deque(maxlen=LONGEST_DELAY + 2)  # at each sample, the latest first
+        self._fields: deque[Vector3] = deque(maxlen=LONGEST_DELAY + 3)  # at each sample, the latest first
         self.dipole_max = 0.0
 
     @on("magnetometer")
@@ -78,8 +78,8 @@ class RcacMagnetic(Rcac):
         else:
             to_body = np.array([rotate(estimate.attitude, axis) for axis in AXES])
             effect = to_body @ np.array(p.average) @ to_body.T
-        errors = errors_of(estimate, reference, p.attitude_weights)[:6]
-        return errors, first_markov(p.scaling * effect, p.period, p.attitude_weights)
+        errors = errors_of(estimate, reference, p.scaled_weights)[:6]
+        return errors, first_markov(p.scaling * effect, p.period, p.scaled_weights)
 
     def as_input(self, reported: list[float], commanded: Array, age: int) -> Array:
         """No dipole gives torque along the field, so that part of the demand is stored unchanged."""

@@ -5,7 +5,7 @@ import numpy as np
 from hil.geometry import Quaternion, Vector3
 from hil.messages import Estimate, Reference
 from hil.nodes.control.base import attitude_error
-from hil.nodes.rcac.core import Array
+from hil.nodes.rcac.law import Array
 
 
 def attitude_terms(error: Quaternion, weights: Vector3) -> tuple[float, float, float, float]:

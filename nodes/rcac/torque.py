@@ -8,16 +8,11 @@ from hil.geometry import AXES, Direction, Tensor, Vector3
 from hil.messages import Estimate, Reference, Torque, WheelCommand, WheelState
 from hil.node import Metric, Output, on
 from hil.nodes.control.base import check_inertia
-from hil.nodes.rcac.base import Rcac, RcacParams, check_count
-from hil.nodes.rcac.core import Array, TwoStep
+from hil.nodes.rcac.base import Rcac, check_count
+from hil.nodes.rcac.law import Array
+from hil.nodes.rcac.params import TwoStepParams
 from hil.nodes.rcac.rigid import errors_of, first_markov, per_inertia
 from hil.params import ParamError, param
-
-
-class TwoStepParams(RcacParams):
-    attitude_weights: Vector3 = param((1.0, 2.0, 3.0), "", "of the error about each axis", above=0)
-    covariance: float = param(100.0, "", "of the coefficients at first; larger adapts faster", above=0)
-    input_weight: float = param(0.0, "", "the cost of input, beside that of the errors", at_least=0)
 
 
 class BodyTorqueParams(TwoStepParams):
@@ -38,13 +33,13 @@ class BodyTorque(Rcac):
     def prepare_for(self, acceleration: Array) -> None:
         p = self.params
         errors = 6 if p.tracks == "attitude" else 3
-        self._markov = first_markov(acceleration, p.period, p.attitude_weights)[:, :errors]
-        self.prepare(TwoStep(3, np.ones(errors), p.order, p.covariance, p.input_weight), 3, errors)
+        self._markov = first_markov(acceleration, p.period, p.scaled_weights)[:, :errors]
+        self.prepare(p.algorithm(3, np.ones(errors)), 3, errors)
 
     def measure(self, estimate: Estimate, reference: Reference) -> tuple[Array, Array]:
         if self.params.tracks == "rate":
             return np.subtract(estimate.rate, reference.rate), self._markov
-        return errors_of(estimate, reference, self.params.attitude_weights)[:6], self._markov
+        return errors_of(estimate, reference, self.params.scaled_weights)[:6], self._markov
 
 
 class ThrusterParams(BodyTorqueParams):

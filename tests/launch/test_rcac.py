@@ -26,6 +26,10 @@ ORBIT = 5615
 FREE = "nodes.control={inertia: null, limit: 1}"
 BUS = (FREE, f"plant.inertia={J3}", f"nodes.guidance.attitude={R40}")
 RATE_ONLY = "nodes.control={tracks: rate, wait: 5.4}"
+THESIS = {  # where a bundled launch has a sturdier tuning
+    "rcac-thrusters": "nodes.control={limit: null}",
+    "rcac-cmg": "nodes.control={order: 3, proper: false, forgetting: 1}",
+}
 WHEELS_FREE = "nodes.control.inertia=null"
 WHEELS_KNOWN = "nodes.control.inertia=[1, 1, 1]"
 
@@ -46,7 +50,7 @@ class Flight:
     """Errors are taken afresh from the truth and the reference, not from the run's metrics."""
 
     def __init__(self, launch, *settings):
-        self.bench = fly(launch, *settings)
+        self.bench = fly(launch, THESIS.get(launch, "nodes.control={}"), *settings)
         truth = dict(self.bench.since_start("truth"))
         pairs = [
             (t, truth[t], reference) for t, reference in self.bench.since_start("reference") if t in truth
@@ -256,6 +260,7 @@ def test_an_unreachable_attitude_is_named_and_not_reached():
     assert flight.metrics["momentum_shortfall"] >= 12 * (3 / math.sqrt(2) - 2)
     assert flight.bench.events("warning")[0].startswith("the reference is unreachable")
     assert flight.settles(1) == math.inf
+    assert "the reference is unreachable" in flight.bench.plan.warnings[0]
 
 
 def order(samples):

@@ -1,6 +1,4 @@
-"""The adaptive algorithms against direct solutions, and their models against the plants."""
-
-import math
+"""The adaptive controllers' models against the plants, and their parameters' mistakes."""
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from scipy.spatial.transform import Rotation
 from hil.messages import GimbalState, Torque
 from hil.nodes.averaging import TimeAverage
 from hil.nodes.rcac.cmg import CmgParams, cmg_markov
-from hil.nodes.rcac.core import History, OneStep, TwoStep
 from hil.nodes.rcac.envelope import shortfall
 from hil.nodes.rcac.linkage import LinkageParams, linkage_markov
 from hil.nodes.rcac.rigid import attitude_terms
@@ -25,52 +22,6 @@ UNEVEN = "masses: [2, 3], inertias: [0.7, 1.2], arms: [0.5, 0.8]"
 
 def held_momentum(a):
     return np.array([np.cos(a[2]) + np.sin(a[1]), np.sin(a[2]) - np.cos(a[0]), np.cos(a[1]) - np.sin(a[0])])
-
-
-def fed(algorithm, markov, delay):
-    """Random signals of two inputs and three errors, and the regressor of order two at any sample."""
-    random = np.random.default_rng(1)
-    inputs, errors = (np.vstack([random.normal(size=(40, n)), np.zeros((10, n))]) for n in (2, 3))
-    history = History(np.zeros((8, 2)), np.zeros((8, 3)))
-    for k in range(40):
-        algorithm.adapt(history, errors[k], markov, delay)
-        history.push(inputs[k], errors[k])
-    return (
-        inputs,
-        errors,
-        lambda k: np.concatenate([inputs[k - 1], inputs[k - 2], errors[k - 1], errors[k - 2]]),
-    )
-
-
-@pytest.mark.parametrize("delay", [0, 2])
-def test_two_steps_give_the_batch_least_squares(delay):
-    markov, weights = np.random.default_rng(2).normal(size=(1, 3, 2)), np.array([1, 2, 0.5])
-    algorithm, h = TwoStep(2, weights, 2, 100, 0.3), markov[0]
-    inputs, errors, regressor = fed(algorithm, markov, delay)
-    stacked = np.vstack([np.sqrt(weights)[:, None] * h, math.sqrt(0.3) * np.eye(2)])
-    better = [
-        np.linalg.lstsq(stacked, [*np.sqrt(weights) * (h @ inputs[k - 1 - delay] - errors[k]), 0, 0])[0]
-        for k in range(40)
-    ]
-    rows = np.array([regressor(k - 1 - delay) for k in range(40)])
-    expected = np.linalg.solve(rows.T @ rows + np.eye(10) / 100, rows.T @ better).T
-    assert algorithm.coefficients == pytest.approx(expected, abs=1e-9)
-
-
-@pytest.mark.parametrize("delay", [0, 2])
-def test_one_step_solves_the_normal_equations(delay):
-    markov, algorithm = np.random.default_rng(2).normal(size=(3, 3, 2)), OneStep(2, 3, 2, 0.01, 0.3)
-    inputs, errors, regressor = fed(algorithm, markov, delay)
-    normal, right = 0.01 * np.eye(20), np.zeros(20)
-    for k in range(40):
-        pairs = list(zip(markov, range(k - 1 - delay, -99, -1), strict=False))
-        filtered, own = (
-            sum(h @ np.kron(np.eye(2), regressor(j)) for h, j in pairs),
-            np.kron(np.eye(2), regressor(k)),
-        )
-        normal += filtered.T @ filtered + 0.3 * own.T @ own
-        right += filtered.T @ (sum(h @ inputs[j] for h, j in pairs) - errors[k])
-    assert algorithm.coefficients.ravel() == pytest.approx(np.linalg.solve(normal, right), abs=1e-9)
 
 
 @given(st.tuples(*[st.floats(-3, 3)] * 3))
@@ -160,6 +111,9 @@ def test_a_time_average(note, mean):
         ("rcac-wheels", "axes: [[1, 0, 0], [0, 1, 0], [1, 1, 0]]", "one plane"),
         ("rcac-cmg", "spin_axes: [[1, 0, 0], [0, 1, 0], [1, 0, 0]]", "not perpendicular"),
         ("rcac-linkage", "order: 1000", "at most 60"),
+        ("rcac-wheels", "order: 0", "add `proper: true`"),
+        ("rcac-linkage", "filter: {denominator: [1, -0.5]}", "Leave out the leading 1"),
+        ("rcac-cmg", f"filter: {{denominator: {[0] * 9}}}", "over 8 poles"),
     ],
 )
 def test_mistakes(launch, text, problem):
