@@ -1,0 +1,13 @@
+include: [rcac-magnetic, ../afresh.yaml]
+duration: 56000 s
+
+devices:
+  tracker: {model: {noise: 0.01 deg}}
+  gyro: {model: {noise_density: 1e-6, latency: 0}}
+
+nodes:
+  control:
+    sensor_latency: ${devices.gyro.model.latency}
+
+metrics: {settled: {attitude: 5 deg}}
+expect: {settling_time: {max: 45000 s}}

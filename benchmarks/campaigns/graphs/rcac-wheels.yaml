@@ -1,0 +1,13 @@
+include: [rcac-wheels, ../afresh.yaml]
+duration: 250 s
+
+devices:
+  tracker: {model: {noise: 0.01 deg}}
+  gyro: {model: {noise_density: 1e-4, latency: 0}}
+
+nodes:
+  control:
+    sensor_latency: ${devices.gyro.model.latency}
+
+metrics: {settled: {attitude: 1 deg}}
+expect: {settling_time: {max: 200 s}}
