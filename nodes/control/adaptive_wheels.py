@@ -30,8 +30,8 @@ class DocumentGains(Params):
 
 
 class AdaptiveParams(Params):
-    law: Literal["measured", "document"] = param(
-        "measured", "", "the second is that of Chekuri, Mittal and Gada"
+    law: Literal["measured", "document", "non-adaptive"] = param(
+        "measured", "", "the last two are of Chekuri, Mittal and Gada, and take the gains under `document`"
     )
     axes: tuple[Direction, ...] = param(AXES, "", "of the wheels, in body axes")
     wheel_inertia: float = param(unit="kg*m^2", doc="of each, about its axis", above=0)
@@ -40,7 +40,7 @@ class AdaptiveParams(Params):
     document: DocumentGains = DocumentGains()
 
     def __post_init__(self) -> None:
-        if self.law == "document" and self.document.inertia is None:
+        if self.law != "measured" and self.document.inertia is None:
             raise ParamError(
                 "document.inertia", "this law needs the true inertia", "Give it, or use `law: measured`."
             )
@@ -60,6 +60,9 @@ class AdaptiveWheels(Feedback):
             ("inertia", p.first_guess) if p.law == "measured" else ("inverse_inertia", 1 / p.first_guess)
         )
         self._guess: Vector3 = (first, first, first)
+        if p.law == "non-adaptive" and p.document.inertia is not None:
+            x, y, z = p.document.inertia
+            self._guess = (1 / x, 1 / y, 1 / z)
         self._change: tuple[Vector3, int] = (ZERO, 0)
         self._speeds: tuple[float, ...] | None = None
 
@@ -74,7 +77,7 @@ class AdaptiveWheels(Feedback):
         if self._speeds is None:
             return
         p, (change, since), stored = self.params, self._change, ZERO
-        if self.in_command:
+        if self.in_command and p.law != "non-adaptive":
             self._guess = add(self._guess, change, min((self.sent - since) / SECOND, LONGEST_UPDATE))
         for axis, speed in zip(p.axes, self._speeds, strict=True):
             stored = add(stored, axis, p.wheel_inertia * (dot(axis, estimate.rate) + speed))

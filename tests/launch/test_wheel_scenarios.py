@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from hil.messages import Torque
@@ -88,6 +89,23 @@ def test_measured_loop():
     flight = Flight(imu, "devices.wheels={max_torque: 1, model: {rate: 10, latency: 0.1}}", "plant.step=0.1")
     assert flight.settling(flight.mrps) <= 30
     assert np.linalg.norm(flight.mrps[-1]) < 1e-3
+
+
+@pytest.mark.parametrize("gain", [40, pytest.param(0.1, marks=pytest.mark.long)])
+def test_the_non_adaptive_law_gives_the_closed_loop_of_its_proof(gain):
+    """With the gyroscopic torque cancelled, the body's momentum a obeys a' = -c1 a - K mrp / inertia."""
+    inertia = np.array([10, 5, 7.5])
+
+    def slope(_, state):
+        mrp, rate = state[:3], state[3:]
+        turning = ((1 - mrp @ mrp) * rate + 2 * np.cross(mrp, rate) + 2 * mrp * (mrp @ rate)) / 4
+        return [*turning, *(-1.2 * rate - gain * mrp / inertia**2)]
+
+    flight = Flight(f"nodes.control={{law: non-adaptive, document: {{attitude_gain: {gain}}}}}")
+    start, flown = [0.3, -0.4, 0.5, 0.159155, 0.278521, -0.350141], flight.times >= 0
+    solution = solve_ivp(slope, (0, 121), start, t_eval=flight.times[flown], rtol=1e-8)
+    assert np.abs(flight.mrps[flown] - solution.y[:3].T).max() < 2e-3
+    assert flight.guess == pytest.approx(1 / inertia)
 
 
 def four_wheels(*settings):
