@@ -1,10 +1,11 @@
 """Models of throttles, magnetic torquers, and ideal torques and forces. Their lag is the plant's."""
 
+import math
 from typing import Any
 
 from hil.drivers import Kind, Model, ProportionalActuator
-from hil.messages import Message
-from hil.node import Input, Output, every, inputs, outputs
+from hil.messages import Message, Throttles
+from hil.node import Input, Output, every, inputs, nanoseconds, outputs
 from hil.params import param
 from hil.sim.imperfections import SampledParams, quantise
 
@@ -25,9 +26,13 @@ class ProportionalElectronics(ProportionalActuator):
     params: ProportionalParams
     _drive: Output[Any]
 
+    @classmethod
+    def _reported_topic(cls, params: Any) -> str:
+        return "~/actual"
+
     @inputs
     def __inputs(cls, params: Any) -> list[Input]:
-        return [Input("~/actual", Kind.of(cls.kind).reading, "_note_actual")]
+        return [Input(cls._reported_topic(params), Kind.of(cls.kind).reading, "_note_actual")]
 
     @outputs
     def __outputs(cls, params: Any) -> dict[str, Output[Any]]:
@@ -73,8 +78,22 @@ class ProportionalModel(Model):
         self.after(self.params.latency, self.actual.send, drive)
 
 
+class ThrottleParams(ProportionalParams):
+    noise_density: float = param(
+        0.0,
+        "s^0.5",
+        "of each lit thruster, as a share of its full thrust per √Hz; it is not reported",
+        at_least=0,
+    )
+
+
 class ThrottleElectronics(ProportionalElectronics):
     kind = "throttles"
+    Params = ThrottleParams
+
+    @classmethod
+    def _reported_topic(cls, params: Any) -> str:
+        return "~/nominal" if params.noise_density else "~/actual"
 
 
 class ThrottleModel(ProportionalModel):
@@ -82,6 +101,40 @@ class ThrottleModel(ProportionalModel):
 
     kind = "throttles"
     electronics = ThrottleElectronics
+    Params = ThrottleParams
+    params: ThrottleParams
+    nominal = Output(Throttles, "~/nominal", when="noise_density")
+
+    def setup(self) -> None:
+        super().setup()
+        self._levels: tuple[float, ...] | None = None
+        self._noise: list[float] = []
+
+    def _driven(self, drive: Message) -> None:
+        self.after(self.params.latency, self._obey if self.params.noise_density else self.actual.send, drive)
+
+    def _obey(self, drive: Throttles) -> None:
+        is_first, self._levels = self._levels is None, drive.level
+        self.nominal.send(drive)
+        if is_first:
+            self._draw_noise()
+        else:
+            self._push()
+
+    def _draw_noise(self) -> None:
+        """White noise, held for each period. Its density is one-sided, like the metrics'."""
+        p = self.params
+        spread = p.noise_density * math.sqrt(p.rate / 2)
+        self._noise = [self.random.gauss(0.0, spread) for _ in self._levels or ()]
+        self._push()
+        period = nanoseconds(p.period)
+        self.call_at((self.now // period + 1) * period, self._draw_noise)
+
+    def _push(self) -> None:
+        pairs = zip(self._levels or (), self._noise, strict=True)
+        self.actual.send(
+            Throttles(tuple([level and min(max(level + noise, 0.0), 1.0) for level, noise in pairs]))
+        )
 
 
 class TorquerElectronics(ProportionalElectronics):

@@ -1,13 +1,13 @@
-"""The attitude law, and the drag-free law."""
+"""The attitude law."""
 
-from hil.geometry import Direction, Tensor, add, clamp, compose, dot, inverse, times, unrotate
-from hil.messages import Acceleration, Estimate, Prediction, Reference, Throttles, Torque
-from hil.node import Node, Output, on
-from hil.nodes.averaging import TimeAverage
+from hil.geometry import Tensor, add, clamp, compose, inverse, times, unrotate
+from hil.messages import Estimate, Prediction, Reference, Torque
+from hil.node import Metric, Output, on
 from hil.nodes.control.base import Feedback, check_inertia
 from hil.nodes.embedded.predictors import coefficients, error_between
 from hil.nodes.embedded.stepping import eigenvalues
-from hil.params import Params, param
+from hil.nodes.embedded.thrust_limit import ThrustLimit
+from hil.params import ParamError, Params, param
 
 
 class LawParams(Params):
@@ -16,9 +16,21 @@ class LawParams(Params):
     inertia: Tensor = param(unit="kg*m^2", doc="as believed")
     max_torque: float = param(unit="N*m", doc="about each axis", above=0)
     rejects: bool = param(True, "", "cancel the predicted disturbance")
+    thrust_limit: ThrustLimit | None = param(
+        None, "", "in place of `eigenvalues`, take the quickest that `max_torque` can serve"
+    )
 
     def __post_init__(self) -> None:
         check_inertia(self.inertia)
+        if self.thrust_limit is not None and self.thrust_limit.disturbance >= self.max_torque:
+            problem = "it takes all of `max_torque`, and leaves none to correct an error"
+            raise ParamError("thrust_limit.disturbance", problem, "The vehicle needs more torque.")
+
+    def launch_warnings(self) -> list[ParamError]:
+        unused = ParamError(
+            "eigenvalues", "they are not used, since `thrust_limit` chooses them", "Remove one."
+        )
+        return [] if self.thrust_limit is None else [unused]
 
 
 class EmbeddedModelLaw(Feedback):
@@ -27,10 +39,16 @@ class EmbeddedModelLaw(Feedback):
     Params = LawParams
     params: LawParams
     torque = Output(Torque)
+    eigenvalue = Metric("", "of the loop, if `thrust_limit` chose it")
 
     def setup(self) -> None:
-        (on_rate, on_angle), period = coefficients(self.params.eigenvalues), self.params.period
-        self._gains = (on_rate / period, on_angle / period**2)
+        p, chosen = self.params, self.params.eigenvalues
+        if p.thrust_limit is not None:
+            heaviest = max(p.inertia[axis][axis] for axis in range(3))
+            self.eigenvalue = p.thrust_limit.eigenvalue(p.max_torque, heaviest, p.period)
+            chosen = (self.eigenvalue, self.eigenvalue)
+        on_rate, on_angle = coefficients(chosen)
+        self._gains = (on_rate / p.period, on_angle / p.period**2)
 
     @on("estimate")
     def _answer(self, estimate: Prediction) -> None:  # type: ignore[override]
@@ -45,40 +63,3 @@ class EmbeddedModelLaw(Feedback):
         wanted = add(wanted, add(unrotate(relative, reference.rate), estimate.rate, -1.0), on_rate)
         wanted = add(wanted, error_between(estimate.attitude, reference.attitude), on_angle)
         self.torque.send(Torque(*(clamp(part, p.max_torque) for part in times(p.inertia, wanted))))
-
-
-class DragFreeParams(Params):
-    eigenvalues: tuple[float, float] = eigenvalues(
-        (0.2, 0.2), "of the drag's predictor, at the accelerometer's pace"
-    )
-    axis: Direction = param((1.0, 0.0, 0.0), "", "of the thrust, in body axes")
-    mass: float = param(unit="kg", doc="as believed", above=0)
-    thrust: float = param(unit="N", doc="at full throttle, as believed", above=0)
-
-
-class DragFree(Node):
-    """Cancels the drag along one axis with one throttled thruster, from an accelerometer's residual."""
-
-    Params = DragFreeParams
-    params: DragFreeParams
-    command = Output(Throttles, "throttles/command")
-
-    def setup(self) -> None:
-        self._gains, self._applied = coefficients(self.params.eigenvalues), TimeAverage()
-        self._drag = self._drift = 0.0
-
-    @on("throttles")
-    def _note_applied(self, throttles: Throttles) -> None:
-        self._applied.note_change(throttles.level[:1], self.sent)
-
-    @on("accelerometer")
-    def _cancel(self, reading: Acceleration) -> None:
-        """The reading is the mean over the past sample, so this predicts the coming one's drag."""
-        p, (on_drag, on_drift), applied = self.params, self._gains, self._applied.take(self.sent)
-        if not self.released:
-            return
-        full = p.thrust / p.mass
-        error = dot(reading.acceleration, p.axis) - self._drag - (applied or [0.0])[0] * full
-        self._drag += self._drift + on_drag * error
-        self._drift += on_drift * error
-        self.command.send(Throttles((min(max(-self._drag / full, 0.0), 1.0),)))

@@ -1,5 +1,5 @@
 include: [rcac-magnetic, ../afresh.yaml]
-duration: 56000 s
+duration: 80000 s
 
 devices:
   tracker: {model: {noise: 0.01 deg}}
@@ -10,4 +10,4 @@ nodes:
     sensor_latency: ${devices.gyro.model.latency}
 
 metrics: {settled: {attitude: 5 deg}}
-expect: {settling_time: {max: 45000 s}}
+expect: {settling_time: {max: 67380 s}}   # twelve orbits

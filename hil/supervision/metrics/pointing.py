@@ -36,6 +36,8 @@ _FIGURES = {
     "knowledge_error_{}_rms": Metric("rad", "of the estimate's turn from the truth"),
     "reference_error_{}_rms": Metric("rad", "of the reference's turn from the true orbital frame"),
     "residual_acceleration_{}_rms": Metric("m/s^2", "of the true specific force"),
+    "residual_acceleration_density_{}_max": Metric("m/s^2/Hz^0.5", "of its one-sided density, within `band`"),
+    "acceleration_error_density_{}_max": Metric("rad/s^2/Hz^0.5", "likewise, of the angular acceleration"),
 }
 POINTING_METRICS = {name.format(axis): metric for name, metric in _FIGURES.items() for axis in "xyz"}
 
@@ -100,6 +102,11 @@ class PointingScorer(Comparing):
 
         super().setup()
         self._welch = Welch(self.params.segment, self.params.period)
+        self._accelerations = {
+            name: Welch(self.params.segment, self.params.period)
+            for name in ("residual_acceleration", "acceleration_error")
+        }
+        self._felt, self._felt_count = ZERO, 0  # the sum of the specific forces since the last sample
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._past: deque[tuple[Vector3, int]] = deque(maxlen=self.params.window)
         self._slip: Vector3 | None = None
@@ -125,6 +132,7 @@ class PointingScorer(Comparing):
     def _note_loads(self, loads: Loads) -> None:
         if self.now >= self._counts_from:
             self._tallies["residual_acceleration"].add(loads.specific_force)
+            self._felt, self._felt_count = add(self._felt, loads.specific_force), self._felt_count + 1
 
     @every("period")
     def _sample(self) -> None:
@@ -134,20 +142,25 @@ class PointingScorer(Comparing):
             return
         error, time, relative = _turn_from(self._wanted, self._actual), self._actual[1], None
         if not past:
-            self._welch.interrupt()
+            for welch in (self._welch, *self._accelerations.values()):
+                welch.interrupt()
             self._slip, self._last_target = None, self._wanted[0]
         elif (span := (time - past[-1][1]) / SECOND) > 0:
             tallies["rate_error"].add(scale(add(error, past[-1][0], -1.0), 1 / span))
             # The error's second difference would average two samples' torques, and so miss part of each.
             slip = rate_error(self._actual[0], self._target_at(time, self._wanted, span))
             if self._slip is not None:
-                tallies["acceleration_error"].add(scale(add(self._slip, slip, -1.0), 1 / span))
+                tallies["acceleration_error"].add(gained := scale(add(self._slip, slip, -1.0), 1 / span))
+                self._accelerations["acceleration_error"].add(gained)
             self._slip, self._last_target = slip, self._wanted[0]
         if len(past) == past.maxlen:
             tallies["relative_pointing_error"].add(relative := add(error, past[0][0], -1.0))
         past.append((error, time))
         tallies["pointing_error"].add(error)
         self._welch.add(error)
+        if self._felt_count:
+            self._accelerations["residual_acceleration"].add(scale(self._felt, 1 / self._felt_count))
+            self._felt, self._felt_count = ZERO, 0
         self.errors.send(PointingErrors(error, relative, self._knowledge))
 
     def _target_at(self, time: int, wanted: tuple[State, int], span: float) -> State:
@@ -175,10 +188,16 @@ class PointingScorer(Comparing):
     def _score_spectrum(self) -> None:
         from hil.supervision.metrics.spectrum import peak, thinned
 
+        band = self.params.pointing.band or (0, math.inf)
+        for name, welch in self._accelerations.items():
+            if (found := welch.density()) is not None:
+                for axis, density in zip("xyz", found[1].T, strict=True):
+                    if (top := peak(found[0], density, band)) is not None:
+                        setattr(self, f"{name}_density_{axis}_max", top[0])
         if (found := self._welch.density()) is None:
             return
         for axis, density in zip("xyz", found[1].T, strict=True):
-            if (top := peak(found[0], density, self.params.pointing.band or (0, math.inf))) is not None:
+            if (top := peak(found[0], density, band)) is not None:
                 setattr(self, f"pointing_density_{axis}_max", top[0])
                 setattr(self, f"pointing_frequency_{axis}", top[1] if top[0] else math.nan)
         frequencies, densities = thinned(*found, MOST_FREQUENCIES)
