@@ -4,7 +4,7 @@ import importlib
 
 TYPE_CHECKING = False  # not even `typing` is imported before `hil stop` has sent its signal
 if TYPE_CHECKING:
-    from hil import drivers, geometry, messages
+    from hil import drivers, environment, geometry, messages
     from hil.api import Result, run
     from hil.errors import InputError
     from hil.messages import Message
@@ -26,6 +26,7 @@ __all__ = [
     "Result",
     "controllability",
     "drivers",
+    "environment",
     "every",
     "geometry",
     "inputs",
@@ -50,7 +51,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name in ("drivers", "geometry", "messages"):
+    if name in ("drivers", "environment", "geometry", "messages"):
         return importlib.import_module(f"hil.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hil' has no attribute '{name}'")

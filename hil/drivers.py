@@ -12,7 +12,7 @@ from hil.device_api.lines import LineSplitter
 from hil.device_api.model import Model, Plant, RigModel
 from hil.device_api.proportional import ProportionalActuator, WheelActuator
 from hil.device_api.servos import ServoEmulator
-from hil.device_api.settings import GimbalSettings, ValveSettings, WheelSettings
+from hil.device_api.settings import CageSettings, GimbalSettings, ValveSettings, WheelSettings
 from hil.transports.address import parse_address
 from hil.transports.base import Transport
 from hil.transports.can_frames import CanFrame, CanParser
@@ -21,6 +21,7 @@ __all__ = [
     "NO_WATCHDOG",
     "Adapter",
     "AdapterParams",
+    "CageSettings",
     "CanFrame",
     "CanParser",
     "CommandActuator",

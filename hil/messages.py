@@ -43,6 +43,32 @@ class OrbitTruth(State, frozen=True):
     sunlight: float = 1.0
 
 
+class Environment(Message, frozen=True):
+    """The magnetic field and two unit vectors, all in world axes. One that is not known is zero.
+
+    `sun` points at the Sun or the lamp, and `nadir` at the Earth's centre.
+    """
+
+    field: Vector3 = ZERO
+    sun: Vector3 = ZERO
+    nadir: Vector3 = ZERO
+
+
+class LabTruth(Message, frozen=True):
+    """The laboratory's magnetic field and its lamp, in world axes. The fields are as in `OrbitTruth`."""
+
+    field: Vector3 = ZERO
+    sun: Vector3 = ZERO
+    sunlight: float = 0.0
+
+
+class RodTruth(Message, frozen=True):
+    """The place and the present dipole of each torquer that has a position, in body axes."""
+
+    position: tuple[Vector3, ...]
+    moment: tuple[Vector3, ...]
+
+
 class Loads(Message, frozen=True):
     """What acts on the plant, and the angular momentum that it carries.
 
@@ -116,6 +142,19 @@ class MagneticField(Message, frozen=True):
     field: Vector3
 
 
+class Sighting(Message, frozen=True):
+    """A unit vector toward the Sun or the Earth's centre, in body axes. It is zero unless `visible`."""
+
+    direction: Vector3 = ZERO
+    visible: bool = True
+
+
+class Illumination(Message, frozen=True):
+    """The light on each cell of a device, where 1 is full sunlight square on."""
+
+    level: tuple[float, ...]
+
+
 class PositionFix(Message, frozen=True):
     """A position in the world frame. `source_time` is by the sender's clock, if it gave one."""
 
@@ -169,6 +208,12 @@ class Dipoles(Message, frozen=True):
     """The magnetic moment of each torquer of a device, in A m²."""
 
     moment: tuple[float, ...]
+
+
+class Currents(Message, frozen=True):
+    """The current in each coil of a Helmholtz cage, in amperes."""
+
+    current: tuple[float, ...]
 
 
 class WheelCommand(Message, frozen=True):

@@ -1,4 +1,4 @@
-"""Models of throttles, magnetic torquers, and ideal torques and forces. Their lag is the plant's."""
+"""Models of throttles, torquers, a cage, and ideal torques and forces. Their lag is the plant's."""
 
 import math
 from typing import Any
@@ -146,6 +146,17 @@ class TorquerModel(ProportionalModel):
 
     kind = "torquers"
     electronics = TorquerElectronics
+
+
+class CageElectronics(ProportionalElectronics):
+    kind = "cage"
+
+
+class CageModel(ProportionalModel):
+    """The current supplies of a Helmholtz cage. Its coils are under `plant.lab.cage`."""
+
+    kind = "cage"
+    electronics = CageElectronics
 
 
 class TorqueElectronics(ProportionalElectronics):

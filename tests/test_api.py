@@ -39,6 +39,7 @@ def test_the_public_names():
             "Result",
             "controllability",
             "drivers",
+            "environment",
             "every",
             "messages",
             "on",
@@ -142,6 +143,7 @@ def test_the_fixtures_fail_a_test_that_should_fail(hil_run, hil_replay, hil_node
     [
         *(("table-hop", name) for name in ("gyro", "magnetometer", "igps", "nozzles", "cmg", "valves")),
         ("rigs/floater-mocap", "igps"),
+        ("cubesat-bench", "cage"),
         *(("sphere-sda", name) for name in ("cmg", "imu")),
         *(("wheels-adaptive", name) for name in ("wheels", "imu")),
     ],

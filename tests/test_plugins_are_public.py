@@ -9,7 +9,7 @@ import hil
 from hil import drivers
 
 PROJECT = Path(__file__).parents[1]
-PUBLIC = ("hil.node", "hil.params", "hil.messages", "hil.geometry", "hil.drivers")
+PUBLIC = ("hil.node", "hil.params", "hil.messages", "hil.geometry", "hil.drivers", "hil.environment")
 # `hil.node` and `hil.params` also hold what the runtime itself uses.
 DOCUMENTED = {*hil.__all__, "ANY_UNIT", "SECOND", "nanoseconds"}
 

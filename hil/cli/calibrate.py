@@ -13,6 +13,7 @@ from hil.plan.views import choose_vehicle
 from hil.recording.files import check_creatable, producing
 from hil.recording.reader import RecordingReader
 from hil.tools.calibration import output
+from hil.tools.calibration.cage import calibrate_cage
 from hil.tools.calibration.fitting import Calibration, UndeterminedError
 from hil.tools.calibration.floater import calibrate_floater
 from hil.tools.calibration.gyro import calibrate_gyro
@@ -25,11 +26,12 @@ _METHODS = {
     "gyro": calibrate_gyro,
     "imbalance": calibrate_imbalance,
     "floater": calibrate_floater,
+    "cage": calibrate_cage,
 }
 
 
 @click.command("calibrate")
-@click.argument("what", type=click.Choice(["magnetometer", "gyro", "imbalance", "floater"]))
+@click.argument("what", type=click.Choice(list(_METHODS)))
 @click.argument("path", type=PATH, metavar="REC")
 @click.option("--device", help="Which sensor, if several fit.")
 @vehicle_option
@@ -56,7 +58,7 @@ def command(
     overwrite: bool,
     as_json: bool,
 ) -> int:
-    """Find a sensor's errors, or a rig's imbalance, thrust and slope, from a recording."""
+    """Find a sensor's errors, or a rig's imbalance, thrust, slope or cage, from a recording."""
     recording = RecordingReader(path)
     vehicle = choose_vehicle(recording.plan.vehicles, path, vehicle, device or "")
     source = Source(recording, device, (begin, end), vehicle)

@@ -12,7 +12,7 @@ from hil.errors import InputError, suggest
 from hil.params import ParamError
 
 # These kinds have one channel for each part of the plant that they drive, and do nothing else.
-_MOUNTED_KINDS = ("wheels", "throttles", "torquers", "torque", "force")
+_MOUNTED_KINDS = ("wheels", "throttles", "torquers", "cage", "torque", "force")
 
 
 def check_mounting(uses: list[ChannelUse], devices: Mapping[str, DeviceSetup], plant: Part | None) -> None:

@@ -9,6 +9,7 @@ from hil.config.mounting import check_mounting
 from hil.config.parts import Part, load_type, named_entries, plain, process_of, type_name
 from hil.config.tree import Entry
 from hil.device_api.kinds import Device
+from hil.device_api.model import Plant
 from hil.errors import InputError
 from hil.params import Params
 from hil.plan.specs import PLANT, WORLD
@@ -25,6 +26,11 @@ def read_members(
         for name, entry in named_entries(tree.child("devices"), "devices", "kind").items()
     }
     plant = _plant(tree.child("plant"), converter)
+    if plant is not None and issubclass(plant.node, Plant):
+        models = [
+            device.sections["model"].params for device in devices.values() if "model" in device.sections
+        ]
+        plant.params = plant.node.with_models(plant.params, models)
     listed: dict[str, Part] = {}
     for section in ("nodes", "observers"):
         for name, entry in named_entries(tree.child(section), section, "type").items():

@@ -58,6 +58,14 @@ class Plant(Node):
         return None
 
     @classmethod
+    def with_models(cls, params: Any, models: Collection[Any]) -> Any:
+        """Return the parameters to fly with, given those of the devices' models.
+
+        A plant can take from a sensor's model what the whole vehicle must share, such as a magnetic field.
+        """
+        return params
+
+    @classmethod
     def rig_model(cls, params: Any, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel | None:
         """Return the plant without its `failed` actuators, or None if it cannot be analysed.
 

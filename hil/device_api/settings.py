@@ -92,6 +92,15 @@ class TorquerSettings(CountedSettings):
         return ((-self.max_dipole, self.max_dipole),) * self.count
 
 
+class CageSettings(CountedSettings):
+    max_current: float = param(unit="A", doc="of each coil", above=0)
+    bipolar: bool = param(False, "", "whether the supply can reverse the current; most bench supplies cannot")
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        return ((-self.max_current if self.bipolar else 0.0, self.max_current),) * self.count
+
+
 class WheelSettings(CountedSettings):
     max_torque: float = param(unit="N*m", doc="of each motor", above=0)
     max_speed: float = param(unit="rad/s", doc="at which a motor stops speeding its wheel up", above=0)

@@ -27,6 +27,7 @@ NODES = {
     "faults/valves": "hil.supervision.faults.mechanisms:StuckValves",
     "faults/gimbals": "hil.supervision.faults.mechanisms:JammedGimbals",
     "electronics/any": "hil.device_api.any_kind:Electronics",
+    "electronics/cage": "hil.sim.proportional:CageElectronics",
     "electronics/force": "hil.sim.proportional:ForceElectronics",
     "electronics/gimbals": "hil.sim.gimbals:GimbalElectronics",
     "electronics/throttles": "hil.sim.proportional:ThrottleElectronics",
@@ -49,5 +50,6 @@ MESSAGES = {
     "Progress": "hil.supervision.fleet:Progress",
     "ServoReply": "hil.devices.dynamixel.driver:ServoReply",
     "Spectrum": "hil.supervision.metrics.pointing:Spectrum",
+    "SupplyReply": "hil.devices.scpi.driver:SupplyReply",
     "VescValues": "hil.devices.vesc.capture:VescValues",
 }

@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 from hil.geometry import (
+    IDENTITY,
     ZERO,
     Quaternion,
     add,
@@ -17,6 +18,7 @@ from hil.geometry import (
 from hil.messages import AttitudeFix, Estimate, Gauges, ImuReading, PoseFix
 from hil.node import SECOND, Metric, Output, on
 from hil.nodes.estimation.clock import DeviceClock
+from hil.nodes.estimation.directions import DirectionReader, DirectionsParams, Observation, check_directions
 from hil.nodes.estimation.disturbances import GRAVITY
 from hil.nodes.estimation.mekf import AttitudeFilter
 from hil.nodes.estimation.trust import ITSELF, Estimator
@@ -26,6 +28,7 @@ from hil.params import ParamError, Params, param
 REPORT_PERIOD = SECOND // 10
 START_TIME = 2 * SECOND  # a filter that has not started after this long says so
 USUAL_LATENCY = 0.0025  # s
+UNKNOWN_ANGLE = math.pi / 2  # standard deviation, about each axis, of an attitude that is a guess
 OWN_ATTITUDE = "the IMU's attitude"
 
 
@@ -63,14 +66,14 @@ class OwnAttitude(Estimator):
         self.estimate.send(self._last[0])
 
 
-class EkfParams(VectorBelief):
+class EkfParams(VectorBelief, DirectionsParams):
     gyro_noise: float = param(1.5e-4, "rad/s^0.5", "angle random walk", at_least=0)
     bias_walk: float = param(1e-5, "rad/s^1.5", "rate random walk", at_least=0)
     bias_spread: float = param(0.01, "rad/s", "standard deviation of the first gyro bias", at_least=0)
-    aiding: Literal["vectors", "imu-attitude", "tracker"] = param(
+    aiding: Literal["vectors", "imu-attitude", "tracker", "directions"] = param(
         "vectors",
         "",
-        "gravity and the magnetic field, the IMU's own attitude, or attitudes or poses on `tracker`",
+        "gravity and the field, the IMU's own attitude, attitudes or poses on `tracker`, or `directions`",
     )
     latency: float | None = param(
         None,
@@ -82,6 +85,11 @@ class EkfParams(VectorBelief):
     attitude_noise: float = param(0.01, "rad", "of one attitude measurement, about each axis", above=0)
 
     def __post_init__(self) -> None:
+        if self.aiding == "directions":
+            check_directions(self)
+        elif self.directions and self.aiding == "vectors":
+            hint = "Set `aiding: directions`, or set this to null."
+            raise ParamError("directions", "they cannot be added to gravity and the IMU's field", hint)
         if self.aiding == "vectors" and math.hypot(*self.field[:2]) < 0.02:
             raise ParamError(
                 "field", "a vertical field gives no heading", "Aid the filter with an attitude instead."
@@ -92,7 +100,7 @@ class EkfParams(VectorBelief):
         return self.aiding == "tracker"
 
 
-class AttitudeEkf(Estimator, revision=2):
+class AttitudeEkf(DirectionReader, revision=2):
     """A multiplicative Kalman filter for attitude and gyro bias (Lefferts, Markley and Shuster 1982)."""
 
     Params = EkfParams
@@ -104,11 +112,15 @@ class AttitudeEkf(Estimator, revision=2):
     _filter: AttitudeFilter | VectorFilter | None = None
     _first_reading: int | None = None
     _report_due = 0
+    _is_unoriented = False  # The filter runs on the gyro alone, from a guess.
 
     def setup(self) -> None:
+        super().setup()
         self._imu_clock, self._tracker_clock = DeviceClock(), DeviceClock()
 
     def doubts(self) -> dict[str, str]:
+        if self._is_unoriented:
+            return {ITSELF: "it has only the rate, until two directions agree and are not parallel"}
         if self._filter is not None:
             return self._filter.refusals.doubts(self._filter.time)
         needs = "gravity and a magnetic field" if self.params.aiding == "vectors" else "an attitude"
@@ -126,6 +138,8 @@ class AttitudeEkf(Estimator, revision=2):
         p, time = self.params, self._imu_clock.measured_at(self.sent / SECOND, reading.source_time)
         if self._first_reading is None:
             self._first_reading = self.sent
+        if p.aiding == "directions" and self._filter is None:
+            self._filter, self._is_unoriented = AttitudeFilter(p, IDENTITY, UNKNOWN_ANGLE, time), True
         if p.aiding == "vectors":
             self._take_vectors(reading, time)
         elif isinstance(self._filter, AttitudeFilter):
@@ -134,8 +148,25 @@ class AttitudeEkf(Estimator, revision=2):
             self._take_attitude(OWN_ATTITUDE, reading.attitude, time)
         if self._filter is not None:
             self._publish(self._filter)
-        if self._filter is not None or self.sent - self._first_reading > START_TIME:
+        has_started = self._filter is not None and not self._is_unoriented
+        if has_started or self.sent - self._first_reading > START_TIME:
             self.report_trust()
+
+    def take_direction(self, source: str, observation: Observation | None) -> None:
+        if not isinstance(state := self._filter, AttitudeFilter):
+            return
+        if observation is None:
+            state.refusals.accept(source)
+            return
+        state.advance_to(observation.time)
+        if self._is_unoriented:
+            if fix := self.fix(state.rate):
+                self._filter, self._is_unoriented = AttitudeFilter(self.params, *fix, state.time), False
+                self._filter.take_gyro(state.rate, state.time)
+            return
+        is_lost = state.take_direction(source, observation.body, observation.world, observation.noise)
+        if is_lost and (fix := self.fix(state.rate)):
+            state.restart(source, *fix)
 
     def _take_attitude(self, source: str, attitude: Quaternion, time: float) -> None:
         p, state = self.params, self._filter

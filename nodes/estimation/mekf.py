@@ -16,7 +16,7 @@ from hil.geometry import (
     turn_between,
     unrotate,
 )
-from hil.nodes.estimation.kalman import correct, skew, vector
+from hil.nodes.estimation.kalman import Array, correct, skew, vector
 from hil.nodes.estimation.trust import Refusals
 from hil.params import Params, param
 
@@ -94,16 +94,30 @@ class AttitudeFilter:
     def take_attitude(self, source: str, measured: Quaternion, noise: float) -> None:
         """A source that has been refused for too long is believed, and the filter starts again from it."""
         residual = turn_between(self.attitude, measured)
-        if (correction := correct(self.covariance, _EYE, residual, noise)) is not None:
-            self.refusals.accept(source)
-            self._turn(vector(correction[:3]))
-            self.bias = add(self.bias, vector(correction[3:]))
-            return
-        is_lost = self.refusals.refuse(source, self.time) >= self._belief.outlier_patience
-        if is_lost and all(map(math.isfinite, residual)):
-            self._turn(residual)
-            self.covariance += np.diag([noise**2] * 3 + [self._belief.bias_spread**2] * 3)
-            self.refusals.note_restart(source, self.time)
+        if self._update(source, _EYE, residual, noise) and all(map(math.isfinite, residual)):
+            self.restart(source, measured, noise)
+
+    def take_direction(self, source: str, measured: Vector3, known: Vector3, noise: float) -> bool:
+        """Take a unit vector in body axes, which is `known` in the world's.
+
+        Return whether its source has been refused for too long.
+        """
+        expected = unrotate(self.attitude, known)
+        return self._update(source, skew(expected), add(measured, expected, -1.0), noise)
+
+    def restart(self, source: str, attitude: Quaternion, noise: float) -> None:
+        self._turn(turn_between(self.attitude, attitude))
+        self.covariance += np.diag([noise**2] * 3 + [self._belief.bias_spread**2] * 3)
+        self.refusals.note_restart(source, self.time)
+
+    def _update(self, source: str, sensitivity: Array, residual: Vector3, noise: float) -> bool:
+        """Return whether the source has been refused for too long."""
+        if (correction := correct(self.covariance, sensitivity, residual, noise)) is None:
+            return self.refusals.refuse(source, self.time) >= self._belief.outlier_patience
+        self.refusals.accept(source)
+        self._turn(vector(correction[:3]))
+        self.bias = add(self.bias, vector(correction[3:]))
+        return False
 
     def _blind_variance(self, time: float) -> float:
         """Of the angle that an unknown acceleration builds while gyro readings are overdue."""

@@ -23,7 +23,7 @@ def rig_model(params: PlantParams, devices: Mapping[str, Any], failed: Collectio
     notes = {
         "wheels and CMGs count as torques, with their gimbals at zero and no stored momentum": params.wheels
         or params.all_cmgs,
-        "magnetic torquers are left out, because their field changes with time": params.torquers,
+        "magnetic torquers are left out, because they give no torque along the field": params.torquers,
         "with no target, the orbit is taken as free space": orbit and not beside_target,
     }
     return RigModel(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hil.environment import sidereal_angle
 from hil.geometry import AXES, ZERO, Vector3, length, rotate, scale
 from hil.sim.plant import layout as at
 from hil.sim.plant.constants import EARTH_RATE
-from hil.sim.plant.ephemeris import sidereal_angle
 from hil.sim.plant.layout import Records
 from hil.sim.plant.mounts import Cmg, Mount, Rotor
 from hil.sim.plant.orbit_params import Orbit
@@ -52,6 +52,11 @@ def effectors_of(params: PlantParams) -> list[Effector]:
         Effector(_mounted(at.COIL, torquer, torquer.axis), torquer.coil)
         for torquer in params.torquers.values()
     ]
+    if params.flown_lab and (cage := params.flown_lab.cage):
+        for coil, column in zip(cage.coils, zip(*cage.matrix, strict=True), strict=True):
+            rows.append(
+                Effector({"kind": at.CAGE_COIL, "gain": 1, "lag": cage.lag, "direction": column}, coil)
+            )
     for kind, ideal in ((at.IDEAL_TORQUE, params.ideal_torque), (at.IDEAL_FORCE, params.ideal_force)):
         for index, column in enumerate(zip(*ideal.response, strict=True) if ideal else ()):
             assert ideal is not None
@@ -98,6 +103,8 @@ def vehicle_of(params: PlantParams, effectors: list[Effector]) -> Records:
         "bearing_friction": sphere.friction,
         "tilt_limit": sphere.tilt_limit,
         "stop_frequency": min(STOP_FREQUENCY, 0.5 / step),
+        "room_field": params.flown_lab.room_field if params.flown_lab else ZERO,
+        "residual_dipole": params.residual_dipole,
         "damper_inertia": damper.inertia if damper else 0.0,
         "damper_friction": damper.friction if damper else 0.0,
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.environment import gauss_coefficients
 from hil.geometry import (
     ZERO,
     Matrix3,
@@ -28,7 +29,6 @@ from hil.sim.plant.assembly import effectors_of, plates_of, records, vehicle_of
 from hil.sim.plant.compiler import entry_point
 from hil.sim.plant.dynamics import Advance, integrator
 from hil.sim.plant.effectors import gyrostat
-from hil.sim.plant.geomagnetism import gauss_coefficients
 from hil.sim.plant.layout import put, three
 from hil.sim.plant.orbit import world_frame
 from hil.sim.plant.params import PlantParams
@@ -52,6 +52,11 @@ class RigidBody:
         self._rows = records(at.EFFECTOR, [effector.fields for effector in self.effectors])
         self._columns = {name: self._rows[name] for name in self._rows.dtype.names}
         self.targets = self._columns["target"].data  # quicker than the array, one number at a time
+        rows = list(enumerate(effector.fields for effector in self.effectors))
+        self._directions = {
+            kind: [(index, row["direction"]) for index, row in rows if row["kind"] == kind]
+            for kind in (at.COIL, at.CAGE_COIL)
+        }
         vehicles = vehicle_of(params, self.effectors)
         self._vehicle, self._rotors = vehicles[0], int(vehicles[0]["rotors"])
         self._state, self._seen = np.zeros(at.SPINS + self._rotors), np.zeros(at.WHEELS + 2 * self._rotors)
@@ -67,7 +72,7 @@ class RigidBody:
         if (orbit := self._orbit) is not None:
             position, velocity = orbit.motion()
             put(self._state, at.TARGET_POSITION if orbit.relative else at.POSITION, position + velocity)
-            harmonics = gauss_coefficients(orbit.year) if orbit.magnetic_degree else harmonics
+            harmonics = gauss_coefficients(orbit.days) if orbit.magnetic_degree else harmonics
         self._work = np.zeros((5, len(self._state)))
         arrays = (self._state, vehicles, self._rows, plates_of(params), harmonics, self._work, self._seen)
         self._advance = functools.partial(_compiled(orbit is not None), *arrays)
@@ -131,6 +136,18 @@ class RigidBody:
         return OrbitTruth(
             three(s), three(s, 3), at.four(s, 6), three(s, 10), three(s, 13), three(s, 16), s[19]
         )
+
+    def dipoles(self) -> list[Vector3]:
+        """Return each torquer's present dipole, in body axes."""
+        return self._effects(at.COIL)
+
+    def cage_fields(self) -> list[Vector3]:
+        """Return the present field of each of the cage's coils, in world axes."""
+        return self._effects(at.CAGE_COIL)
+
+    def _effects(self, kind: int) -> list[Vector3]:
+        levels, gains = self._columns["level"].data, self._columns["gain"].data
+        return [scale(way, gains[index] * levels[index]) for index, way in self._directions[kind]]
 
     def loads(self) -> Loads:
         """Return the loads. Their specific force is the mean since the last call."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from hil import geometry
+from hil import environment, geometry
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -47,11 +47,19 @@ def source_stamp() -> int:
 
     Numba's cache watches only one file, and what a function closes over.
     """
-    sources = [Path(geometry.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [
+        Path(geometry.__file__),
+        Path(environment.__file__),
+        *sorted(Path(__file__).parent.glob("*.py")),
+    ]
     return int.from_bytes(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()[:7])
 
 
 for _function in (
+    environment.from_ecliptic,
+    environment.magnetic_field,
+    environment.sun_anomaly,
+    environment.sun_position,
     geometry.add,
     geometry.clamp,
     geometry.compose,

@@ -33,6 +33,7 @@ from hil.sim.plant.effectors import (
     applied_loads,
     direction_of,
     gyrostat,
+    lab_field,
     level_of,
     relative_speed,
     spin_torque,
@@ -180,15 +181,20 @@ def integrator(in_orbit: bool) -> Advance:
                         scale(add(force, push, 1.0), 1 / vehicle["mass"]),
                         add(disturbance, twist, 1.0),
                     )
-                    if dipole != ZERO:
-                        field = unrotate(attitude, orbit.field_at(position, vehicle, harmonics, time))
-                        torque = add(torque, cross(dipole, field), 1.0)
                     orbit.translate(trial, vehicle, frame, rotate(attitude, sensed), time, out)
                 else:
                     pushed = scale(rotate(attitude, force), 1 / vehicle["mass"])
                     sensed = unrotate(attitude, _translate_in_lab(trial, vehicle, pushed, out))
                     if vehicle["support"] == at.SPHERE:
                         disturbance = add(disturbance, sphere_torque(vehicle, attitude, rate, inertia), 1.0)
+                residual = three(vehicle["residual_dipole"])
+                if dipole != ZERO or residual != ZERO:
+                    if in_orbit:
+                        field = unrotate(attitude, orbit.field_at(position, vehicle, harmonics, time))
+                    else:
+                        field = unrotate(attitude, lab_field(vehicle, effectors, since))
+                    torque = add(torque, cross(dipole, field), 1.0)
+                    disturbance = add(disturbance, cross(residual, field), 1.0)
                 _rotate(
                     trial, vehicle, effectors, attitude, rate, add(torque, disturbance, 1.0), time, since, out
                 )

@@ -86,6 +86,17 @@ def spin_torque(row: Record, speed: float, since: float, step: float) -> float:
 
 
 @inner
+def lab_field(vehicle: Record, effectors: Records, since: float) -> Vector3:
+    """Return the room's field plus the cage's, in world axes."""
+    field = three(vehicle["room_field"])
+    for index in range(vehicle["rotors"], len(effectors)):
+        row = effectors[index]
+        if row["kind"] == at.CAGE_COIL:
+            field = add(field, three(row["direction"]), row["gain"] * level_of(row, since))
+    return field
+
+
+@inner
 def applied_loads(
     vehicle: Record, effectors: Records, in_world: Quaternion, time: float, since: float
 ) -> tuple[Vector3, Vector3, Vector3, Vector3, float]:
@@ -99,7 +110,7 @@ def applied_loads(
     for index in range(vehicle["rotors"], len(effectors)):
         row = effectors[index]
         size, kind = row["gain"] * level_of(row, since), row["kind"]
-        if size == 0:
+        if size == 0 or kind == at.CAGE_COIL:
             continue
         if row["frequency"]:
             size *= math.sin(row["frequency"] * (time - row["origin"]) + row["phase"])

@@ -28,7 +28,7 @@ FREE, TABLE, SPHERE, ORBITING = range(4)
 ALONE, LINEAR, TWO_BODY = range(3)
 # Before t = 0 not even the orbit moves.
 WAITING, HELD, RELEASED = range(3)
-THRUSTER, ROTOR, COIL, IDEAL_TORQUE, IDEAL_FORCE, DISTURBING_TORQUE, DISTURBING_FORCE = range(7)
+THRUSTER, ROTOR, COIL, IDEAL_TORQUE, IDEAL_FORCE, DISTURBING_TORQUE, DISTURBING_FORCE, CAGE_COIL = range(8)
 
 
 def _dtype(integers: str, numbers: str, vectors: str) -> np.dtype[np.void]:
@@ -37,7 +37,7 @@ def _dtype(integers: str, numbers: str, vectors: str) -> np.dtype[np.void]:
 
 
 # Something that acts along one direction. Its `level` follows `target` with a first-order `lag`, and times
-# `gain` is its force, torque or dipole. A rotor that is not `driven` by that torque keeps its `momentum`.
+# `gain` is its force, torque, dipole or field. A rotor that is not `driven` keeps its `momentum`.
 EFFECTOR = _dtype(
     "kind in_world gimballed driven",
     "target level lag gain frequency phase origin angle angle_rate angle_time swivel swivel_rate swivel_time "
@@ -50,7 +50,7 @@ VEHICLE = _dtype(
     "mass step start ripple ripple_length bearing_friction tilt_limit stop_frequency damper_inertia "
     "damper_friction days greenwich mean_motion density density_radius scale_height drag_coefficient "
     "air_rate target_drag",
-    "inertia_x inertia_y inertia_z slope imbalance rate target_position",
+    "inertia_x inertia_y inertia_z slope imbalance rate target_position room_field residual_dipole",
 )
 
 

@@ -10,13 +10,17 @@ from hil.params import ParamError, Params, param
 SHORTEST_LAG = 1e-4  # s
 
 
+def check_lag(lag: float) -> None:
+    if 0 < lag < SHORTEST_LAG:
+        raise ParamError("lag", f"it is below {SHORTEST_LAG:g} s, too short to integrate", "Give 0.")
+
+
 class Mount(Params):
     misalignment: Rotation = param(IDENTITY, "", "turns the unit's axes from those given")
     lag: float = param(0.0, "s", "time constant of its force or torque", at_least=0)
 
     def __post_init__(self) -> None:
-        if 0 < self.lag < SHORTEST_LAG:
-            raise ParamError("lag", f"it is below {SHORTEST_LAG:g} s, too short to integrate", "Give 0.")
+        check_lag(self.lag)
 
 
 class Thruster(Mount):
@@ -117,6 +121,7 @@ class Pyramid(GimballedRotor):
 class Torquer(Mount):
     axis: Direction = param(doc="of a positive dipole, in body axes")
     coil: str = param(doc="DEVICE.INDEX", channel_of="torquers")
+    position: Point | None = param(None, "m", "in body axes; with it, the magnetometers feel its field")
 
 
 class IdealActuator(Mount):

@@ -1,5 +1,7 @@
 """The plant as a node. It moves by its actuators' true state, never by a command."""
 
+import dataclasses
+import functools
 import math
 import operator
 from collections import defaultdict
@@ -8,14 +10,17 @@ from typing import Any
 
 from hil import drivers
 from hil.drivers import RigModel
-from hil.geometry import ZERO
+from hil.geometry import ZERO, add
 from hil.messages import (
+    Currents,
     Dipoles,
     Fault,
     Force,
     GimbalState,
+    LabTruth,
     Loads,
     OrbitTruth,
+    RodTruth,
     SwitchState,
     Throttles,
     Torque,
@@ -28,6 +33,7 @@ from hil.node import SECOND, Input, Node, Output, every, inputs, nanoseconds, on
 from hil.sim.contact.exchange import ANSWER, REPORT, Contact, HullState
 from hil.sim.plant.constants import EARTH_RADIUS
 from hil.sim.plant.params import PlantParams
+from hil.sim.sensors.magnetic import stated_field
 
 UNREAD_LOADS_PERIOD = SECOND // 10  # enough for a report
 _TRUTH_FIELDS = operator.itemgetter(slice(3), slice(3, 6), slice(6, 10), slice(10, 13), 13)
@@ -39,6 +45,8 @@ class Plant(drivers.Plant):
     Params = PlantParams
     params: PlantParams
     orbit = Output(OrbitTruth, "truth/orbit", when="flown_orbit")
+    lab = Output(LabTruth, "truth/lab", when="flown_lab")
+    rods = Output(RodTruth, "truth/rods", when="has_stray_fields")
     loads = Output(Loads, "truth/loads")
     hull = Output(HullState, REPORT, when="hull")
     latch = Output(SwitchState, "truth/latch", when="port")
@@ -47,11 +55,13 @@ class Plant(drivers.Plant):
     def __inputs(cls, params: PlantParams) -> list[Input]:
         thrusters, torque, force = params.thrusters.values(), params.ideal_torque, params.ideal_force
         gimbals = [channel for t in thrusters for channel in (t.gimbal, t.swivel)]
+        cage = params.flown_lab.cage if params.flown_lab else None
         wanted: list[tuple[list[str | None], type[Any], str]] = [
             ([*(t.valve for t in thrusters), params.air_valve], ValveState, "_valves_switched"),
             ([*gimbals, *(cmg.gimbal for cmg in params.all_cmgs.values())], GimbalState, "_gimbals_moved"),
             ([t.throttle for t in thrusters], Throttles, "_throttled"),
             ([torquer.coil for torquer in params.torquers.values()], Dipoles, "_magnetised"),
+            (list(cage.coils) if cage else [], Currents, "_energised"),
             ([torque.device if torque else None], Torque, "_pushed"),
             ([force.device if force else None], Force, "_pushed"),
         ]
@@ -69,6 +79,14 @@ class Plant(drivers.Plant):
     @outputs
     def __outputs(cls, params: PlantParams) -> dict[str, Output[Any]]:
         return {f"{d}/actual": Output(WheelState) for d in _wheel_devices(params)}
+
+    @classmethod
+    def with_models(cls, params: PlantParams, models: Collection[Any]) -> PlantParams:
+        """A laboratory that states no field has the one that a magnetometer's model states."""
+        stated = [field for model in models if (field := stated_field(model)) is not None]
+        if (lab := params.flown_lab) is None or lab.field is not None or not stated:
+            return params
+        return dataclasses.replace(params, lab=dataclasses.replace(lab, field=stated[0]))
 
     @classmethod
     def rig_model(cls, params: PlantParams, devices: Mapping[str, Any], failed: Collection[str]) -> RigModel:
@@ -109,7 +127,8 @@ class Plant(drivers.Plant):
         devices = (*self._worked, *self._turned, *_devices([self.params.air_valve]))
         self._device_of = {device + role: device for device in devices for role in roles}
         self._on_air = self.params.air_valve is None
-        self._in_orbit = self.params.flown_orbit is not None
+        self._lab, self._has_rods = self.params.flown_lab, self.params.has_stray_fields
+        self._has_surroundings = bool(self.params.flown_orbit or self._lab)
         self._let_go = self._has_moved = self._has_crashed = False
         self._losses: dict[int, Fault] = {}
         self._loads_due = 0
@@ -154,8 +173,8 @@ class Plant(drivers.Plant):
             self._report_hull()
             return
         seen = body.observe_at(now / 1e9)
-        if self._in_orbit:
-            self._report_orbit(body.orbit())
+        if self._has_surroundings:
+            self._report_surroundings()
         if now >= self._loads_due:
             self._loads_due = 0 if self.loads.is_read else now + UNREAD_LOADS_PERIOD
             self.loads.send(body.loads())
@@ -180,6 +199,18 @@ class Plant(drivers.Plant):
         if self._owes_truth:
             self._owes_truth = False
             self._step()
+
+    def _report_surroundings(self) -> None:
+        if (lab := self._lab) is None:
+            self._report_orbit(self._body.orbit())
+        else:
+            field = functools.reduce(add, self._body.cage_fields(), lab.room_field)
+            light = (lab.lamp.direction, lab.lamp.brightness) if lab.lamp else (ZERO, 0.0)
+            self.lab.send(LabTruth(field, *light))
+        if self._has_rods:
+            pairs = zip(self.params.torquers.values(), self._body.dipoles(), strict=True)
+            placed = [(rod.position, moment) for rod, moment in pairs if rod.position is not None]
+            self.rods.send(RodTruth(*zip(*placed, strict=True)))
 
     def _report_orbit(self, orbit: OrbitTruth) -> None:
         self.orbit.send(orbit)
@@ -207,6 +238,9 @@ class Plant(drivers.Plant):
 
     def _magnetised(self, state: Dipoles) -> None:
         self._set_levels(state.moment)
+
+    def _energised(self, state: Currents) -> None:
+        self._set_levels(state.current)
 
     def _pushed(self, state: Force | Torque) -> None:
         self._set_levels((state.x, state.y, state.z))

@@ -2,6 +2,7 @@
 
 import math
 
+from hil.environment import magnetic_field, sun_position
 from hil.geometry import (
     IDENTITY,
     ZERO,
@@ -22,8 +23,7 @@ from hil.geometry import (
 from hil.sim.plant import layout as at
 from hil.sim.plant.compiler import inner
 from hil.sim.plant.constants import ASTRONOMICAL_UNIT, DAY, EARTH_RATE, MOON_GM, SOLAR_PRESSURE, SUN_GM
-from hil.sim.plant.ephemeris import moon_position, sun_position
-from hil.sim.plant.geomagnetism import magnetic_field
+from hil.sim.plant.ephemeris import moon_position
 from hil.sim.plant.gravity import earth_gravity, gradient_torque, third_body_gravity
 from hil.sim.plant.layout import Array, Record, Records, four, put, three
 from hil.sim.plant.surfaces import plate_loads, sunlight

@@ -1,9 +1,9 @@
 """The `plant.orbit` and `plant.plates` sections."""
 
-import datetime
 import math
 from typing import Literal
 
+from hil.environment import EARTH_GM, EARTH_RADIUS, days_of
 from hil.geometry import (
     ZERO,
     Direction,
@@ -19,10 +19,7 @@ from hil.geometry import (
     turn_in_plane,
 )
 from hil.params import ParamError, Params, param
-from hil.sim.plant.constants import DAY, EARTH_GM, EARTH_RADIUS
 
-_J2000 = datetime.datetime(2000, 1, 1, 12, tzinfo=datetime.UTC)
-FIELD_YEARS = (1900, 2030)  # those that IGRF-14 covers
 LINEAR_ECCENTRICITY = 1e-3
 
 
@@ -112,13 +109,7 @@ class Orbit(Params):
             raise ParamError(
                 "elements", "an orbit needs elements or a state", "Give one, and set the other to null."
             )
-        if self.magnetic_degree and not FIELD_YEARS[0] <= self.year <= FIELD_YEARS[1]:
-            raise ParamError(
-                "epoch",
-                "the magnetic field model does not cover this date",
-                "Give {} to {}.".format(*FIELD_YEARS),
-            )
-        _ = self.days
+        days_of(self.epoch, needs_field=bool(self.magnetic_degree))
         self._check_shape()
 
     def motion(self) -> tuple[Vector3, Vector3]:
@@ -136,17 +127,7 @@ class Orbit(Params):
     @property
     def days(self) -> float:
         """The days from noon on 1 January 2000 to t = 0."""
-        try:
-            date = datetime.datetime.fromisoformat(self.epoch)
-        except ValueError:
-            raise ParamError(
-                "epoch", f"{self.epoch[:60]!r} is not a date", "Write 2026-03-20T12:00:00."
-            ) from None
-        return (date.replace(tzinfo=date.tzinfo or datetime.UTC) - _J2000).total_seconds() / DAY
-
-    @property
-    def year(self) -> float:
-        return 2000 + (self.days + 0.5) / 365.25
+        return days_of(self.epoch)
 
     def _check_shape(self) -> None:
         (position, velocity), key = self.motion(), "state" if self.elements is None else "elements"

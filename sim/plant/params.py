@@ -6,6 +6,7 @@ from typing import Literal
 from hil.geometry import IDENTITY, ZERO, Matrix3, Point, Rotation, Tensor, Vector3
 from hil.params import ParamError, Params, param
 from hil.sim.plant.hull_params import Hull, Port
+from hil.sim.plant.lab_params import Lab
 from hil.sim.plant.mounts import (
     Cmg,
     Damper,
@@ -58,11 +59,13 @@ class PlantParams(Params):
     table: Table = Table()
     sphere: Sphere = Sphere()
     orbit: Orbit | None = None
+    lab: Lab | None = None
     thrusters: dict[str, Thruster] = param({})
     wheels: dict[str, Wheel] = param({})
     cmgs: dict[str, Cmg] = param({})
     pyramid: Pyramid | None = None
     torquers: dict[str, Torquer] = param({})
+    residual_dipole: Vector3 = param(ZERO, "A*m^2", "the vehicle's own, in body axes")
     ideal_torque: IdealTorque | None = None
     ideal_force: IdealForce | None = None
     damper: Damper | None = None
@@ -91,6 +94,18 @@ class PlantParams(Params):
         return self.orbit if self.support == "orbit" else None
 
     @property
+    def flown_lab(self) -> Lab | None:
+        """On a bearing, a vehicle with a dipole is in a laboratory's field even if none is described."""
+        if self.support == "orbit":
+            return None
+        is_magnetic = self.torquers or any(self.residual_dipole)
+        return self.lab or (Lab() if is_magnetic and self.support != "free" else None)
+
+    @property
+    def has_stray_fields(self) -> bool:
+        return any(torquer.position is not None for torquer in self.torquers.values())
+
+    @property
     def all_cmgs(self) -> dict[str, Cmg]:
         return self.cmgs | (self.pyramid.cmgs() if self.pyramid else {})
 
@@ -117,6 +132,9 @@ class PlantParams(Params):
             ignored.append(
                 ParamError("plates", "these are ignored, since no drag or solar pressure acts on them", hint)
             )
+        if self.lab and orbit:
+            hint = "In orbit the field is the Earth's, and the light is the Sun's. Set it to null."
+            ignored.append(ParamError("lab", problem, hint))
         if self.hull and not self.can_touch:
             hint = "It needs a table, `support: free` or `orbit.relative`. Or set it to null."
             ignored.append(ParamError("hull", "this is ignored, since nothing can touch it here", hint))
@@ -139,9 +157,11 @@ class PlantParams(Params):
         orbit, initial = self.flown_orbit, self.initial
         if self.support == "orbit" and orbit is None:
             raise ParamError("orbit", "a value is required", "Add `orbit: {elements: {altitude: 500 km}}`.")
-        if self.torquers and not (orbit and orbit.magnetic_degree):
-            hint = "Set `support: orbit` and `orbit.magnetic_degree: 13`."
-            raise ParamError("torquers", "there is no magnetic field to push against", hint)
+        has_field = self.flown_lab or (orbit and orbit.magnetic_degree)
+        if (self.torquers or any(self.residual_dipole)) and not has_field:
+            hint = "In orbit, set `orbit.magnetic_degree: 13`. Otherwise give `lab.field`."
+            key = "torquers" if self.torquers else "residual_dipole"
+            raise ParamError(key, "there is no magnetic field to push against", hint)
         if initial.relative_to != "world" and (orbit is None or orbit.relative):
             hint = "Remove it. It is for an orbit with no target."
             raise ParamError("initial.relative_to", "there is no such frame here", hint)

@@ -5,10 +5,11 @@ from typing import Any
 
 from hil.drivers import Model
 from hil.geometry import Vector3, clamp
-from hil.messages import Message, OrbitTruth, Truth
+from hil.messages import LabTruth, Message, OrbitTruth, Truth
 from hil.node import Output, every, on
 from hil.params import param
 from hil.sim.imperfections import SampledParams, quantise
+from hil.sim.plant.lab_params import Lab
 from hil.sim.plant.orbit_params import Orbit
 
 
@@ -60,6 +61,19 @@ class SensorModel(Model):
         elif not ((params := self.params).dropout and self.random.random() < params.dropout):
             delay = params.latency + (self.random.uniform(0, params.jitter) if params.jitter else 0.0)
             self.after(delay, self.reading.send, reading)
+
+
+class LabSensing(SensorModel):
+    lab: LabTruth | None = None
+
+    @on("truth/lab", optional=True)
+    def _follow_lab(self, lab: LabTruth) -> None:
+        self.lab = lab
+
+
+def lab_of(plant: object) -> Lab | None:
+    """Return the laboratory from the parameters of any plant."""
+    return getattr(plant, "flown_lab", None)
 
 
 def orbit_of(plant: object) -> Orbit | None:

@@ -6,7 +6,7 @@ from hil.node import Output
 from hil.params import param
 from hil.sim.sensors.base import SensorParams
 from hil.sim.sensors.inertial import AccelerometerErrors, ForceSensing, GyroErrors, Triad
-from hil.sim.sensors.magnetic import MagnetometerErrors
+from hil.sim.sensors.magnetic import FieldSensing, MagnetometerErrors
 
 
 class ImuParams(SensorParams):
@@ -18,7 +18,7 @@ class ImuParams(SensorParams):
     )
 
 
-class ImuModel(ForceSensing):
+class ImuModel(ForceSensing, FieldSensing):
     """A gyro, an accelerometer and a magnetometer at the centre of mass, with an attitude of its own."""
 
     kind = "imu"

@@ -25,6 +25,7 @@ SERIAL = {
     "vesc": ("wheels-adaptive", "wheels"),
     "yei-3space": ("sphere-sda", "imu"),
     "kondo-b3m": ("sphere-sda", "cmg"),
+    "scpi": ("cubesat-bench", "cage"),
 }
 
 

@@ -12,6 +12,8 @@ from Basilisk.architecture import messaging
 from Basilisk.fswAlgorithms import attTrackingError, inertial3D, mrpFeedback, rwMotorTorque
 from Basilisk.simulation import (
     GravityGradientEffector,
+    coarseSunSensor,
+    eclipse,
     gravityEffector,
     reactionWheelStateEffector,
     simpleNav,
@@ -164,6 +166,33 @@ class Flight:
         gradient.addPlanetName("earth")
         self.body.addDynamicEffector(gradient)
         return next(self.fly([gradient], [case["seconds"]]))
+
+    def sun_cells(self):
+        """Basilisk's own eclipse and cosine cells, at each of the given places and attitudes."""
+        case, readings = self.case, []
+        for position, mrp, sun in zip(case["positions"], case["mrps"], case["suns"], strict=True):
+            state = messaging.SCStatesMsg().write(messaging.SCStatesMsgPayload(r_BN_N=position, sigma_BN=mrp))
+            star, earth = (
+                messaging.SpicePlanetStateMsg().write(
+                    messaging.SpicePlanetStateMsgPayload(PlanetName=name, PositionVector=place)
+                )
+                for name, place in (("sun", sun), ("earth", [0.0, 0.0, 0.0]))
+            )
+            shadow = eclipse.Eclipse()
+            shadow.addSpacecraftToModel(state)
+            shadow.addPlanetToModel(earth)
+            shadow.sunInMsg.subscribeTo(star)
+            cells = [coarseSunSensor.CoarseSunSensor() for _ in case["normals"]]
+            for cell, normal in zip(cells, case["normals"], strict=True):
+                cell.nHat_B, cell.fov, cell.scaleFactor = normal, case["half_angle"], 1.0
+                cell.sunInMsg.subscribeTo(star)
+                cell.stateInMsg.subscribeTo(state)
+                cell.sunEclipseInMsg.subscribeTo(shadow.eclipseOutMsgs[0])
+            for model in (shadow, *cells):
+                model.Reset(0)
+                model.UpdateState(0)
+            readings.append([cell.sensedValue for cell in cells])
+        return readings
 
 
 if __name__ == "__main__":

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from hil.environment import ASTRONOMICAL_UNIT, days_of, sun_position
 from hil.messages import GimbalState, ValveState, WheelCommand
 from support.graphs import fly
-from support.plants import GM, INERTIA, RADIUS, angle_between, gimbal_device, released, wheel_device
+from support.plants import GM, INERTIA, RADIUS, angle_between, column, gimbal_device, released, wheel_device
 
 pytestmark = pytest.mark.basilisk
 
@@ -144,3 +145,23 @@ def test_wheels_pd_flies_as_basilisks_own_controller_does():
     )
     truth = dict(fly("wheels-pd", "duration=200").since_start("truth"))[200]
     assert max(differences("wheels-pd", truth, theirs).values()) < 1e-6
+
+
+def test_sun_cells_on_a_tumbling_body_through_an_eclipse():
+    normals, epoch = [[1, 0, 0], [0, -1, 0], [0.6, 0, -0.8], [-0.48, 0.6, 0.64]], "2026-03-20T15:00:00"
+    cells = {"kind": "sun-cells", "model": {"rate": 1, "normals": normals, "half_angle": 1.3}}
+    orbit = {"elements": {"altitude": 500e3, "inclination": 0.3, "true_anomaly": 1.9}, "epoch": epoch}
+    bench = released({"cells": cells}, "cells", step=1, orbit=orbit, initial={"rate": TUMBLE}).advance(80)
+    ours = column(bench, "cells", "level")[-75:]
+    positions, attitudes, light = (
+        column(bench, "truth/orbit", field)[-75:] for field in ("position", "attitude", "sunlight")
+    )
+    suns = np.array([sun_position(days_of(epoch) + second / 86400) for second in range(6, 81)])
+    mrps = Rotation.from_quat(attitudes).as_mrp()
+    theirs = basilisk("sun_cells", positions=positions, mrps=mrps, suns=suns, normals=normals, half_angle=1.3)
+    # Basilisk's cells read 1 at one astronomical unit, and ours in full sunlight at any distance.
+    theirs = theirs * (np.linalg.norm(suns - positions, axis=1, keepdims=True) / ASTRONOMICAL_UNIT) ** 2
+    errors, is_partial = np.abs(ours - theirs).max(axis=1), (light > 0) & (light < 1)
+    print(f"\nsun cells: {errors[~is_partial].max():.1e}, in penumbra {errors[is_partial].max():.1e}")
+    assert (light[0], light[-1]) == (1, 0) and is_partial.sum() > 5 and ours.max() > 0.9
+    assert errors[~is_partial].max() < 1e-6 and errors.max() < 2e-3

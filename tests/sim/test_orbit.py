@@ -10,8 +10,9 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
+from hil.environment import sun_position
 from hil.messages import Dipoles, Force
-from hil.sim.plant.ephemeris import moon_position, sun_position
+from hil.sim.plant.ephemeris import moon_position
 from hil.sim.plant.surfaces import sunlight
 from support.plants import GM, INERTIA, RADIUS, column, released, times
 

@@ -34,7 +34,8 @@ class Source:
         )
         self._subject = f"{vehicle} in {recording.path}" if vehicle else str(recording.path)
         self.launch = self.plan.launch
-        topics = self.plan.topics.items()
+        derived = self.launch.get("nodes") or {}  # What a node makes of a reading is no device.
+        topics = [(name, topic) for name, topic in self.plan.topics.items() if topic.node not in derived]
         self.kinds = {
             name: _KINDS[t.message_type] for name, t in topics if t.message_type in _KINDS and "/" not in name
         }
@@ -66,9 +67,14 @@ class Source:
         *fields: str,
         span: tuple[float, float] = (-np.inf, np.inf),
         least: int = LEAST_SAMPLES,
+        corrected: bool = False,
     ) -> list[Array]:
-        """The times and these fields where they are finite, from before any calibration that the run had."""
-        columns = self.whole(f"{device}/raw" if f"{device}/raw" in self.plan.topics else device)
+        """The times and these fields where they are finite.
+
+        Unless `corrected`, they are from before any calibration that the run had.
+        """
+        is_raw = f"{device}/raw" in self.plan.topics and not corrected
+        columns = self.whole(f"{device}/raw" if is_raw else device)
         times = columns.t
         kept = (times >= max(span[0], self._span[0])) & (times <= min(span[1], self._span[1]))
         for field in fields:

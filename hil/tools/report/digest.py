@@ -25,7 +25,7 @@ EVENTS_KEPT = 150  # at each end of the run, and of its faults
 MOST_CHANNELS = 32  # of one device
 EARTH_RADIUS = 6378137.0
 LEAST_TILT = 1e-3  # of a quaternion
-_LEVELS = (m.Throttles, m.Dipoles, m.Torque, m.Force)
+_LEVELS = (m.Throttles, m.Dipoles, m.Currents, m.Torque, m.Force)
 _FIXES = ("PositionFix", "PoseFix")
 _STATES = ("truth", "estimate", "reference")
 

@@ -113,6 +113,7 @@ def _actuators(canvas: Canvas) -> Chart:
         ("WheelTorque", "N m", 1),
         ("Throttles", "%", 100),
         ("Dipoles", "A m²", 1),
+        ("Currents", "A", 1),
         ("Torque", "N m", 1),
         ("Force", "N", 1),
     ):

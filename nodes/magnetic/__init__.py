@@ -1,0 +1,1 @@
+"""Control by magnetic torquers, and the field of a Helmholtz cage."""
