@@ -1,0 +1,4 @@
+include: [two-torque.yaml]
+
+nodes:
+  control: {law: lyapunov}
