@@ -69,8 +69,8 @@ class TestTheWheel:
         assert {name for name in names if ".dist-info/" not in name} == {
             f"{place}/{path.relative_to(folder)}"
             for folder, place in folders.items()
-            for path in folder.rglob("*.*")
-            if "__pycache__" not in path.parts
+            for path in folder.rglob("*")
+            if path.is_file() and "__pycache__" not in path.parts
         }
         assert any(name.endswith("/LICENSE") for name in names)
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from hil.devices.arduino import wiring
 from hil.drivers import Rejected, ValveSettings
-from hil.params import ANY_UNIT, ParamError, Params, param
+from hil.params import param
 
 PORT, ANALOG, REPORT_ANALOG, REPORT_PORT = 0x90, 0xE0, 0xC0, 0xD0  # each with a channel in its low four bits
 SYSEX, PIN_MODE, PIN_VALUE, END_SYSEX, VERSION, RESET = 0xF0, 0xF4, 0xF5, 0xF7, 0xF9, 0xFF
@@ -32,47 +33,8 @@ _FROM_HOST = {
 }
 
 
-class AnalogInput(Params):
-    channel: int = param(doc="0 for the pin A0", at_least=0, at_most=15)
-    full_scale: float = param(unit=ANY_UNIT, doc="the gauge's value at the highest count")
-    zero: float = param(0.0, ANY_UNIT, "and at count zero")
-    bits: int = param(10, "", "of the board's converter", at_least=1, at_most=14)
-
-    def __post_init__(self) -> None:
-        if self.full_scale == self.zero:
-            raise ParamError("full_scale", "it equals `zero`", "Give the value at the highest count.")
-
-    def value(self, count: int) -> float:
-        return self.zero + count / ((1 << self.bits) - 1) * (self.full_scale - self.zero)
-
-    def count(self, value: float) -> int:
-        share = (value - self.zero) / (self.full_scale - self.zero)
-        return round(min(max(share, 0.0), 1.0) * ((1 << self.bits) - 1))
-
-
-class Wiring(Params):
-    """How the valves, the stop button and the gauges hang on the board."""
-
-    pins: dict[str, int] = param({}, "", "each valve's digital pin", at_least=2, at_most=127)
+class Wiring(wiring.Wiring):
     active_low: bool = param(False, "", "a low pin opens its valve; every board reset then opens them all")
-    stop_pin: int | None = param(
-        None, "", "the stop button holds this pin to ground until pressed", at_least=2, at_most=127
-    )
-    gauges: dict[str, AnalogInput] = param({})
-
-    def check_against(self, settings: ValveSettings) -> None:
-        channels = settings.channels
-        if set(self.pins) != set(channels) or len(set(self.pins.values())) != len(channels):
-            raise ParamError(
-                "pins", "each valve needs a pin of its own", f"Give one for each of: {', '.join(channels)}."
-            )
-        if settings.stop_button != (self.stop_pin is not None):
-            raise ParamError(
-                "stop_pin", "it goes with the device's `stop_button: true`", "Give both or neither."
-            )
-        if self.stop_pin in self.pins.values():
-            raise ParamError("stop_pin", "a valve has this pin", "Choose another.")
-        settings.check_gauges(self.gauges)
 
     def safe_bytes(self, settings: ValveSettings) -> bytes:
         """A board takes all as data until a sysex ends, so first any that was cut short is ended."""

@@ -4,8 +4,10 @@ import itertools
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
-from hil.devices.firmata import bootloader, codec, watchdog
+from hil.devices.arduino import bootloader
+from hil.devices.firmata import codec, watchdog
 from hil.devices.firmata.capture import BoardReport, describe
+from hil.devices.firmata.greeting import GREETING, SECOND_GREETING
 from hil.drivers import NO_WATCHDOG, Driver, DriverParams, Rejected, ValveActuator, ValveSettings
 from hil.messages import Gauges
 from hil.node import every, nanoseconds
@@ -58,22 +60,11 @@ class FirmataDriver(ValveActuator, Driver, revision=2):
             cautions.append(f"unless it runs ConfigurableFirmata 3 with the scheduler, {NO_WATCHDOG}")
         if params.active_low:
             cautions.append("its valves are active low, so they all open whenever the board resets")
-        if blinking := _blinking(params):
-            cautions.append(f"{blinking}, as it does when its port is opened: use another pin")
-        if params.stop_pin == bootloader.LED_PIN:
-            cautions.append(
-                f"its stop button is on pin {params.stop_pin}, which every reset drives high, and whose LED "
-                "can hold it low when the button is pressed: use another pin"
-            )
-        return cautions
+        return cautions + params.led_cautions()
 
     @classmethod
     def probing_hazard(cls, params: FirmataParams, settings: ValveSettings) -> str | None:
-        if params.active_low or any(settings.safe_state.values()):
-            return "opening the port can reset the board, which takes these valves out of their safe state"
-        if blinking := _blinking(params):
-            return f"{blinking}, and opening the port can reset it"
-        return None
+        return params.probing_hazard(settings, reset_opens=params.active_low)
 
     def setup(self) -> None:
         super().setup()
@@ -90,7 +81,7 @@ class FirmataDriver(ValveActuator, Driver, revision=2):
         self._gauge_values: dict[str, float] = {}
         self._forget_board()
         self.detail = "the board does not answer; check its baud rate, and that it runs Firmata"
-        self._greet(bootloader.GREETING)
+        self._greet(GREETING)
 
     def _forget_board(self) -> None:
         self._watchdog, self._rounds = watchdog.Watchdog(), 0
@@ -98,7 +89,7 @@ class FirmataDriver(ValveActuator, Driver, revision=2):
         self._mismatches: Counter[int | str] = Counter()  # by pin, and for TASK
         self._silences: dict[str, int] = {}  # rounds of questions since each thing was last reported
 
-    def _greet(self, greeting: bytes = bootloader.SECOND_GREETING) -> None:
+    def _greet(self, greeting: bytes = SECOND_GREETING) -> None:
         if not (self._answered or self.stopped):
             self.write(greeting)
             self.call_at(self.now + nanoseconds(bootloader.GREETING_PERIOD), self._greet)
@@ -319,10 +310,3 @@ class FirmataDriver(ValveActuator, Driver, revision=2):
         parser = codec.Parser(from_host=False)
         for data in capture:
             yield from (item if isinstance(item, Rejected) else describe(item) for item in parser.feed(data))
-
-
-def _blinking(params: FirmataParams) -> str | None:
-    for name, pin in params.pins.items():
-        if pin == bootloader.LED_PIN:
-            return f"the valve {name} is on pin {pin}, so it fires about ten times whenever the board resets"
-    return None

@@ -2,14 +2,15 @@
 
 from typing import Literal
 
-from hil.devices.firmata import bootloader, codec
+from hil.devices.arduino import bootloader
+from hil.devices.arduino.wiring import BOARDS
+from hil.devices.firmata import codec
 from hil.devices.firmata.scheduler import Scheduler
 from hil.drivers import Emulator, EmulatorParams, ValveSettings
 from hil.messages import Fault, Gauges, ValveState
 from hil.node import Output, nanoseconds, on
 from hil.params import ParamError, param
 
-BOARDS = {"uno": (14, 20), "mega": (54, 70)}  # the first analogue pin, and the number of pins
 # The protocol's version, the firmware's, and its name.
 FIRMWARES = {
     "standard": ((2, 5), (2, 5), b"StandardFirmata.ino"),

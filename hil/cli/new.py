@@ -6,6 +6,7 @@ import click
 
 from hil.cli.shared.options import PATH
 from hil.cli.shared.output import console, say
+from hil.testing.firmware import write_firmware
 from hil.testing.scaffold import DEFAULT_RIG, write_project
 
 
@@ -13,8 +14,17 @@ from hil.testing.scaffold import DEFAULT_RIG, write_project
 @click.argument("folder", type=PATH)
 @click.option("--driver", is_flag=True, help="A driver with its emulator, in place of a controller.")
 @click.option("--rig", metavar="NAME", help="The bundled rig that the controller flies; by default, floater.")
-def command(folder: Path, driver: bool, rig: str | None) -> None:
+@click.option("--firmware", is_flag=True, help="The valve board's Arduino sketch, and nothing else.")
+def command(folder: Path, driver: bool, rig: str | None, firmware: bool) -> None:
     """Write a small working project, with its tests and CI."""
+    if firmware:
+        if driver or rig:
+            raise click.UsageError(
+                "--firmware writes only the valve board's sketch, and takes no other option."
+            )
+        say(console(), f"Wrote {', '.join(write_firmware(folder))} in {folder}.")
+        say(console(), "Open the sketch in the Arduino IDE, or run make there to build valve-board.hex.")
+        return
     if driver and rig:
         raise click.UsageError("--rig is for a controller, and --driver writes none.")
     names, out = write_project(folder, "driver" if driver else "controller", rig or DEFAULT_RIG), console()

@@ -58,6 +58,12 @@ class ValveActuator(Actuator):
         """Set every valve."""
         raise NotImplementedError
 
+    def time_pulses(self, ends: dict[str, int]) -> None:
+        """Take the time at which each commanded valve is to close, for a board that times pulses itself.
+
+        A time that has passed means closed. This is called before `switch`, whenever an end may have moved.
+        """
+
     def setup(self) -> None:
         super().setup()
         self.valves = self.settings.safe_state
@@ -116,17 +122,20 @@ class ValveActuator(Actuator):
     def __follow_pulses(self) -> None:
         now, valves = self.now, self.valves.copy()
         next_end = None
+        ends = self.__pulse_ends if self.__timing is None else {}
         for name, end in self.__pulse_ends.items():
             if self.__timing is None:
                 valves[name] = end > now
             else:
                 valves[name], end = self.__timing.follow(name, end, now)
+                ends[name] = end if valves[name] else 0
                 if end <= now:
                     self.__pulse_ends[name] = 0  # The rest of a command that was cut short is dropped.
             if end > now and (next_end is None or end < next_end):
                 next_end = end
         if next_end is not None:
             self.call_at(next_end, self.__follow_pulses)
+        self.time_pulses(ends)
         self.__set(valves)
 
     def __set(self, valves: dict[str, bool]) -> None:

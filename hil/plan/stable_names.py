@@ -51,5 +51,6 @@ MESSAGES = {
     "ServoReply": "hil.devices.dynamixel.driver:ServoReply",
     "Spectrum": "hil.supervision.metrics.pointing:Spectrum",
     "SupplyReply": "hil.devices.scpi.driver:SupplyReply",
+    "ValveBoardFrame": "hil.devices.valve_board.capture:ValveBoardFrame",
     "VescValues": "hil.devices.vesc.capture:VescValues",
 }

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from hil.config.planner import Request
-from hil.devices.firmata import bootloader, codec, watchdog
+from hil.devices.firmata import codec, greeting, watchdog
 from hil.errors import InputError
 from hil.messages import Fault, ValveCommand
 from hil.tools.single_device import probe_plan
@@ -194,6 +194,6 @@ def test_a_running_board_is_found_and_opens_nothing_whatever_message_was_cut():
     for cut in ("90", "90 00", "f4", "f0 6d"):
         bench = Bench(plan_of("table-hop", AWAKE, devices="emulated"), "valves.emulator").advance(0.1)
         bench.log["valves/rx"].clear()
-        bench.send("valves/tx", bytes.fromhex(cut) + bootloader.SECOND_GREETING)
+        bench.send("valves/tx", bytes.fromhex(cut) + greeting.SECOND_GREETING)
         assert bench.advance(0.1).written("valves/rx").endswith(bytes.fromhex("f9 02 05"))
         assert bench["valves/drive"] == []

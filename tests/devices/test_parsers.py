@@ -17,6 +17,7 @@ from hil.devices.kondo_b3m import codec as kondo
 from hil.devices.kvh_dsp3000 import codec as kvh
 from hil.devices.microstrain_gx1 import codec as gx1
 from hil.devices.position_text import codec as text
+from hil.devices.valve_board import codec as valve_board
 from hil.devices.vesc import codec as vesc
 from hil.devices.vn100 import codec as vn100
 from hil.devices.yei_3space import codec as yei
@@ -36,6 +37,7 @@ PROTOCOLS = {
         b"",
     ),
     "firmata": (lambda: firmata.Parser(from_host=False), lambda n: firmata.sysex(0x6E, n, 1, 0), b""),
+    "valve-board": (valve_board.Parser, lambda n: valve_board.Frame(83, n, b"\x8a\xff").encode(), b""),
     "vn100-ascii": (vn100.Parser, lambda n: vn100.sentence("VNYPR", f"+{n:03}.5", "-001.0", "+000.2"), b""),
     "vn100-binary": (vn100.Parser, lambda n: vn100.packet({0: bytes([n, 0xFA, 1, 0x24] * 2)}), b""),
     "yei": (

@@ -92,6 +92,7 @@ class Chip:
         return self._command("ground", *self._pins[pin], int(grounded))
 
     def set_voltage(self, channel, volts):
+        assert channel < 8, "simavr has no higher inputs"
         return self._command("analogue", channel, round(volts * 1000))
 
     def cut_cable(self, cut=True):

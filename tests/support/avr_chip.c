@@ -23,7 +23,7 @@
 #include <simavr/sim_avr.h>
 #include <simavr/sim_hex.h>
 
-enum { HERTZ = 16000000, SLICE = HERTZ / 2000, PORTS = 12, CHANNELS = 16 };
+enum { HERTZ = 16000000, SLICE = HERTZ / 2000, PORTS = 12, CHANNELS = 8 };
 enum { MCUSR = 0x54, WDTCSR = 0x60, UCSR0A = 0xC0, UBRR0L = 0xC4, UBRR0H = 0xC5 }; /* on both chips */
 enum { POWER_ON = 1, RESET_PIN = 2, WATCHDOG = 8 };                               /* the bits of MCUSR */
 

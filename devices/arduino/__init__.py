@@ -1,0 +1,1 @@
+"""What the two drivers for valves on an Arduino share."""
