@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hil.node import Input, Metric, Node, Output, every, inputs, on, on_release, outputs
     from hil.params import ParamError, Params, param
     from hil.recording.arrays import Recording
+    from hil.simulation import Simulation
     from hil.tools.analysis.lie import controllability
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Params",
     "Recording",
     "Result",
+    "Simulation",
     "controllability",
     "drivers",
     "environment",
@@ -42,6 +44,7 @@ _HOMES = {
     "InputError": "errors",
     "Message": "messages",
     **dict.fromkeys(("Result", "run"), "api"),
+    "Simulation": "simulation",
     "Recording": "recording.arrays",
     "controllability": "tools.analysis.lie",
     **dict.fromkeys(("Input", "Metric", "Node", "Output"), "node"),

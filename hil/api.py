@@ -85,12 +85,7 @@ def run(
     On Ctrl-C the rig is made safe, and then KeyboardInterrupt is raised.
     """
     modes = dict(device_modes or {})
-    if not {devices, *modes.values()} <= set(get_args(Mode)) or clock not in (None, *get_args(Clock)):
-        raise InputError(
-            "there is no such mode or clock", "Use sim, emulated or real; and lockstep or realtime."
-        )
-    if out is not None and not record:
-        raise InputError("`out` and record=False contradict each other", "Leave one out.")
+    check_choices({devices, *modes.values()}, clock, out, record)
     is_apart = clock == "realtime" or "real" in (devices, *modes.values())
     is_apart = (
         is_apart or threading.current_thread() is not threading.main_thread()
@@ -106,7 +101,20 @@ def run(
         key=None if key is None else Path(key),
         dashboard=None if dashboard is False else "0" if dashboard is True else str(dashboard),
     )
-    fields = msgspec.structs.asdict((_run_apart if is_apart else _run_here)(request, options))
+    return result_of((_run_apart if is_apart else _run_here)(request, options))
+
+
+def check_choices(modes: set[Mode], clock: Clock | None, out: PathText | None, record: bool) -> None:
+    if not modes <= set(get_args(Mode)) or clock not in (None, *get_args(Clock)):
+        raise InputError(
+            "there is no such mode or clock", "Use sim, emulated or real; and lockstep or realtime."
+        )
+    if out is not None and not record:
+        raise InputError("`out` and record=False contradict each other", "Leave one out.")
+
+
+def result_of(outcome: Outcome) -> Result:
+    fields = msgspec.structs.asdict(outcome)
     path = fields.pop("recording")
     return Result(path=Path(path) if path else None, **fields)
 

@@ -5,9 +5,10 @@ import dataclasses
 import functools
 import inspect
 from dataclasses import dataclass
-from typing import Any, dataclass_transform
+from typing import Annotated, Any, dataclass_transform
 
 ANY_UNIT = "SI"  # This stands for a unit. Any unit may then be written, and is converted to SI.
+FilePath = Annotated[str, "path"]  # It is written relative to its launch file, and arrives absolute.
 
 
 class ParamError(ValueError):

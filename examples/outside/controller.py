@@ -1,6 +1,8 @@
 """Flies the floater from outside hil, with only pyzmq and msgpack. Start it before or after:
 
-hil run examples/outside/launch.yaml --clock realtime
+hil run examples/outside/launch.yaml
+
+The run waits for each of its answers, unless it is given --clock realtime.
 """
 
 import math

@@ -23,6 +23,7 @@ SUMMARIES = {
     "decode": "Turn bytes captured from a device into JSON lines, in SI units.",
     "echo": "Print a topic of the live realtime run, as JSON lines.",
     "export": "Write a recording's topics for a spreadsheet, MATLAB, Foxglove or PlotJuggler.",
+    "header": "Write the C header of a controller's topics and parameters.",
     "import": "Turn a log into a recording.",
     "info": "Summarise a recording.",
     "jog": "Make one small move or pulse, to check wiring and sign.",

@@ -15,10 +15,15 @@ from hil.testing.scaffold import DEFAULT_RIG, write_project
 @click.option("--driver", is_flag=True, help="A driver with its emulator, in place of a controller.")
 @click.option("--rig", metavar="NAME", help="The bundled rig that the controller flies; by default, floater.")
 @click.option("--firmware", is_flag=True, help="The valve board's Arduino sketch, and nothing else.")
-def command(folder: Path, driver: bool, rig: str | None, firmware: bool) -> None:
+@click.option(
+    "--language",
+    type=click.Choice(["python", "c"], case_sensitive=False),
+    help="Of the controller; by default, python. One in C runs as a library, and on a microcontroller.",
+)
+def command(folder: Path, driver: bool, rig: str | None, firmware: bool, language: str | None) -> None:
     """Write a small working project, with its tests and CI."""
     if firmware:
-        if driver or rig:
+        if driver or rig or language:
             raise click.UsageError(
                 "--firmware writes only the valve board's sketch, and takes no other option."
             )
@@ -27,7 +32,14 @@ def command(folder: Path, driver: bool, rig: str | None, firmware: bool) -> None
         return
     if driver and rig:
         raise click.UsageError("--rig is for a controller, and --driver writes none.")
-    names, out = write_project(folder, "driver" if driver else "controller", rig or DEFAULT_RIG), console()
+    if language == "c" and (driver or rig):
+        raise click.UsageError(
+            "--language c writes a controller for the floater. Leave out --driver and --rig."
+        )
+    kind = "driver" if driver else "c" if language == "c" else "controller"
+    names, out = write_project(folder, kind, rig or DEFAULT_RIG), console()
     say(out, f"Wrote {', '.join(names)} in {folder}. There, try:")
+    if kind == "c":
+        say(out, "  make")
     say(out, "  hil run launch.yaml --devices emulated" if driver else "  hil run launch.yaml")
     say(out, "  pip install pytest && pytest")

@@ -7,7 +7,7 @@ from typing import Any
 
 from hil import messages
 from hil.config import sources
-from hil.config.convert import Converter
+from hil.config.convert import Converter, path_in
 from hil.config.devices import DeviceSetup
 from hil.config.fleet import within
 from hil.config.nodes import read_control, resolved_control
@@ -138,6 +138,8 @@ class Changes:
         written = (entry if section == "nodes" else entry.child("driver")).child("type")
         if written.where is not self._recorded_at and isinstance(written.value, str) and ":" in written.value:
             self.typed_by_user.add(registry.find("nodes", written.value, written.where.folder))
+        if (file := entry.child("file")).where is not self._recorded_at and isinstance(file.value, str):
+            self.typed_by_user.add(path_in(file, "file"))
 
     def _read_control(self, vehicle: str, name: str, entry: Entry) -> Part:
         check_name(name, entry.where, f"nodes.{name}")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import re
 import types
 import typing
@@ -139,6 +140,8 @@ class Converter:
 
     def _shorthand(self, form: object, full: Any, entry: Entry, key: str, info: ParamInfo) -> Any:
         items = entry.value if isinstance(entry.value, list) else []
+        if form == "path":
+            return path_in(entry, key)
         if form == "point" and len(items) == 2:
             return (*self._value(tuple[float, float], entry, key, info), 0.0)
         if form == "tensor" and items and not isinstance(items[0].value, list):
@@ -170,6 +173,13 @@ class Converter:
         entry.mapping(key, ("roll", "pitch", "yaw"))
         angles = self._value(dict[str, float], entry, key, ParamInfo("rad"))
         return geometry.from_euler(*(angles.get(name, 0.0) for name in ("roll", "pitch", "yaw")))
+
+
+def path_in(entry: Entry, key: str) -> str:
+    """The absolute form of a path that is written relative to its file."""
+    if "\0" in (text := entry.text(key)):
+        raise InputError("this is not a path", "Remove the zero character.", entry.where, key)
+    return os.path.realpath(entry.where.folder / os.path.expanduser(text))
 
 
 def placed(error: ParamError, entry: Entry, key: str) -> InputError:

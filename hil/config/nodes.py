@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hil.bridges.compiled.config import fill_shapes
 from hil.config.convert import Converter
 from hil.config.devices import DeviceSetup
 from hil.config.merging import DEFAULT_PLANT
@@ -38,6 +39,7 @@ def read_members(
                 problem = f"a {'device' if name in devices else 'node'} has this name too"
                 raise InputError(problem, "Rename one of them.", entry.where, f"{section}.{name}")
             listed[name] = read_control(name, entry, converter, section)
+    fill_shapes(listed.values(), devices)
     check_mounting(converter.channel_uses, devices, plant)
     return devices, plant, list(listed.values())
 

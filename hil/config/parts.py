@@ -28,6 +28,8 @@ from hil.plan.specs import (
     SUPERVISOR,
     TUNING,
     WORLD,
+    BridgeName,
+    program_of,
 )
 
 _RESERVED_NAMES = (
@@ -75,6 +77,10 @@ class Part:
     @property
     def is_listed(self) -> bool:
         return self.is_control or self.is_observer
+
+    @property
+    def program(self) -> BridgeName | None:
+        return program_of(self.reference, vars(self.params))
 
     def topic(self, declared: str) -> str:
         topic = self.renamed.get(declared) or self.topics.get(declared, declared)

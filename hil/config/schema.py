@@ -170,6 +170,8 @@ def _value(annotation: Any) -> Schema:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (Union, types.UnionType):
         return _value(next(argument for argument in arguments if argument is not types.NoneType))
+    if origin is Annotated and arguments[1] == "path":
+        return _value(str)
     if origin is Annotated:
         is_rotation = arguments[1] == "rotation"
         return {"type": ["array", "null", "object", "string", "number"]} if is_rotation else _typed("array")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from hil.bridges.compiled.config import check_files
 from hil.bridges.mqtt.config import MqttSetup
 from hil.bridges.outside.config import OutsideSetup
 from hil.config import conditions, sources
@@ -103,6 +104,7 @@ class Scope:
         self._left_out = [] if self.world else [p for p in self._listed if p.is_observer and _needs_truth(p)]
         controls = self._controls = [part for part in self._listed if part not in self._left_out]
         self.hosts = Hosts(tree, devices, modes, controls, clock)
+        check_files(controls, tree, clock)
         self._outside = OutsideSetup(controls, [device.process for device in devices.values()], clock)
         parts = [
             *self.world,

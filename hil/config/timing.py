@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Literal
 
-from hil.bridges.outside.node import OutsideParams
 from hil.config.convert import Converter
 from hil.config.parts import Part
 from hil.config.tree import Entry
@@ -50,7 +49,7 @@ def read_timing(
             if name in devices:
                 hint = "A device's driver must keep up with it. For a late reading, see the fault `latency`."
             raise InputError("there is no such entry under `nodes`", hint, entry.where, key)
-        if isinstance(parts[name].params, OutsideParams):
+        if parts[name].program is not None:
             hint = f"Use nodes.{name}.period and nodes.{name}.expiry."
             raise InputError("`timing` cannot apply to another program", hint, entry.where, key)
         for device, process in devices.items():

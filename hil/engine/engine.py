@@ -300,7 +300,9 @@ class Engine:
             setattr(node, attribute, sender)
 
     def _connect_inputs(self, node: Node, spec: NodeSpec) -> None:
-        inbox = self.slow_nodes.get(node)
+        inbox, node._hil_declared = self.slow_nodes.get(node), {}
+        for declared, joined in spec.inputs.items():
+            node._hil_declared.setdefault(joined, []).append(declared)
         for wanted in node._hil_inputs(node.params):
             if (topic := spec.inputs.get(wanted.topic)) is None:
                 continue

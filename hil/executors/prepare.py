@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hil.bridges.waiting import open_programs
 from hil.errors import InputError
 from hil.executors.descriptors import needed_by, reserve
 from hil.executors.lockstep.executor import run_lockstep
@@ -119,6 +120,7 @@ def _realtime(
 def _lockstep(
     session: Session, live: LiveRun, options: RunOptions, stack: contextlib.ExitStack
 ) -> Callable[[], Outcome]:
+    session.programs = open_programs(session.plan, stack)
     if options.dashboard is None:
         return lambda: run_lockstep(session)
     from hil.bus.pyzmq import PyzmqPublisher

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from hil.engine.engine import Engine
 from hil.executors.signals import StopRequest
@@ -14,6 +14,9 @@ from hil.plan.specs import SUPERVISOR, Plan
 from hil.recording.files import RecordingFile
 from hil.station.live_runs import LiveRun
 from hil.supervision.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from hil.bridges.waiting import Program
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Session:
     stop_requests: list[StopRequest] = field(default_factory=list)
     tunings: deque[Tuning] = field(default_factory=deque)  # asked for, and not yet published
     supervisor: Supervisor | None = None
+    programs: list["Program"] = field(default_factory=list)  # those that a lockstep run waits for
 
     def attach(self, engine: Engine) -> Supervisor:
         """Follow the supervisor in an engine that has been set up."""

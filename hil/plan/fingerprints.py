@@ -15,14 +15,21 @@ MOST_IMPORTS = 500  # files that are followed from one of the user's
 
 def user_sources(nodes: Iterable[NodeSpec], *, with_adapters: bool = False) -> list[str]:
     """The files and modules that these nodes come from, apart from hil's own."""
+    nodes = list(nodes)
     names = [name for node in nodes for name in (*node.code, node.adapter if with_adapters else None)]
     sources = dict.fromkeys(name.rpartition(":")[0] for name in names if name and ":" in name)
-    return [source for source in sources if source.endswith(".py") or not source.startswith("hil.")]
+    sources |= dict.fromkeys(node.binary for node in nodes if node.binary)
+    return [source for source in sources if is_path(source) or not source.startswith("hil.")]
+
+
+def is_path(source: str) -> bool:
+    """Whether a source is a file of Python, a shared library or an FMU, and not the name of a module."""
+    return source.endswith(".py") or os.path.isabs(source)
 
 
 def file_of(source: str) -> Path | None:
     """Return the file of a source. If the source is a module, it must have been imported already."""
-    name = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
+    name = source if is_path(source) else getattr(sys.modules.get(source), "__file__", None)
     return Path(name) if name and os.path.isfile(name) else None
 
 
@@ -39,7 +46,7 @@ def fingerprints(nodes: Iterable[NodeSpec], recording: Path) -> dict[str, UserFi
 
 def _hashes(source: str, file: Path) -> dict[Path, str]:
     """Imports are read from the text, so that one inside a handler counts though it has not yet run."""
-    depth = 0 if source.endswith(".py") else source.count(".") + (file.name == "__init__.py")
+    depth = 0 if is_path(source) else source.count(".") + (file.name == "__init__.py")
     root = file.parents[min(depth, len(file.parents) - 1)]
     # The other packages beside an installed one are not the user's.
     own = root / source.partition(".")[0] if root.name in ("site-packages", "dist-packages") else root
@@ -52,7 +59,8 @@ def _hashes(source: str, file: Path) -> dict[Path, str]:
         except OSError:
             continue
         hashes[path] = hashlib.sha256(code).hexdigest()
-        waiting += [other for other in _imported(code, path, root) if other.is_relative_to(own)]
+        if path.suffix == ".py":
+            waiting += [other for other in _imported(code, path, root) if other.is_relative_to(own)]
     return hashes
 
 

@@ -164,11 +164,14 @@ def restricted(allowed: Collection[str] | None) -> Iterator[None]:
         _allowed.reset(token)
 
 
-def _is_trusted(reference: str) -> bool:
-    allowed = _allowed.get()
-    if allowed is None or reference in allowed:
-        return True
-    return reference in (*stable_references().values(), *registered("kinds").values())
+def require_trusted(reference: str) -> None:
+    """Refuse a class or a compiled file that `restricted` does not allow."""
+    if (allowed := _allowed.get()) is None or reference in allowed:
+        return
+    if reference in (*stable_references().values(), *registered("kinds").values()):
+        return
+    hint = "If you trust it, pass --allow-code. Or name it yourself with --set, or leave it out with --node."
+    raise InputError(f"the recording names code that no installed package registers: {reference}", hint)
 
 
 def load(name: str) -> type[Node]:
@@ -189,11 +192,7 @@ def load_member(name: str, fits: Callable[[object], bool], what: str, how: str) 
     if ":" not in (reference := resolve(name)):
         hint = "Install the package that the run used, or leave the node out with --node."
         raise InputError(f"no installed package registers '{name}'", hint)
-    if not _is_trusted(reference):
-        hint = (
-            "If you trust it, pass --allow-code. Or name it yourself with --set, or leave it out with --node."
-        )
-        raise InputError(f"the recording names code that no installed package registers: {reference}", hint)
+    require_trusted(reference)
     source, _, class_name = reference.rpartition(":")
     try:
         module = _import_file(source) if source.endswith(".py") else importlib.import_module(source)

@@ -1,12 +1,13 @@
 """A validated run, as plain data: all that an executor needs, and what a recording stores."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from msgspec import Struct
 
 Mode = Literal["sim", "emulated", "real"]
 Clock = Literal["lockstep", "realtime"]
-BridgeName = Literal["mqtt", "outside"]
+BridgeName = Literal["mqtt", "outside", "serial"]
 Bus = Literal["direct", "pyzmq"]
 
 LAUNCHER = "launcher"  # the process that `hil run` itself is
@@ -27,6 +28,15 @@ FLEET = "fleet/run"  # A vehicle knows the whole run's topic `run` by this name.
 SWITCH = "switch."  # With a topic after it, this names a node that picks among the modes' controllers.
 
 LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
+
+_COMPILED = "hil.bridges.compiled."  # The references of the nodes that run compiled code begin with this.
+
+
+def program_of(reference: str, params: Mapping[str, Any]) -> BridgeName | None:
+    """If a node stands for another program, return the way in which that one is reached."""
+    if reference.startswith("hil.bridges.outside."):
+        return "outside"
+    return "serial" if reference.startswith(_COMPILED) and params.get("port") is not None else None
 
 
 class NodeSpec(Struct):
@@ -65,6 +75,15 @@ class NodeSpec(Struct):
     def code(self) -> list[str]:
         """The names or references of all the code that the node loads."""
         return [self.type] if self.kind is None else [self.type, self.kind]
+
+    @property
+    def program(self) -> BridgeName | None:
+        return program_of(self.type, self.params)
+
+    @property
+    def binary(self) -> str | None:
+        """The path of the user's shared library or FMU, if the node loads one."""
+        return self.params.get("file") if self.type.startswith(_COMPILED) and not self.program else None
 
     @property
     def adapter(self) -> str | None:

@@ -1,4 +1,4 @@
-"""A user's Python files: finds them, and carries them to another computer."""
+"""A user's Python and compiled code: finds them, and carries them to another computer."""
 
 import sys
 from pathlib import Path
@@ -7,21 +7,22 @@ from typing import Any
 import msgspec
 
 from hil.errors import InputError
-from hil.plan.fingerprints import user_sources
+from hil.plan.fingerprints import is_path, user_sources
 from hil.plan.specs import Plan
 
 MOST_FILES, MOST_BYTES = 200, 4 * 2**20
+LARGEST_BINARY = 8 * 2**20  # of a shared library or an FMU
 
 
 def named_files(plan: Plan) -> set[Path]:
-    return {Path(source) for source in user_sources(plan.nodes, with_adapters=True) if source.endswith(".py")}
+    return {Path(source) for source in user_sources(plan.nodes, with_adapters=True) if is_path(source)}
 
 
 def packaged_files(plan: Plan) -> dict[str, bytes]:
     """Return the Python files of each other package or module that a node comes from."""
     sources = user_sources(plan.nodes)
     paths: list[Path] = []
-    for name in {source.partition(".")[0] for source in sources if not source.endswith(".py")} - {"hil"}:
+    for name in {source.partition(".")[0] for source in sources if not is_path(source)} - {"hil"}:
         module = sys.modules[name]
         folders = getattr(module, "__path__", ())
         paths += [path for folder in folders for path in Path(folder).rglob("*.py")] or [
@@ -32,8 +33,12 @@ def packaged_files(plan: Plan) -> dict[str, bytes]:
 
 def user_files(named: set[Path]) -> dict[str, bytes]:
     """Each file that a node's `type` names, with the modules and packages beside it, which it may import."""
-    files: dict[str, bytes] = {}
-    for folder in {path.parent for path in named}:
+    files, binaries = dict[str, bytes](), dict[str, bytes]()
+    for path in sorted(path for path in named if path.suffix != ".py"):
+        if path.stat().st_size > LARGEST_BINARY:
+            raise InputError(f"{path} is over {LARGEST_BINARY >> 20} MiB", "Run its node on this computer.")
+        binaries[str(path)] = path.read_bytes()
+    for folder in {path.parent for path in named if path.suffix == ".py"}:
         packages = [init.parent for init in folder.glob("*/__init__.py")]
         for path in (*folder.glob("*.py"), *(path for package in packages for path in package.rglob("*.py"))):
             try:
@@ -47,7 +52,7 @@ def user_files(named: set[Path]) -> dict[str, bytes]:
                 raise InputError(
                     problem, "Give the nodes a folder of their own, or install them as a package."
                 )
-    return files
+    return files | binaries
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
@@ -63,7 +68,9 @@ def write_files(files: dict[str, bytes], folder: Path) -> dict[str, Path]:
 
 
 def moved_reference(text: str, copies: dict[str, Path]) -> str:
-    """If a reference is `file.py:Class` for one of these files, return the reference to the copy."""
+    """If a reference is one of these files, or `file.py:Class` for one, return the reference to the copy."""
+    if text in copies and not text.endswith(".py"):
+        return str(copies[text])
     file, _, name = text.rpartition(":")
     return f"{copies[file]}:{name}" if file in copies else text
 

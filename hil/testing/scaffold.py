@@ -6,9 +6,11 @@ from importlib.metadata import distribution
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from hil.config import sources
 from hil.config.schema import schema_text
 from hil.errors import InputError, suggest
 from hil.recording.files import producing
+from hil.tools.header import header_for
 
 TEMPLATES = Path(__file__).parent / "templates"
 DEFAULT_RIG = "floater"
@@ -23,6 +25,8 @@ def write_project(folder: Path, kind: str, rig: str = DEFAULT_RIG) -> list[str]:
     workflow = (
         (TEMPLATES / "workflow.yml").read_text("utf-8").replace('"SOURCE"', json.dumps(_source_of_hil()))
     )
+    if kind == "c":
+        texts["hil_messages.h"] = header_for(sources.load(TEMPLATES / kind / "launch.yaml"), None)
     texts |= {".github/workflows/test.yml": workflow, "launch.schema.json": schema_text()}
     for name in texts:
         if os.path.lexists(folder / name):
@@ -30,7 +34,7 @@ def write_project(folder: Path, kind: str, rig: str = DEFAULT_RIG) -> list[str]:
     texts |= (
         {}
         if os.path.lexists(folder / ".gitignore")
-        else {".gitignore": "__pycache__/\nrecordings/\ncampaign/\n"}
+        else {".gitignore": "__pycache__/\nbuild/\nrecordings/\ncampaign/\n"}
     )
     for name, text in texts.items():
         with producing(folder / name, [], overwrite=False) as stream:
@@ -39,7 +43,8 @@ def write_project(folder: Path, kind: str, rig: str = DEFAULT_RIG) -> list[str]:
 
 
 def _texts_of(kind: str) -> dict[str, str]:
-    return {path.name: path.read_text("utf-8") for path in sorted((TEMPLATES / kind).glob("*.*"))}
+    paths = sorted(path for path in (TEMPLATES / kind).iterdir() if path.is_file())
+    return {path.name: path.read_text("utf-8") for path in paths}
 
 
 def _texts_for_rig(rig: str) -> dict[str, str]:

@@ -4,6 +4,7 @@ import contextlib
 import struct
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import msgpack
@@ -113,5 +114,81 @@ def test_mistakes(text, problem):
     assert problem in mistake(f"nodes: {{control: {{{text}}}}}", LAUNCH, clock="realtime")
 
 
-def test_it_needs_the_wall_clock():
-    assert "Pass --clock realtime" in mistake("", LAUNCH)
+def in_lockstep(code, settings=()):
+    """Fly with a program that is the example, after this code has changed it."""
+    address = f"ipc://{tempfile.gettempdir()}/hil-{free_port()}"
+    source = f"import runpy, time, zmq; own = runpy.run_path({str(EXAMPLE / 'controller.py')!r})\n{code}\n"
+    with subprocess.Popen([sys.executable, "-c", source + f"own['main']({address!r})"]) as own:
+        try:
+            return api.run(LAUNCH, {"nodes.control.address": address, **dict(settings)})
+        finally:
+            own.kill()
+
+
+SHORT = {"duration": 1, "release": 0, "expect": None}
+DAWDLE = """
+import random
+send = zmq.Socket.send
+zmq.Socket.send = lambda *words: (time.sleep(random.choice([0, 0, 0.004])), send(*words))
+"""
+
+
+def test_the_example_flies_on_virtual_time_and_replays():
+    result = in_lockstep("")
+    assert result.passed
+    assert result.metrics["position_error_mean"] < 3e-3
+    assert (result.metrics["answer_time_max"], result.metrics["answers_late"]) == (0, 0)
+    assert hil_json("replay", result.path)["identical"]
+
+
+def test_how_long_the_program_takes_changes_nothing():
+    quick, slow = in_lockstep("", SHORT).recording["force"], in_lockstep(DAWDLE, SHORT).recording["force"]
+    assert len(quick.t) > 90
+    assert (quick.t.tolist(), quick.x.tolist()) == (slow.t.tolist(), slow.x.tolist())
+
+
+def test_a_frame_with_no_topic_ends_an_answer():
+    code = """
+send = zmq.Socket.send
+def skipping(socket, frame):
+    rest = frame.partition(b"\\0")[2]
+    is_skipped = frame.startswith(b"torque") and rest[0] % 2
+    send(socket, b"\\0" + rest[:16] if is_skipped else frame)
+zmq.Socket.send = skipping
+"""
+    recording = in_lockstep(code, SHORT).recording
+    assert len(recording["force"].t) == pytest.approx(2 * len(recording["torque"].t), abs=2)
+
+
+def test_a_program_that_goes_quiet_ends_a_lockstep_run_with_its_name():
+    code = """
+import itertools
+send, count = zmq.Socket.send, itertools.count()
+zmq.Socket.send = lambda *words: send(*words) if next(count) < 100 else None
+"""
+    result = in_lockstep(code, {**SHORT, "nodes.control.timeout": 1})
+    assert result.reason.startswith("control: its program went quiet at t = 0.5 s")
+    assert "no torque with the time of its 'estimate'" in result.reason
+    assert not result.recording["valves/actual"].open_air[-1]
+
+
+@pytest.mark.filterwarnings("ignore:control. waiting for")
+def test_a_program_that_never_connects_to_a_lockstep_run_is_named():
+    result = api.run(LAUNCH, {"nodes.control.address": free_port(), "startup_timeout": 0.1}, record=False)
+    assert result.reason.startswith("control: not started after 0.1 s")
+
+
+def test_lockstep_must_know_what_it_answers():
+    assert "Add `answers:`" in mistake("nodes: {control: {reads: [gyro, igps]}}", LAUNCH)
+
+
+def test_each_answer_is_timed_against_its_deadline():
+    bench = (
+        Bench(plan_of(LAUNCH, "nodes.control.deadline=15ms", clock="realtime"), "control").start().advance(1)
+    )
+    for asked in (0.99, 0.985, 0.98, 0.5):
+        bench.send("control/rx", frame(b"force", asked, {}))
+    assert [answer.value["time"] for answer in bench["control/answers"]] == [0.01, 0.015, 0.02, 0.5]
+    assert bench.engine.metrics() == pytest.approx(
+        {"answer_time_mean": 0.545 / 4, "answer_time_max": 0.5, "answers_late": 2}
+    )

@@ -1,13 +1,14 @@
-"""The entries of `nodes:` that have the type `outside`."""
+"""The entries of `nodes:` that stand for other programs, over ZeroMQ or a serial line."""
 
 from collections.abc import Collection
 
+from hil.bridges.compiled.sampled import SampledParams
 from hil.bridges.outside.node import OutsideParams
 from hil.config.parts import Part
 from hil.config.wiring import Source
 from hil.errors import InputError
 from hil.messages import Bytes
-from hil.plan.specs import BridgeName, Clock
+from hil.plan.specs import LAUNCHER, BridgeName, Clock
 
 
 class OutsideSetup:
@@ -16,14 +17,16 @@ class OutsideSetup:
         self.sources: dict[str, Source] = {}
         self.periods: dict[str, float] = {}  # of the topics that the programs write
         in_use = [*(part.process for part in nodes), *driver_processes]
-        for part in nodes:
-            if not isinstance(params := part.params, OutsideParams):
-                continue
-            if clock == "lockstep":
-                problem = "another program cannot follow virtual time"
-                raise InputError(problem, "Pass --clock realtime.", part.where, part.key)
-            if in_use.count(part.process) > 1:
-                raise InputError("it needs a process to itself", "Remove `process:`.", part.where, part.key)
-            self.processes[part.process] = "outside"
-            self.sources[f"{part.name}/rx"] = Source(Bytes, part.process)
+        for part in (part for part in nodes if part.program is not None):
+            if clock == "realtime":
+                if in_use.count(part.process) > 1:
+                    problem = "it needs a process to itself"
+                    raise InputError(problem, "Remove `process:`.", part.where, part.key)
+                self.processes[part.process] = part.program or "outside"
+            self.sources[f"{part.name}/rx"] = Source(Bytes, part.process if clock == "realtime" else LAUNCHER)
+            params = part.params
+            assert isinstance(params, OutsideParams | SampledParams)
             self.periods |= {part.topic(topic): params.period for topic in params.writes}
+            if clock == "lockstep" and isinstance(params, OutsideParams) and params.answered_topic is None:
+                hint = "Add `answers:` with one of its `reads`, or pass --clock realtime."
+                raise InputError("lockstep must know which topic it answers", hint, part.where, part.key)

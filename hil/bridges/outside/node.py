@@ -4,13 +4,12 @@ from typing import Any
 
 import msgspec
 
-from hil import messages
+from hil.bridges.answering import Answering, deadline_param, message_named, timeout_param
 from hil.bus.frames import unpack
+from hil.errors import suggest
 from hil.messages import Bytes, Message
-from hil.node import SECOND, Input, Node, Output, inputs, on, outputs
+from hil.node import SECOND, Input, Output, inputs, on, outputs
 from hil.params import ParamError, Params, param
-
-MOST_WARNINGS = 20
 
 
 class OutsideParams(Params):
@@ -23,6 +22,18 @@ class OutsideParams(Params):
     expiry: float = param(
         0.2, "s", "a message that answers one older than this is dropped", above=0, at_most=1e4
     )
+    answers: str | None = param(
+        None, "", "lockstep waits for an answer to each message of this topic; by default, `estimate`"
+    )
+    deadline: float | None = deadline_param()
+    timeout: float = timeout_param()
+
+    @property
+    def answered_topic(self) -> str | None:
+        others = [topic for topic in self.reads if topic != "run"]
+        return self.answers or (
+            "estimate" if "estimate" in others else others[0] if len(others) == 1 else None
+        )
 
     def __post_init__(self) -> None:
         if not (
@@ -36,18 +47,16 @@ class OutsideParams(Params):
                 "only programs on this computer can join, as the connection is not authenticated",
                 hint,
             )
+        if self.answers not in (None, *self.reads):
+            raise ParamError("answers", "it is not under `reads`", suggest(self.answers or "", self.reads))
         for topic, name in self.writes.items():
-            kind = getattr(messages, name, None)
-            if not (isinstance(kind, type) and issubclass(kind, Message)):
-                raise ParamError(
-                    f"writes.{topic}", f"there is no message '{name}'", "Name one such as Force."
-                )
+            message_named(name, f"writes.{topic}")
             if topic in self.reads:
                 raise ParamError("reads", f"it writes '{topic}' itself", "Leave that out.")
 
 
-class Outside(Node):
-    """Another program, in any language, which joins over ZeroMQ. It needs the realtime clock."""
+class Outside(Answering):
+    """Another program, in any language, which joins over ZeroMQ."""
 
     Params = OutsideParams
     params: OutsideParams
@@ -58,12 +67,11 @@ class Outside(Node):
 
     @outputs
     def __outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
-        return {
-            f"to {topic}": Output(getattr(messages, name), topic) for topic, name in params.writes.items()
-        }
+        return {f"to {topic}": Output(message_named(name), topic) for topic, name in params.writes.items()}
 
     def setup(self) -> None:
-        self._problems: set[str] = set()
+        super().setup()
+        self._types = {topic: message_named(name) for topic, name in self.params.writes.items()}
 
     def _pass_over(self, message: Message) -> None:
         """Do nothing. The node's process forwards these messages unchanged."""
@@ -73,16 +81,18 @@ class Outside(Node):
         p = self.params
         try:
             topic, _, answered, payload = unpack(frame.data)
+            if not topic:  # The program has no more to say to that message.
+                return
             if topic not in p.writes:
                 raise ValueError(f"{topic[:60]!r} is not under `writes`")
+            if self.running and (self.start_time or 0) <= answered <= self.now:
+                self._time_answer(answered)
             if not 0 <= self.now - answered <= p.expiry * SECOND:
                 raise ValueError(f"its time is not that of a message of the last {p.expiry:g} s")
-            message = msgspec.msgpack.decode(payload, type=getattr(messages, p.writes[topic]))
+            message = msgspec.msgpack.decode(payload, type=self._types[topic])
             if unknown := msgspec.msgpack.decode(payload).keys() - set(message.__struct_fields__):
                 raise ValueError(f"{p.writes[topic]} has no field {min(map(repr, unknown))[:60]}")
         except (ValueError, msgspec.DecodeError, RecursionError) as error:
-            if str(error) not in self._problems and len(self._problems) < MOST_WARNINGS:
-                self._problems.add(str(error))
-                self.warn(f"dropped a frame: {error}")
+            self._warn_once(f"dropped a frame: {error}")
         else:
             getattr(self, f"to {topic}").send(message)

@@ -38,58 +38,81 @@ class Audience(Protocol):
         """Wait until the wall clock reaches this time of the run, or until a stop is requested."""
 
 
-def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
-    plan = session.plan
-    if session.live is not None:
-        session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
-    engine = VirtualEngine(plan.nodes, plan.seed, journalled=session.recording is not None)
-    for topic in plan.topics:
-        engine.outlet(topic)
-    writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
-    abort = engine.outlet(ABORT_TOPIC)
-    if writer is not None:
-        _record_everything(engine, writer)
-    if audience is not None:
-        _show_everything(engine, audience)
-    engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
-    for topic in fault_topics(plan):
-        engine.outlet(topic).tap(_ProcessFaults(engine).follow)
-    with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
-        engine.set_up()
-        supervisor = session.attach(engine)
-        began = time.perf_counter()
+class Lockstep:
+    """A run that its owner moves forward, by `run` for one span of virtual time after another."""
+
+    def __init__(self, session: Session, audience: Audience | None = None) -> None:
+        self._session, plan = session, session.plan
+        if session.live is not None:
+            session.live.update(nodes={node.name: os.getpid() for node in plan.nodes})
+        engine = self.engine = VirtualEngine(plan.nodes, plan.seed, journalled=session.recording is not None)
+        for topic in plan.topics:
+            engine.outlet(topic)
+        self._writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
+        if self._writer is not None:
+            _record_everything(engine, self._writer)
+        if audience is not None:
+            _show_everything(engine, audience)
+        engine.outlet("run").tap(lambda *sent: setattr(engine, "is_halted", sent[3].state == "finished"))
+        for topic in fault_topics(plan):
+            engine.outlet(topic).tap(_ProcessFaults(engine).follow)
+
+    def begin(self) -> None:
+        self.engine.set_up()
+        self.supervisor = self._session.attach(self.engine)
+        for program in self._session.programs:
+            program.join(self.engine, self._session)
+        self._began = time.perf_counter()
+        self.engine.drain()
+
+    def take_requests(self) -> None:
+        """Publish any stop or change of a parameter that has been asked for."""
+        session, engine = self._session, self.engine
+        if session.stop_requests and self.supervisor.abort_reason is None:
+            engine.outlet(ABORT_TOPIC).send(Event("fault", session.stop_requests[0].reason))
+        while session.tunings:
+            engine.outlet(TUNING).send(session.take_tuning())
         engine.drain()
-        span = SHORTEST_SPAN
+
+    def run(self, span: int) -> None:
+        self.engine.run(span)
+        if (writer := self._writer) is not None:
+            writer.flush_if_due()
+            if writer.failure and not self._session.stop_requests:
+                self._session.stop_requests.append(StopRequest(writer.failure))
+
+    def conclude(self) -> Outcome:
+        """Judge the run and finish its recording, once the engine has halted."""
+        engine, writer = self.engine, self._writer
+        engine.publish_journal()
+        engine.publish_held()
+        outcome = self._session.conclude(
+            engine.metrics(),
+            time.perf_counter() - self._began,
+            missed_deadlines=engine.missed_deadlines,
+            skipped_inputs=engine.skipped_inputs(),
+        )
+        if writer is not None:
+            writer.finish(outcome)
+            if writer.failure and outcome.status != "aborted":
+                outcome = msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
+        return outcome
+
+
+def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
+    lockstep = Lockstep(session, audience)
+    engine, span = lockstep.engine, SHORTEST_SPAN
+    with _breaking_hangs(engine, session.stop_requests), _collecting_rarely():
+        lockstep.begin()
         while not engine.is_halted:
-            if session.stop_requests and supervisor.abort_reason is None:
-                abort.send(Event("fault", session.stop_requests[0].reason))
-            while session.tunings:
-                engine.outlet(TUNING).send(session.take_tuning())
-            engine.drain()
+            lockstep.take_requests()
             sliced = time.perf_counter()
             if audience is not None:
                 audience.wait_until(engine.reached + span, session.stop_requests)
-            engine.run(span)
+            lockstep.run(span)
             is_quick = time.perf_counter() - sliced < SLICE
             span = min(span * 5 // 4, LONGEST_SPAN) if is_quick else max(span // 2, SHORTEST_SPAN)
-            if writer is not None:
-                writer.flush_if_due()
-                if writer.failure and not session.stop_requests:
-                    session.stop_requests.append(StopRequest(writer.failure))
-    engine.publish_journal()
-
-    engine.publish_held()
-    outcome = session.conclude(
-        engine.metrics(),
-        time.perf_counter() - began,
-        missed_deadlines=engine.missed_deadlines,
-        skipped_inputs=engine.skipped_inputs(),
-    )
-    if writer is not None:
-        writer.finish(outcome)
-        if writer.failure and outcome.status != "aborted":
-            outcome = msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
-    return outcome
+    return lockstep.conclude()
 
 
 class _ProcessFaults:

@@ -19,6 +19,7 @@ _CHILD_TYPES = {
     "standby": "hil.executors.realtime.adapter_process:Standby",
     "mqtt": "hil.bridges.mqtt.process:MqttWorker",
     "outside": "hil.bridges.outside.process:OutsideWorker",
+    "serial": "hil.bridges.compiled.process:SerialWorker",
     None: "hil.executors.realtime.worker:Worker",
 }
 

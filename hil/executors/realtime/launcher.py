@@ -52,6 +52,10 @@ from hil.supervision.supervisor import AFTERMATH, AFTERMATH_OF_ABORT
 # s for the event of an injected fault to be sent before the fault breaks the launcher
 INJECTION_DELAY = 0.005
 BEATS_PER_CLOCK_REPORT = 25
+_START_HINTS = {
+    "outside": " (has its outside program connected, and sent an empty frame?)",
+    "serial": " (is its program on the board, and is `baud` the program's?)",
+}
 
 
 class RemoteGroup(AnyProcessGroup, Protocol):
@@ -171,8 +175,7 @@ class Launcher:
             # A process that is still loading also delays those that publish to it. Only the first is
             # reported.
             late = self._without(Built) or self._without(Ready) or [LAUNCHER]
-            outside = [name for name in late if self._plan.gateways.get(name) == "outside"]
-            hint = " (has its outside program connected, and sent an empty frame?)" if outside else ""
+            hint = "".join(_START_HINTS.get(self._plan.gateways.get(name, ""), "") for name in late[:1])
             self.abort(f"not started after {limit:g} s: {', '.join(late)}{hint}")
         return not self.is_aborting
 

@@ -9,7 +9,7 @@ import msgspec
 from hil.device_api.kinds import load_node
 from hil.node import is_bundled
 from hil.plan import registry
-from hil.plan.fingerprints import file_of, fingerprints, user_sources
+from hil.plan.fingerprints import file_of, fingerprints, is_path, user_sources
 from hil.plan.specs import NodeSpec, Plan, TopicSpec, UserFile
 from hil.plan.user_files import named_files, with_moved_files
 from hil.recording.reader import RecordingReader
@@ -30,7 +30,7 @@ class RecordedCode:
         recording.plan = with_moved_files(plan, places)
 
     def missing(self, nodes: Iterable[NodeSpec]) -> list[str]:
-        return [source for source in user_sources(nodes) if source.endswith(".py") and not file_of(source)]
+        return [source for source in user_sources(nodes) if is_path(source) and not file_of(source)]
 
     def edits(self, nodes: Iterable[NodeSpec]) -> list[str]:
         """A note for each file of these nodes that is known to differ."""
@@ -77,7 +77,9 @@ class RecordedCode:
             places += _under([folder, folder.parent], old)
         # In a shared folder such as /tmp, a file of the right name may be anybody's.
         owners = (os.getuid(), path.stat().st_uid)
-        found = (p for p in places if p.suffix == ".py" and os.path.isfile(p) and p.stat().st_uid in owners)
+        found = (
+            p for p in places if p.suffix == old.suffix and os.path.isfile(p) and p.stat().st_uid in owners
+        )
         return next((place.resolve() for place in found), old)
 
 

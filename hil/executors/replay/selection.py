@@ -71,6 +71,8 @@ class Selection:
             raise InputError(f"there is no file {missing[0]}, and no copy of it beside the recording", hint)
         try:
             with registry.restricted(self._allowed):
+                for node in (node for node in self._plan.nodes if node.name in self._chosen and node.binary):
+                    registry.require_trusted(node.binary or "")
                 self._revised = revisions(self._as_recorded())
                 self._chosen -= self._revised.keys() - self._named
                 edited = [n.name for n in self._as_recorded() if code.unhashed([n]) or code.edits([n])]

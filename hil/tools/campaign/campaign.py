@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hil.config import sources
+from hil.config.convert import path_in
 from hil.config.planner import Request, plan_from
 from hil.config.tree import Entry
 from hil.errors import InputError
 from hil.plan import registry
 from hil.plan.code_version import exact_version
 from hil.plan.user_files import named_files, packaged_files, user_files
+from hil.plan.views import launch_key
 from hil.tools.campaign.pools import Task
 from hil.tools.campaign.runner import Job, Result
 from hil.tools.campaign.variations import Case, Variation, cases_of
@@ -50,6 +52,11 @@ class Campaign:
             plan_from(self.name, self._tree_of(Case("", 0, values)), request)
             for values in (typical, *checked)
         ]
+        for node in (node for plan in plans for node in plan.nodes if node.program is not None):
+            hint = "Use its library, an FMU or a Python node. Or call hil.run once for each case."
+            raise InputError(
+                "the runs of a campaign cannot share another program", hint, key=launch_key(node)
+            )
         self.plan = plans[0]
         self.metric_units = {name: unit for plan in plans for name, unit in plan.metric_units.items()}
         self._named = {file for plan in plans for file in named_files(plan)}
@@ -103,9 +110,12 @@ class Campaign:
 
 
 def _anchored(entry: Entry, key: str = "") -> Entry:
-    """Make the path absolute in each `type` that names a file, so that a worker can be in any folder."""
+    """Make the path absolute wherever a node names a file, so that a worker can be in any folder."""
     if isinstance(entry.value, dict):
-        return Entry({name: _anchored(item, name) for name, item in entry.value.items()}, entry.where)
+        items = {name: _anchored(item, name) for name, item in entry.value.items()}
+        if entry.child("type").value in ("flight-code", "fmu") and isinstance(entry.child("file").value, str):
+            items["file"] = replace(items["file"], value=path_in(items["file"], "file"))
+        return Entry(items, entry.where)
     if key == "type" and isinstance(entry.value, str) and ".py:" in entry.value:
         return replace(entry, value=registry.find("nodes", entry.value, entry.where.folder))
     return entry

@@ -1,0 +1,1 @@
+"""Runs compiled controllers: C as a library or on a chip, and FMUs."""
