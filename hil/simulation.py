@@ -26,6 +26,7 @@ from hil.plan.fingerprints import fingerprints
 from hil.plan.specs import Mode
 from hil.plan.vehicles import listed
 from hil.recording.files import create_recording
+from hil.supervision.sequencer import POLL
 
 LONGEST_SPAN = SECOND // 2  # The engine plans the timers of one span at a time.
 
@@ -147,16 +148,21 @@ class Simulation:
                 stack.callback(session.recording.close)
                 plan.files = fingerprints(plan.nodes, session.recording.path)
             self._lockstep = Lockstep(session)
-            engine = self._lockstep.engine
             for topic in plan.topics:
-                engine.outlet(topic).tap(self._keep)
+                self._lockstep.engine.outlet(topic).tap(self._keep)
             self._lockstep.begin()
             self._opened = stack.pop_all()
         self._is_live, self._result = True, None
         with self._stepping():
-            # The supervisor starts the experiment in an alarm, so this stops at t = 0 exactly.
-            while self._lockstep.supervisor.state.state == "preparing":
-                self._run_until(engine.next_deadline() or engine.reached)
+            self._run_to_start()
+
+    def _run_to_start(self) -> None:
+        """The supervisor starts the experiment in an alarm, within one poll after a multiple of its grid."""
+        engine, supervisor = self._lockstep.engine, self._lockstep.supervisor
+        grid = nanoseconds(supervisor.params.start_grid)
+        while supervisor.state.state == "preparing":
+            alarm = engine.next_deadline() or engine.reached
+            self._run_until(alarm if alarm % grid < POLL else alarm - alarm % grid + grid - 1)
 
     def _keep(self, topic: str, _sequence: int, _time: int, message: Message) -> None:
         self._latest[topic] = message

@@ -37,6 +37,7 @@ def test_the_public_names():
             "Params",
             "Recording",
             "Result",
+            "Simulation",
             "controllability",
             "drivers",
             "environment",

@@ -30,8 +30,9 @@ nodes:
 """
 THIRD = """<fmiModelDescription fmiVersion="3.0" modelName="integrator" instantiationToken="1">
 <CoSimulation modelIdentifier="integrator"/>
+<UnitDefinitions><Unit name="mm"><BaseUnit m="1" factor="0.001"/></Unit></UnitDefinitions>
 <ModelVariables>
-<Float64 name="u" valueReference="1" causality="input" start="0 0 0"><Dimension start="3"/></Float64>
+<Float64 name="u" unit="mm" valueReference="1" causality="input" start="0 0 0"><Dimension start="3"/></Float64>
 <Float64 name="y" valueReference="2" causality="output"><Dimension start="3"/></Float64>
 <Float64 name="y0" valueReference="3" causality="parameter" variability="fixed" start="0 0 0">
 <Dimension start="3"/></Float64>
@@ -66,7 +67,7 @@ def test_its_crash_is_the_nodes_fault(launch):
 
 
 @pytest.mark.long
-def test_a_third_version_unit_in_c_integrates_an_array():
+def test_a_third_version_unit_in_c_integrates_an_array_of_millimetres():
     own = (SOURCES / "integrator.c").read_text()
     # FMPy looks up every function of the standard as it loads a unit.
     names = set(
@@ -86,7 +87,7 @@ def test_a_third_version_unit_in_c_integrates_an_array():
         "table-hop", {"nodes.unit": node, "nodes.guidance": {"type": "hold", "position": [2, 2]}}
     )
     sums = result.recording["sum"]
-    assert sums.x == pytest.approx(10 + 2 * (sums.t - 2 + 0.1), abs=1e-3)
+    assert sums.x == pytest.approx(10 + 2000 * (sums.t - 2 + 0.1), rel=1e-3)
     assert "unit: its FMU failed: the FMU asked to end the simulation" in result.reason
 
 

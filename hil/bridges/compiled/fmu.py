@@ -6,6 +6,7 @@ from hil.bridges.answering import timeout_param
 from hil.bridges.compiled.child import START_LIMIT, Child, CodeError
 from hil.bridges.compiled.fmu_variables import Joins, describe, join
 from hil.bridges.compiled.sampled import Sampled, SampledParams, input_paths, output_paths
+from hil.errors import nearest
 from hil.messages import Gauges
 from hil.node import Output, every, nanoseconds
 from hil.params import FilePath, ParamError, param
@@ -53,6 +54,16 @@ class Fmu(Sampled):
         else:
             released = input_paths(params).index("released")
             self._knows_release = any(released in places for _, places in self._joins.inputs)
+            self._report_loose_ends()
+
+    def _report_loose_ends(self) -> None:
+        places = {e: p for own, places in self._joins.outputs for e, p in zip(own.elements, places, strict=True)}
+        zeros = [path for place, path in enumerate(output_paths(self.params)) if place not in places.values()]
+        if zeros:
+            self.log(f"no output of the FMU gives {', '.join(zeros)}: each is sent as zero")
+        for spare in (name for name, place in places.items() if place is None):
+            if meant := nearest(spare, zeros):
+                self.warn(f"the FMU's output '{spare}' is only a gauge. Is it {meant}? Join it under `variables`")
 
     def stop(self) -> None:
         if self._unit is not None:

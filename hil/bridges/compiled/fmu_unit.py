@@ -55,8 +55,10 @@ class Unit:
     def _set(self, variable: Variable, values: Sequence[float]) -> None:
         is_real = variable.type.startswith(("Real", "Float"))
         convert = bool if variable.type == "Boolean" else float if is_real else round
-        self._accessor("set", variable)([variable.reference], [convert(value) for value in values])
+        own = [convert((value - variable.offset) / variable.factor) for value in values]
+        self._accessor("set", variable)([variable.reference], own)
 
     def _get(self, variable: Variable) -> list[float]:
         count = (len(variable.elements),) if self._is_third else ()
-        return [float(value) for value in self._accessor("get", variable)([variable.reference], *count)]
+        own = self._accessor("get", variable)([variable.reference], *count)
+        return [variable.factor * value + variable.offset for value in own]

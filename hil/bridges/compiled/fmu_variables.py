@@ -22,6 +22,8 @@ class Variable:
     reference: int
     type: str
     elements: tuple[str, ...]  # Its own name, or for an array of FMI 3, NAME[1], NAME[2] and so on.
+    factor: float = 1.0  # Its value in SI is this times its own, plus the offset.
+    offset: float = 0.0
 
 
 @dataclass
@@ -87,12 +89,16 @@ def join(
 ) -> Joins:
     """`inputs` and `outputs` are the paths of the node's numbers, and `named` is its key `variables`."""
     by_causality: dict[str, list[Variable]] = {"input": [], "output": [], "parameter": []}
-    for own in description.modelVariables:
-        if own.causality in by_causality and _NUMERIC.fullmatch(own.type):
-            by_causality[own.causality].append(_variable(own))
+    units = {unit.name: unit.baseUnit for unit in description.unitDefinitions}
+    for own in (own for own in description.modelVariables if _NUMERIC.fullmatch(own.type)):
+        if own.causality in by_causality:
+            by_causality[own.causality].append(_variable(own, units))
+        is_state = own.causality in ("local", "output") and own.initial in ("exact", "approx")
+        if is_state and own.variability != "constant" and any(own.name in name for name in parameters):
+            by_causality["parameter"].append(_variable(own, units))  # Its first value may be given.
     _check_names("variables", named, [*by_causality["input"], *by_causality["output"]], with_arrays=True)
     _check_names("parameters", parameters, [*by_causality["parameter"], *by_causality["input"]])
-    joins = Joins()
+    joins, unfed = Joins(), list[str]()
     for variable in (*by_causality["parameter"], *by_causality["input"]):
         if given := [parameters[element] for element in variable.elements if element in parameters]:
             if len(given) < len(variable.elements):
@@ -101,17 +107,18 @@ def join(
             joins.constants.append((variable, given))
         elif variable in by_causality["input"]:
             places = _places(variable, inputs, named)
-            if None in places:
-                lone = variable.elements[places.index(None)]
-                hint = f"{_suggest(lone, inputs)} Join it under `variables`, or fix it under `parameters`."
-                raise ParamError("variables", f"no field feeds the FMU's input '{lone}'", hint)
+            unfed += [name for name, place in zip(variable.elements, places, strict=True) if place is None]
             joins.inputs.append((variable, [place for place in places if place is not None]))
+    if unfed:
+        problem = f"no field feeds the FMU's input {', '.join(map(repr, unfed[:20]))}"
+        hint = f"Join each under `variables`, or fix it under `parameters`. {_suggest(unfed[0], inputs)}"
+        raise ParamError("variables", problem, hint)
     joins.outputs = [(variable, _places(variable, outputs, named)) for variable in by_causality["output"]]
     _check_outputs(joins, outputs)
     return joins
 
 
-def _variable(own: Any) -> Variable:
+def _variable(own: Any, units: Mapping[str, Any]) -> Variable:
     shape = own.shape or ()
     indices = itertools.product(*(range(1, size + 1) for size in shape))
     elements = [f"{own.name}[{','.join(map(str, i))}]" for i in itertools.islice(indices, LARGEST_ARRAY + 1)]
@@ -119,7 +126,9 @@ def _variable(own: Any) -> Variable:
         raise ParamError(
             "file", f"its array '{own.name}' has over {LARGEST_ARRAY} values", "Make it smaller."
         )
-    return Variable(own.name, own.valueReference, own.type, tuple(elements) if shape else (own.name,))
+    unit = units.get(own.unit or getattr(own.declaredType, "unit", ""))
+    scale = (1.0, 0.0) if unit is None else (unit.factor or 1.0, unit.offset)
+    return Variable(own.name, own.valueReference, own.type, tuple(elements) if shape else (own.name,), *scale)
 
 
 def _check_names(
