@@ -17,14 +17,14 @@ test: compiled
 	$(BIN)/pytest -m "not long and not realtime and not basilisk" --numprocesses auto --maxprocesses 4
 	$(BIN)/pytest -m "not long and realtime"
 
-test-long: compiled
+test-long: compiled .venv/installed-extras
 	$(BIN)/pytest -m "long and realtime"
 	$(BIN)/pytest -m "long and not realtime" --numprocesses auto --maxprocesses 4
 
 test-basilisk: .venv/installed-dev .venv-basilisk/installed
 	$(BIN)/pytest -m basilisk -s
 
-lint: .venv/installed-dev
+lint: .venv/installed-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -36,7 +36,7 @@ campaigns: .venv/installed
 figures: .venv/installed
 	$(BIN)/python benchmarks/floater_figures.py
 
-bench: .venv/installed-dev .venv-basilisk/installed
+bench: .venv/installed-extras .venv-basilisk/installed
 	$(BIN)/python benchmarks/mpc_solve.py
 	$(BIN)/python benchmarks/speed
 
@@ -61,6 +61,10 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
+
+.venv/installed-extras: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[fmu,gym]' 'pythonfmu>=0.7'
+	touch $@
 
 .venv-basilisk/installed:
 	$(PYTHON) -m venv .venv-basilisk

@@ -53,6 +53,8 @@ def test_a_launch_example_is_valid(page, text):
 
 @pytest.mark.parametrize(("page", "text"), [e for e in examples("python") if e.values[1][0] != "#"])
 def test_a_python_example_runs(page, text, capsys):
+    if "hil.gym" in text:
+        pytest.importorskip("gymnasium", reason="make test-long installs the extra `gym`")
     save_files(page)
     runpy.run_path(write("example.py", text))
     assert capsys.readouterr().out

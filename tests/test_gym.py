@@ -3,28 +3,24 @@
 import subprocess
 import sys
 
-import gymnasium
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 
 import hil
 from hil.config.sources import bundled_files
-from hil.gym import Environment
+
+gymnasium = pytest.importorskip("gymnasium", reason="make test-long installs the extra `gym`")
+check_env = pytest.importorskip("gymnasium.utils.env_checker").check_env
+Environment = pytest.importorskip("hil.gym").Environment
+
+pytestmark = pytest.mark.long
 
 PLANAR = {"force.x": 0.5, "force.y": 0.5, "torque.z": 0.1}
-SAMPLE = ("table-hop", "wheels-pd")
 
 
 @pytest.mark.filterwarnings("error:.*WARN")
-@pytest.mark.parametrize(
-    "launch",
-    [
-        pytest.param(name, marks=() if name in SAMPLE else pytest.mark.long)
-        for name in bundled_files()
-        if "/" not in name
-    ],
-)
+@pytest.mark.filterwarnings("ignore::UserWarning:hil")
+@pytest.mark.parametrize("launch", [name for name in bundled_files() if "/" not in name])
 def test_gymnasiums_own_checker_passes(launch):
     with gymnasium.make("hil/Launch-v0", launch=launch) as environment:
         check_env(environment.unwrapped)

@@ -12,6 +12,7 @@ from common import MISSED
 PARTS = {
     "lockstep": throughput.lockstep,
     "vehicles": throughput.vehicles,
+    "reset": throughput.reset,
     "round-trip": latency.round_trip,
     "chain": latency.chain,
     "kilohertz": latency.kilohertz,

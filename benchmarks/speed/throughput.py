@@ -65,6 +65,27 @@ def vehicles():
     )
 
 
+def reset():
+    from hil.gym import Environment
+
+    for launch in ("table-hop", "wheels-pd"):
+        environment = Environment(launch, {"release": 0})
+        idle = environment.action_space.sample() * 0
+
+        def seconds_of(work, count):
+            began = time.perf_counter()
+            for _ in range(count):
+                work()
+            return time.perf_counter() - began
+
+        step = functools.partial(environment.step, idle)
+        one, ten = medians(
+            7, functools.partial(seconds_of, environment.reset, 1), functools.partial(seconds_of, step, 100)
+        )
+        figures = f"{one * 1000:.1f} ms, {ten * 1000:.0f} ms; {one / ten:.2f}"
+        report(f"{launch}: a reset, and ten simulated seconds", figures, "1", one < ten)
+
+
 def sweep_seconds(count):
     began = time.perf_counter()
     hil_json("sweep", "table-hop", "--runs", 100, "--workers", count, "--out", "campaign", "--overwrite")

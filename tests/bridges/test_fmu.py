@@ -7,13 +7,16 @@ import sys
 import zipfile
 from pathlib import Path
 
-import fmpy
 import pytest
 
 import hil as api
 from support.graphs import mistake, write
 from support.processes import hil_json
 from support.programs import program
+
+fmpy = pytest.importorskip("fmpy", reason="make test-long installs the extra `fmu`")
+
+pytestmark = pytest.mark.long
 
 SOURCES = Path(__file__).parent / "fmu"
 LAUNCH = """
@@ -32,7 +35,8 @@ THIRD = """<fmiModelDescription fmiVersion="3.0" modelName="integrator" instanti
 <CoSimulation modelIdentifier="integrator"/>
 <UnitDefinitions><Unit name="mm"><BaseUnit m="1" factor="0.001"/></Unit></UnitDefinitions>
 <ModelVariables>
-<Float64 name="u" unit="mm" valueReference="1" causality="input" start="0 0 0"><Dimension start="3"/></Float64>
+<Float64 name="u" unit="mm" valueReference="1" causality="input" start="0 0 0">
+<Dimension start="3"/></Float64>
 <Float64 name="y" valueReference="2" causality="output"><Dimension start="3"/></Float64>
 <Float64 name="y0" valueReference="3" causality="parameter" variability="fixed" start="0 0 0">
 <Dimension start="3"/></Float64>
@@ -59,14 +63,12 @@ def test_it_flies_the_hop_and_replays(launch):
     assert hil_json("replay", result.path, "--allow-code")["identical"]
 
 
-@pytest.mark.long
 def test_its_crash_is_the_nodes_fault(launch):
     result = api.run(launch, {"nodes.control.parameters.crash_at": 0.5})
     assert "control: its FMU crashed with SIGABRT" in result.reason
     assert not result.recording["valves/actual"].open_air[-1]
 
 
-@pytest.mark.long
 def test_a_third_version_unit_in_c_integrates_an_array_of_millimetres():
     own = (SOURCES / "integrator.c").read_text()
     # FMPy looks up every function of the standard as it loads a unit.

@@ -57,13 +57,17 @@ class Fmu(Sampled):
             self._report_loose_ends()
 
     def _report_loose_ends(self) -> None:
-        places = {e: p for own, places in self._joins.outputs for e, p in zip(own.elements, places, strict=True)}
+        places = {
+            e: p for own, places in self._joins.outputs for e, p in zip(own.elements, places, strict=True)
+        }
         zeros = [path for place, path in enumerate(output_paths(self.params)) if place not in places.values()]
         if zeros:
             self.log(f"no output of the FMU gives {', '.join(zeros)}: each is sent as zero")
         for spare in (name for name, place in places.items() if place is None):
             if meant := nearest(spare, zeros):
-                self.warn(f"the FMU's output '{spare}' is only a gauge. Is it {meant}? Join it under `variables`")
+                self.warn(
+                    f"the FMU's output '{spare}' is only a gauge. Is it {meant}? Join it under `variables`"
+                )
 
     def stop(self) -> None:
         if self._unit is not None:
