@@ -2,7 +2,7 @@
 
 from hil.geometry import ZERO, Direction, Quaternion, Vector3, dot, rotate, scale
 from hil.messages import Acceleration, Force, State, Throttles
-from hil.node import Node, Output, on
+from hil.node import SECOND, Node, Output, on
 from hil.nodes.averaging import TimeAverage
 from hil.nodes.embedded.predictors import coefficients
 from hil.nodes.embedded.stepping import eigenvalues
@@ -16,12 +16,12 @@ class DragPredictor:
         self._on_drag, self._on_drift = coefficients(eigenvalues)
         self._drag = self._drift = 0.0
 
-    def predict(self, reading: float, pushed: float) -> float:
-        """Both are means over the past sample. Return the drag in the coming one."""
+    def predict(self, reading: float, pushed: float, lead: float = 0.0) -> float:
+        """Both are means over the past sample. Return the drag in the coming one, or `lead` samples later."""
         error = reading - self._drag - pushed
         self._drag += self._drift + self._on_drag * error
         self._drift += self._on_drift * error
-        return self._drag
+        return self._drag + lead * self._drift
 
 
 class DragParams(Params):
@@ -60,17 +60,24 @@ class DragFree(Node):
         self.command.send(Throttles((min(max(-drag / full, 0.0), 1.0),)))
 
 
+class DragForceParams(DragParams):
+    latency: float = param(
+        0.0, "s", "known, from a reading's arrival until the thrust that answers it", at_least=0, at_most=1e4
+    )
+
+
 class DragFreeForce(Node):
     """Demands the force that cancels the drag along all three axes, from an accelerometer's residual."""
 
-    Params = DragParams
-    params: DragParams
+    Params = DragForceParams
+    params: DragForceParams
     force = Output(Force)
 
     def setup(self) -> None:
         self._predictors = [DragPredictor(self.params.eigenvalues) for _ in range(3)]
         self._applied = TimeAverage()
         self._attitude: Quaternion | None = None
+        self._read_at: int | None = None
         self._wanted: Vector3 = ZERO  # in body axes
 
     @on("applied/body_force")
@@ -86,9 +93,11 @@ class DragFreeForce(Node):
     @on("accelerometer")
     def _cancel(self, reading: Acceleration) -> None:
         mass, applied = self.params.mass, self._applied.take(self.sent) or ZERO
+        gap, self._read_at = 0 if self._read_at is None else self.sent - self._read_at, self.sent
+        lead = self.params.latency * SECOND / gap if gap else 0.0
         if self.released:
             axes = zip(self._predictors, reading.acceleration, applied, strict=True)
-            x, y, z = (predictor.predict(read, push / mass) for predictor, read, push in axes)
+            x, y, z = (predictor.predict(read, push / mass, lead) for predictor, read, push in axes)
             self._wanted = scale((x, y, z), -mass)
             self._send()
 

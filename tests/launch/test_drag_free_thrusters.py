@@ -43,6 +43,13 @@ def test_the_thrusters_noise_is_shaped_by_the_loop_and_the_metric_is_its_peak():
     assert levels.min() == 0 and levels.max() < 1
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(("device", "wait"), [("throttles", 0.05), ("accelerometer", 0.15)])
+def test_a_known_latency_costs_little(device, wait):
+    late = (f"devices.{device}.model.latency=0.05", f"nodes.drag.latency={wait}", "duration=1400")
+    assert metrics_of_flight(plan_of(LAUNCH, *late))["residual_acceleration_density_x_max"] < 2.5e-8
+
+
 def test_noise_is_not_reported_and_stops_with_the_thruster():
     bench = Bench(plan_of(LAUNCH), "throttles", "throttles.model").start()
     bench.send("throttles/command", Throttles((0.5, 1.0, *[0.0] * 7)))
