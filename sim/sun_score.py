@@ -12,6 +12,7 @@ class SunScoreParams(Params):
     axis: Direction = param((1.0, 0.0, 0.0), "", "that should point at the Sun, in body axes")
     after: float = param(0.0, "s", "the greatest angles count from this time", at_least=0)
     slow: float = param(math.radians(0.5), "rad/s", "the tumble is over below this rate", above=0)
+    dwell: float = param(10.0, "s", "if it stays there for this long", at_least=0)
     period: float = param(0.5, "s", "time between samples", above=0)
 
 
@@ -21,7 +22,7 @@ class SunScore(Node):
     Params = SunScoreParams
     params: SunScoreParams
     gauges = Output(Gauges, "~/gauges")
-    detumble_time = Metric("s", "from release until the true rate first falls below `slow`")
+    detumble_time = Metric("s", "from release until the true rate first stays below `slow` for `dwell`")
     sun_angle_max = Metric("rad", "greatest angle from the Sun or the lamp, while it shines")
     sun_angle_eclipse_max = Metric("rad", "likewise while it does not")
     eclipse_time = Metric("s", "spent in shadow, from `after`")
@@ -29,6 +30,8 @@ class SunScore(Node):
     _light: tuple[Vector3, float] | None = None
     _motion: tuple[Quaternion, Vector3] | None = None
     _in_orbit = _has_slowed = False
+    _slow_since: int | None = None
+    _truth_time = 0
     _worst_lit = _worst_dark = 0.0
 
     def start(self) -> None:
@@ -45,17 +48,22 @@ class SunScore(Node):
 
     @on("truth")
     def _follow(self, truth: Truth) -> None:
+        self._truth_time = self.sent
         if not self._in_orbit:  # Beside a target, `truth` is not in the Sun's axes.
             self._motion = (truth.attitude, truth.rate)
 
     @every("period")
     def _sample(self) -> None:
         p, now, release = self.params, self.now, self.release_time
-        if self._motion is None or not self.released or release is None or now == release:
+        if self._motion is None or not self.released or release is None:
             return
         attitude, rate = self._motion
-        if not self._has_slowed and length(rate) < p.slow:
-            self._has_slowed, self.detumble_time = True, (now - release) / SECOND
+        if length(rate) >= p.slow or self._truth_time <= release:
+            self._slow_since = None
+        elif not self._has_slowed:
+            self._slow_since = self._slow_since or self._truth_time
+            if self._truth_time - self._slow_since >= p.dwell * SECOND:
+                self._has_slowed, self.detumble_time = True, (self._slow_since - release) / SECOND
         if self._light is None:
             return
         (sun, sunlight), axis = self._light, rotate(attitude, p.axis)

@@ -216,9 +216,11 @@ class ScpiDriver(ProportionalActuator, Driver):
 
     def _identify(self) -> Dialogue[None]:
         """Its first name must come twice, so that noise or an old reply is not taken for it."""
-        self._wants_name, last = True, None
+        self._wants_name, last, words = True, None, self.params.words
         while True:
-            reply = yield self.params.lines(self.params.words.identify)
+            # On a serial port, some supplies answer nothing until they are under remote control.
+            remote = "" if self._name or self.passive else words.remote
+            reply = yield self.params.lines(remote, words.identify)
             if reply is not None and (
                 self._name or (reply == last and reply.isascii() and number_in(reply) is None)
             ):

@@ -17,8 +17,8 @@ nodes:
       sun: {of: sun, noise: 0.3 deg}
       earth: {of: nadir, noise: 1 deg, optional: true}
   # Each mode puts one guidance node and one law for the torquers in command.
-  still: {type: hold, period: 1 s, smooth: false}
-  detumble: {type: b-dot, gain: 5e-4}
+  still: {type: hold, period: 1 s, smooth: false, drifts: true}   # so that pointing begins with no jolt
+  detumble: {type: b-dot, gain: 6}
   sunward: {type: sun-pointing, period: 1 s, topics: {reference: target}}
   guidance: {type: slew, period: 1 s, follows: true, max_rate: 4 deg/s, max_acceleration: 0.005}
   unloading: {type: wheel-unloading, gain: 0.01, inertia: "${devices.wheels.inertia}"}

@@ -14,6 +14,7 @@ class HoldParams(GuidanceParams):
     position: Point | None = param(None, "m", "where to stay; by default, where the vehicle is released")
     attitude: Rotation | None = param(None, "", "the attitude to keep; by default, the one at release")
     smooth: bool = param(True, "", "glide there from the pose at release; if false, the reference is a step")
+    drifts: bool = param(False, "", "take the latest pose for that at release, in a mode that only damps")
     acceleration: float = param(2e-3, "m/s^2", "the glide's greatest acceleration", above=0)
     angular_acceleration: float = param(0.01, "rad/s^2", "the glide's greatest angular acceleration", above=0)
 
@@ -27,7 +28,7 @@ class Hold(Guidance):
 
     @on("estimate")
     def _note_origin(self, estimate: State) -> None:
-        if self._origin is None or not (self.released or self.stopped):
+        if self._origin is None or self.params.drifts or not (self.released or self.stopped):
             self._origin = (estimate.position, estimate.attitude)
 
     def reference_at(self, time: float) -> Reference | None:

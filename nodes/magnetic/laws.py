@@ -1,9 +1,6 @@
-"""Laws that turn each reading of the field into a dipole, in body axes.
+"""Laws that turn each reading of the field into a dipole, in body axes."""
 
-Both divide by the field's strength squared, so that one gain serves in a cage and in orbit.
-"""
-
-from hil.geometry import AXES, ZERO, Direction, Vector3, add, cross, dot, scale
+from hil.geometry import AXES, ZERO, Direction, Vector3, add, cross, length, scale
 from hil.messages import Dipoles, MagneticField, WheelState
 from hil.node import SECOND, Node, Output, on
 from hil.params import ParamError, Params, param
@@ -11,19 +8,22 @@ from hil.params import ParamError, Params, param
 WEAKEST_FIELD = 1e-6  # T; in a weaker one the reading is mostly error, and the torquers can do nothing
 
 
-def _over_strength_squared(vector: Vector3, field: Vector3, gain: float) -> Dipoles:
-    squared = dot(field, field)
-    return Dipoles(scale(vector, gain / squared) if squared > WEAKEST_FIELD**2 else ZERO)
+def _over_strength(vector: Vector3, field: Vector3, power: int) -> Dipoles:
+    strength = length(field)
+    return Dipoles(scale(vector, strength**-power) if strength > WEAKEST_FIELD else ZERO)
 
 
 class BDotParams(Params):
     gain: float = param(
-        unit="N*m*s", doc="the torque for each rad/s across the field", at_least=0, tunable=True
+        unit="A*m^2*s", doc="the dipole for each rad/s across the field", at_least=0, tunable=True
     )
 
 
 class BDot(Node):
-    """Detumble with the dipole -gain (dB/dt) / B², from a magnetometer alone."""
+    """Detumble with the dipole -gain (dB/dt) / |B|, from a magnetometer alone.
+
+    In orbit, too high a gain is slow: the spin settles along the field and follows it round.
+    """
 
     Params = BDotParams
     params: BDotParams
@@ -39,7 +39,7 @@ class BDot(Node):
                 return
             change = scale(add(field, before, -1.0), SECOND / (self.sent - since))
         self._last = (field, self.sent)
-        self.dipole.send(_over_strength_squared(change, field, -self.params.gain))
+        self.dipole.send(_over_strength(scale(change, -self.params.gain), field, 1))
 
 
 class UnloadingParams(Params):
@@ -75,4 +75,4 @@ class WheelUnloading(Node):
     @on("field")
     def _unload(self, reading: MagneticField) -> None:
         field = reading.field
-        self.dipole.send(_over_strength_squared(cross(self._excess, field), field, self.params.gain))
+        self.dipole.send(_over_strength(scale(cross(self._excess, field), self.params.gain), field, 2))

@@ -28,8 +28,9 @@ devices:
   magnetometer: {kind: magnetometer, model: {rate: 10 Hz, field: [150 uT, 0, 0]}}
   torquers: {kind: torquers, count: 3, max_dipole: 0.5 A*m^2}
 nodes:
-  control: {type: b-dot, gain: 2e-4, topics: {field: magnetometer, dipole: torquers/command}}
+  control: {type: b-dot, gain: 1.4, topics: {field: magnetometer, dipole: torquers/command}}
 """
+CLOSED_FORM = 1.4 * 150e-6 / 0.02  # 1/s: the gain times the field, over the inertia
 CYCLED = ("nodes.control.topics=null", "nodes.rods={type: torquer-cycle, max_dipole: 0.5}")
 NEAR_RODS = [f"plant.torquers.{axis}.position=[0, 0, 0.1]" for axis in "xyz"]
 
@@ -40,16 +41,16 @@ def decay_rate(*settings):
     return -np.polyfit(times(bench)[late], np.log(column(bench, "truth", "rate")[late, 2]), 1)[0]
 
 
-def test_b_dot_damps_a_spin_across_the_field_at_gain_over_inertia():
-    assert decay_rate() == pytest.approx(2e-4 / 0.02, rel=0.002)
+def test_b_dot_damps_a_spin_across_the_field_as_its_closed_form_says():
+    assert decay_rate() == pytest.approx(CLOSED_FORM, rel=0.002)
 
 
 def test_torquers_that_blind_the_magnetometer_damp_as_well_for_their_share_of_the_time():
-    assert decay_rate(*CYCLED, *NEAR_RODS) == pytest.approx(0.75 * 2e-4 / 0.02, rel=0.015)
+    assert decay_rate(*CYCLED, *NEAR_RODS) == pytest.approx(0.75 * CLOSED_FORM, rel=0.015)
 
 
 def test_without_the_cycle_those_torquers_do_not_damp_so():
-    assert decay_rate(*NEAR_RODS) < 0.5 * 2e-4 / 0.02
+    assert decay_rate(*NEAR_RODS) < 0.5 * CLOSED_FORM
 
 
 def test_the_field_that_the_cycle_passes_on_is_clean():
@@ -129,21 +130,22 @@ def test_a_supply_for_each_coil_makes_the_same_field():
 
 @pytest.mark.long
 def test_through_its_emulators_the_bench_detumbles_and_points():
-    result = hil.run("cubesat-bench", devices="emulated", seed=1, out="bench.mcap")
-    truth = hil.Recording("bench.mcap")["truth"]
-    rates = np.degrees(np.linalg.norm(truth["rate"], axis=1))
-    assert result.status == "passed" and rates.max() > 9.99
-    assert rates[np.searchsorted(truth.t, result.metrics["mode_detumble_time"])] < 0.5
-    aims = Rotation.from_quat(truth["attitude"][truth.t > 500]).apply([1, 0, 0])
+    bench = fly("cubesat-bench", "duration=350", devices="emulated", seed=1)
+    rates, t = np.degrees(np.linalg.norm(column(bench, "truth", "rate"), axis=1)), times(bench)
+    pointing = next(time for time, run in bench.log["run"] if run.step == "point")
+    assert bench.reason is None and bench.events("warning") == []
+    assert rates.max() > 9.99 and rates[(t > pointing - 10) & (t < pointing)].max() < 0.5
+    aims = Rotation.from_quat(column(bench, "truth", "attitude")[t > 320]).apply([1, 0, 0])
     assert aims[:, 1].min() > math.cos(math.radians(2))
 
 
 @pytest.mark.long
-def test_both_modes_replay():
-    still = {"duration": 25, "plant.initial.rate": [0, 0, 0], "plant.initial.attitude": 0, "expect": None}
+def test_the_modes_change_smoothly_and_replay():
+    still = {"duration": 25, "plant.initial.rate": [0, 0, 0.007], "plant.initial.attitude": 0, "expect": None}
     assert (
         hil.run("cubesat-bench", still, devices="emulated", out="bench.mcap").metrics["mode_point_time"] > 5
     )
+    assert np.abs(hil.Recording("bench.mcap")["wheels"]["torque"]).max() < 5e-4  # The change gives no jolt.
     assert hil_json("replay", "bench.mcap")["identical"]
 
 

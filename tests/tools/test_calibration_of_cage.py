@@ -17,7 +17,7 @@ def calibrate(settings, code=0, launch="calibration/cage", **options):
     return hil_json("calibrate", "cage", "steps.mcap", code=code)
 
 
-@pytest.mark.parametrize("bipolar", [True, False])
+@pytest.mark.parametrize("bipolar", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_the_matrix_and_the_rooms_field_are_found(bipolar):
     settings = {"devices.cage.bipolar": bipolar, "nodes.environment.bipolar": bipolar}
     found = calibrate(settings | {"plant.initial.attitude": {"yaw": 1}}, devices="emulated")["findings"]
@@ -26,6 +26,7 @@ def test_the_matrix_and_the_rooms_field_are_found(bipolar):
     assert errors.max() < 2e-7 and (errors < 5 * sigmas).all()
 
 
+@pytest.mark.long
 def test_with_the_result_the_cage_cancels_the_true_room():
     own = write("own.yaml", f"include: [cubesat-bench, {calibrate({})['result']}]")
     true = (f"plant.lab.cage.matrix={MATRIX.tolist()}", f"plant.lab.field={ROOM.tolist()}")

@@ -1,5 +1,5 @@
 include: [cubesat-bench, ../afresh.yaml]
-duration: 800 s
+duration: 600 s
 
-observers: {score: {after: 700 s}}
-expect: {detumble_time: {max: 500 s}, sun_angle_max: {max: 2 deg}}
+observers: {score: {after: 500 s}}
+expect: {detumble_time: {max: 400 s}, sun_angle_max: {max: 2 deg}}
