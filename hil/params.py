@@ -68,6 +68,14 @@ class Params:
         """Return warnings of what is legal but probably not meant, such as a key that has no effect."""
         return []
 
+    def loop_warnings(self, plant: Any, period: float, delay: float) -> list[ParamError]:
+        """Return warnings that a controller with these parameters does not suit its rig.
+
+        `plant` has the plant's parameters, or is None. Estimates come every `period` seconds, and `delay`
+        is the latency of the gyro, the node and the actuator together.
+        """
+        return []
+
 
 class NoParams(Params):
     """The parameters of a node that takes none."""

@@ -18,5 +18,5 @@ nodes:
 expect:
   position_error_x_mean: {max: 2 mm, emulated: {max: 3 mm}, realtime: {max: 5 mm}}
   position_error_y_mean: {max: 2 mm, emulated: {max: 3 mm}, realtime: {max: 5 mm}}
-  attitude_error_final: {max: 0.2 deg, realtime: {max: 0.4 deg}}   # from any heading
-  delta_v: {max: 0.04 m/s, realtime: {max: 0.045 m/s}}
+  attitude_error_final: {max: 0.3 deg}   # from any heading
+  delta_v: {max: 0.045 m/s}

@@ -126,8 +126,8 @@ def test_breakpoint_works_in_lockstep():
 
 
 def test_the_fixtures_fail_a_test_that_should_fail(hil_run, hil_replay, hil_node):
-    with pytest.raises(pytest.fail.Exception, match="was to be passed, but failed: delta_v"):
-        hil_run("table-hop", {"duration": 3, "expect": {"delta_v": {"min": 1}}})
+    with pytest.raises(pytest.fail.Exception, match="was to be passed, but failed: position_error_max"):
+        hil_run("table-hop", {"duration": 3, "expect": {"position_error_max": {"min": 1}}})
     result = hil_run("table-hop", SHORT)
     with pytest.raises(pytest.fail.Exception, match="DIFFERENT"):
         hil_replay(result.path, {"nodes.control.mass": 30})

@@ -20,7 +20,7 @@ from hil.plan.specs import Plan
 
 HIL = Path(sys.executable).with_name("hil")
 GRAPHS = {path.stem: path.resolve() for path in sorted(Path(__file__).parent.glob("graphs/*.yaml"))}
-VERDICTS = ("converged", "warned of", "failed")
+VERDICTS = ("converged", "warned of", "failed", "far starts warned of")
 
 
 def sensors_of(plan: Plan) -> set[str]:
@@ -38,14 +38,22 @@ def fly(graph: Path, corner: Corner, folder: Path, options: list[str]) -> Counte
     launch.write_text(json.dumps({"include": [str(graph)], **changes}, indent=2))
     results = folder / corner.name
     (results / "runs.csv").unlink(missing_ok=True)
-    command = [HIL, "sweep", launch, "--vary", corner.variation(plan.launch), "--out", results, "--overwrite"]
+    key, plants = corner.plants(plan.launch, is_far=True)
+    # A flight that is known to be lost would show nothing about the other conditions.
+    if is_lost := all(
+        make_plan(Request(str(graph), [f"{key}={json.dumps(own)}"])).warnings for own in plants
+    ):
+        key, plants = corner.plants(plan.launch, is_far=False)
+    command = [HIL, "sweep", launch, "--vary", f"{key}={json.dumps(plants)}", "--out", results, "--overwrite"]
     done = subprocess.run(
         [*command, "--seed", str(100 * corner.number), *options], capture_output=True, text=True
     )
     if done.returncode not in (0, 1) or not (results / "runs.csv").exists():
         sys.exit(done.stderr)
     with (results / "runs.csv").open() as table:
-        return Counter(judge(launch, run) for run in csv.DictReader(table))
+        counts = Counter(judge(launch, run) for run in csv.DictReader(table))
+    counts["far starts warned of"] = len(plants) if is_lost else 0
+    return counts
 
 
 def judge(launch: Path, run: dict[str, str]) -> str:

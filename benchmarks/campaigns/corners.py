@@ -1,7 +1,6 @@
 """The ordinary conditions, as changes to any launch file. Each is found from the file's own figures."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ LATENCIES = (0.02, 0.05)  # s, of every sensor
 WEIGHTS = (0.9, 1.1)  # times the mass and the inertia that the graph believes
 HEADINGS = (180, 45, -90, 135, -45, 90, -135, -170, 20, 110, -60, 160)  # deg
 AXES = ((1, 2, 3), (-1, 1, 0), (3, -1, 2), (0, 1, -2), (-2, -2, 1))
-ANGLES = (170, 120, 150, 90)  # deg
+ANGLES = (180, 120, 170, 90)  # deg
 TILT = 10  # deg, on a spherical bearing
 
 _PERIODS = ("period", "tick", "step")
@@ -56,16 +55,16 @@ class Corner:
         periods = [1 / own["model"]["rate"] for own in devices.values() if "rate" in own["model"]]
         return {"plant": {"step": min(launch["plant"]["step"], *periods)}, "devices": devices, "nodes": nodes}
 
-    def variation(self, launch: Tree) -> str:
-        """The `--vary` of a light and a heavy plant, each with a start of its own."""
-        starts = [(weight, len(WEIGHTS) * self.number + index) for index, weight in enumerate(WEIGHTS)]
+    def plants(self, launch: Tree, *, is_far: bool) -> tuple[str, list[Tree]]:
+        """A key, and its values for a light and a heavy plant. If `is_far`, each has its own far start."""
+        first = len(WEIGHTS) * self.number
+        starts = [(weight, first + index if is_far else None) for index, weight in enumerate(WEIGHTS)]
         if "vehicles" not in launch:
-            return f"plant={json.dumps([_plant(launch['plant'], *start) for start in starts])}"
+            return "plant", [_plant(launch["plant"], *start) for start in starts]
         vehicles = launch["vehicles"].items()
-        points = [
+        return "vehicles", [
             {name: {"plant": _plant(own["plant"], *start)} for name, own in vehicles} for start in starts
         ]
-        return f"vehicles={json.dumps(points)}"
 
 
 def corners() -> Iterator[Corner]:
@@ -73,10 +72,12 @@ def corners() -> Iterator[Corner]:
         yield Corner(number, pace, latency)
 
 
-def _plant(plant: Tree, weight: float, start: int) -> Tree:
+def _plant(plant: Tree, weight: float, start: int | None) -> Tree:
     changes: Tree = {
         key: np.multiply(plant[key], weight).round(9).tolist() for key in _MASSES if key in plant
     }
+    if start is None:
+        return changes
     heading = HEADINGS[start % len(HEADINGS)]
     if plant["type"] == "linkage":
         return changes | {"angles": [math.radians(heading)] * 2}

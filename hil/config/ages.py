@@ -50,7 +50,7 @@ class Ages:
         commanders, patience, publishers = {}, dict[str, float](), dict[str, str]()
         for part in self._parts.values():
             outputs = tuple(topic for topic in map(part.topic, part.publishes()) if topic in leading)
-            inputs = {topic: self._devices_behind(topic) for topic in self._inputs(part)}
+            inputs = {topic: self.devices_behind(topic) for topic in self._inputs(part)}
             unwatched = {
                 topic: publisher.name
                 for topic, behind in inputs.items()
@@ -64,6 +64,13 @@ class Ages:
             return []
         params = FeedParams(commanders=commanders, patience=patience, publishers=publishers)
         return [runtime_part(f"{LIMITS}.feeds", Feeds, params, where, process)]
+
+    def devices_driven_by(self, name: str) -> list[str]:
+        """Return the devices whose commands depend on this node."""
+        if (part := self._parts.get(name)) is None:
+            return []
+        outputs = set(map(part.topic, part.publishes()))
+        return [device for device in self._devices if outputs & self._upstream([f"{device}/command"])]
 
     def _inputs(self, part: Part) -> list[str]:
         topics = (part.topic(wanted.topic) for wanted in inputs_of(part))
@@ -84,6 +91,6 @@ class Ages:
                 pending += earlier
         return found
 
-    def _devices_behind(self, topic: str) -> tuple[str, ...]:
+    def devices_behind(self, topic: str) -> tuple[str, ...]:
         upstream = self._upstream([topic])
         return tuple(device for device in self._devices if device in upstream)

@@ -16,6 +16,7 @@ from hil.config.expect import metric_units, name_metrics, read_expectations
 from hil.config.faults import FaultSetup
 from hil.config.hosts import Hosts
 from hil.config.limits import read_limits
+from hil.config.loops import warn_of_loops
 from hil.config.metrics import read_scoring
 from hil.config.nodes import read_members, resolved_control
 from hil.config.parts import Part, plain, runtime_part, type_name
@@ -147,6 +148,7 @@ class Scope:
         ages = Ages(
             self.parts, observable, self.devices, self.timing, self.limits.stale, resolved_limits["stale"]
         )
+        warn_of_loops(self._controls, self.devices, self.plant, self.timing, ages)
         watchers = [
             *limiters,
             *ages.feed_watchers(self.tree.where, self.monitor),

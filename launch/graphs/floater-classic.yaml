@@ -18,6 +18,7 @@ nodes:
     mass: 26 kg
     inertia: 0.40
     feed_forward: false
+    turn_rate: 8 deg/s   # not in the thesis; the thrusters can stop this within 10 deg
     # These weights give the thesis's gains: 15.9 N/m, 84.54 N s/m, 1.388 N m/rad and 1.743 N m s/rad.
     max_position_error: 10 mm
     max_velocity_error: 2 mm/s

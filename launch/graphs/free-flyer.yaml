@@ -25,6 +25,7 @@ nodes:
     velocity_gain: 0.02
     attitude_gain: 9e-4   # 0.03 rad/s, likewise
     rate_gain: 0.06
+    turn_rate: 2 deg/s
   allocation:
     type: thruster-allocation
     period: 2 s

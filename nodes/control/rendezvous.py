@@ -1,10 +1,11 @@
 """Feedback linearisation of six-axis motion in a target's Hill frame (Hall 2009)."""
 
-from hil.geometry import Tensor, Vector3, add, cross, dot, scale, times, unrotate
+from hil.geometry import Tensor, Vector3, add, clamp, cross, dot, length, scale, times, unrotate
 from hil.messages import Estimate, Force, Reference, Torque
 from hil.node import Output
 from hil.nodes.control.base import Feedback, attitude_error
-from hil.params import Params, param
+from hil.nodes.control.margins import delay_warnings
+from hil.params import ParamError, Params, param
 
 # The law is singular half a turn from the reference. This bounds its gain near there.
 LEAST_SCALAR = 0.05
@@ -18,6 +19,10 @@ class RendezvousParams(Params):
     velocity_gain: float = param(0.2, "1/s", "on the velocity error", above=0)
     attitude_gain: float = param(0.01, "1/s^2", "on the error quaternion's vector part", above=0)
     rate_gain: float = param(0.2, "1/s", "on its derivative", above=0)
+    turn_rate: float | None = param(None, "rad/s", "an attitude error is closed no faster than this", above=0)
+
+    def loop_warnings(self, plant: object, period: float, delay: float) -> list[ParamError]:
+        return delay_warnings(self.attitude_gain, self.rate_gain, period, delay)
 
 
 class RendezvousControl(Feedback):
@@ -48,9 +53,10 @@ class RendezvousControl(Feedback):
         vector, scalar = error[:3], max(error[3], LEAST_SCALAR)
         # With Q = (scalar + [vector x]) / 2, the vector's second derivative is Q slip' - |slip|^2 vector / 4,
         # and Q's inverse takes the vector to 2 vector / scalar.
-        acceleration = add(
-            scale(vector, (dot(slip, slip) / 2 - 2 * p.attitude_gain) / scalar), slip, -p.rate_gain
-        )
+        pull = (dot(slip, slip) / 2 - 2 * p.attitude_gain) / scalar
+        if p.turn_rate is not None and (size := length(vector)):
+            pull = clamp(pull, p.rate_gain * p.turn_rate / size)
+        acceleration = add(scale(vector, pull), slip, -p.rate_gain)
         acceleration = add(acceleration, unrotate(error, reference.angular_acceleration))
         frame_rate = unrotate(estimate.attitude, (0.0, 0.0, p.mean_motion))
         turning = add(cross(slip, estimate.rate), cross(estimate.rate, frame_rate))

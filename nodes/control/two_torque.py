@@ -8,6 +8,7 @@ from hil.geometry import Quaternion, Vector3, clamp, compose, inverse
 from hil.messages import Estimate, Reference, Torque
 from hil.node import Output
 from hil.nodes.control.base import Feedback
+from hil.nodes.control.margins import delay_warnings
 from hil.params import ParamError, Params, param
 
 # An exact zero in the state can leave the law with nothing to act on.
@@ -35,6 +36,10 @@ class TwoTorqueParams(Params):
         if math.isclose(self.inertia[1], self.inertia[2]):
             hint = "The law needs the moments about y and z to differ."
             raise ParamError("inertia", "no torque about y and z can change the rate about x", hint)
+
+    def loop_warnings(self, plant: object, period: float, delay: float) -> list[ParamError]:
+        """The error quaternion's vector part is half of a small turn."""
+        return delay_warnings(self.attitude_gain / 2, self.rate_gain, period, delay)
 
 
 class TwoTorque(Feedback):

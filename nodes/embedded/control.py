@@ -5,6 +5,7 @@ from hil.messages import Estimate, Prediction, Reference, Torque
 from hil.node import Metric, Output, on
 from hil.nodes.control.base import Feedback, check_inertia
 from hil.nodes.embedded.predictors import coefficients, error_between
+from hil.nodes.embedded.reach import reach_warnings
 from hil.nodes.embedded.stepping import eigenvalues
 from hil.nodes.embedded.thrust_limit import ThrustLimit
 from hil.params import ParamError, Params, param
@@ -31,6 +32,9 @@ class LawParams(Params):
             "eigenvalues", "they are not used, since `thrust_limit` chooses them", "Remove one."
         )
         return [] if self.thrust_limit is None else [unused]
+
+    def loop_warnings(self, plant: object, period: float, delay: float) -> list[ParamError]:
+        return reach_warnings(plant, self.max_torque)
 
 
 class EmbeddedModelLaw(Feedback):

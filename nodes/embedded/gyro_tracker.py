@@ -20,9 +20,12 @@ class GyroTrackerParams(SteppedParams):
         "a fix this far from the prediction is ignored; each missing fix widens it by as much",
         above=0,
     )
+    outlier_patience: float = param(
+        10.0, "s", "if it ignores every fix for this long, it takes the next", above=0
+    )
 
 
-class GyroTracker(Stepped):
+class GyroTracker(Stepped, revision=2):
     """Integrates a gyro, and learns its bias from a star tracker. Before any fix, only its rate is right."""
 
     Params = GyroTrackerParams
@@ -77,10 +80,12 @@ class GyroTracker(Stepped):
         """
         self._error, gate = error_between(self._attitude, fix), self.params.gate or math.inf
         distance, is_first = math.hypot(*self._error), self._fixed_at is None
-        if not (is_first or distance <= gate * (1 + self._missing)):
-            self._refusals.refuse("tracker", self.now / SECOND)
+        if is_first or distance <= gate * (1 + self._missing):
+            self._refusals.accept("tracker")
+        elif self._refusals.refuse("tracker", self.now / SECOND) >= self.params.outlier_patience:
+            self._refusals.note_restart("tracker", self.now / SECOND)
+        else:
             return ZERO
-        self._refusals.accept("tracker")
         self._fixed_at, self._missing = self.now - self._period, 0
         if is_first or distance > gate:
             self._attitude, self._error = fix, ZERO

@@ -1,0 +1,40 @@
+"""Asks each control node whether its loop suits the rig that it is to fly."""
+
+from collections.abc import Iterable, Mapping
+
+from hil.config.ages import Ages
+from hil.config.devices import DeviceSetup
+from hil.config.parts import Part
+from hil.config.periods import Timing
+from hil.config.tree import dotted
+from hil.config.warnings import suspect
+from hil.errors import InputError, describe_exception
+
+_RATE_SENSORS = ("gyro", "imu")
+
+
+def warn_of_loops(
+    parts: Iterable[Part], devices: Mapping[str, DeviceSetup], plant: Part | None, timing: Timing, ages: Ages
+) -> None:
+    """Where there is a choice of devices, the least latency counts, so that no sound loop is warned of."""
+    for part in parts:
+        driven = [devices[name] for name in ages.devices_driven_by(part.name)]
+        if not driven or (period := timing.period(part.topic("estimate"))) is None:
+            continue
+        sensing = [devices[name] for name in ages.devices_behind(part.topic("estimate"))]
+        delay = _least_latency(own for own in sensing if own.kind in _RATE_SENSORS) + _least_latency(driven)
+        if (slow := timing.slow_nodes.get(part.name)) is not None:
+            period, delay = max(period, slow.delay), delay + slow.delay
+        try:
+            doubts = list(part.params.loop_warnings(plant.params if plant else None, period, delay))
+        except Exception as error:  # from a user's own parameter class
+            raise InputError(describe_exception(error, None), "", part.where, part.key) from None
+        for doubt in doubts:
+            suspect(
+                doubt.problem, doubt.hint, part.where, dotted(part.key, doubt.key) if doubt.key else part.key
+            )
+
+
+def _least_latency(devices: Iterable[DeviceSetup]) -> float:
+    models = (device.sections.get("model") for device in devices)
+    return min((getattr(model.params, "latency", 0.0) if model else 0.0 for model in models), default=0.0)
