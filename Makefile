@@ -63,7 +63,7 @@ $(BIN)/pip:
 	touch .venv/installed $@
 
 .venv/installed-extras: .venv/installed-dev
-	$(BIN)/pip install --quiet --editable '.[fmu,gym]' 'pythonfmu>=0.7'
+	$(BIN)/pip install --quiet --editable '.[fmu,gym,parquet,ros]' 'pythonfmu>=0.7' 'mcap-ros2-support>=0.5'
 	touch $@
 
 .venv-basilisk/installed:

@@ -1,6 +1,7 @@
 """Errors in what a user gave us, worded for that user."""
 
 import difflib
+import importlib.util
 import re
 import traceback
 from collections.abc import Iterable, Mapping
@@ -39,6 +40,14 @@ class InputError(ValueError):
     def __str__(self) -> str:
         first_line = ": ".join(str(part) for part in (self.where, self.key, self.problem) if part)
         return f"{first_line}\n  {self.hint}" if self.hint else first_line
+
+
+def require_extra(module: str, extra: str, feature: str) -> None:
+    """Refuse a feature whose library, which only an extra brings, is not installed."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"{feature} needs {module}", f"Install the extra: pip install 'hil-testbed[{extra}]'"
+        )
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
