@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := recordings/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo compiled test test-long test-basilisk lint campaigns figures bench bench-safety bench-recordings clean
+.PHONY: demo compiled test test-long test-wide test-basilisk lint campaigns figures bench bench-safety bench-recordings clean
 
 demo: .venv/installed
 	$(BIN)/hil run table-hop --devices emulated --clock realtime --dashboard --out $(DEMO).mcap
@@ -19,7 +19,10 @@ test: compiled
 
 test-long: compiled .venv/installed-extras
 	$(BIN)/pytest -m "long and realtime"
-	$(BIN)/pytest -m "long and not realtime" --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest -m "long and not realtime and not wide" --numprocesses auto --maxprocesses 4
+
+test-wide: compiled
+	$(BIN)/pytest -m wide
 
 test-basilisk: .venv/installed-dev .venv-basilisk/installed
 	$(BIN)/pytest -m basilisk -s

@@ -114,7 +114,10 @@ def test_a_heavier_plant_is_a_model_error():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=() if c in ("circle-cmg", "smooth", "hop") else pytest.mark.wide) for c in CASES],
+)
 def test_means_over_ten_seeds(case):
     launch, settings, devices, axis, attitude, delta_v = CASES[case]
     plans = [plan_of(launch, *settings, devices=devices, seed=seed) for seed in range(1, 11)]

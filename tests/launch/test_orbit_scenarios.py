@@ -113,6 +113,7 @@ def test_the_dock_follows_its_linear_attitude_law_under_a_turning_reference():
 
 
 @pytest.mark.long
+@pytest.mark.wide
 @pytest.mark.parametrize(("launch", "seeds"), [("orbit-circle", 10), ("orbit-dock-rough", 20)])
 def test_every_seed_meets_the_expectations(launch, seeds):
     plans = [plan_of(launch, seed=seed) for seed in range(1, seeds + 1)]
