@@ -1,6 +1,6 @@
 """Asks each control node whether its loop suits the rig that it is to fly."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from hil.config.ages import Ages
 from hil.config.devices import DeviceSetup
@@ -9,12 +9,13 @@ from hil.config.periods import Timing
 from hil.config.tree import dotted
 from hil.config.warnings import suspect
 from hil.errors import InputError, describe_exception
+from hil.params import Params
 
 _RATE_SENSORS = ("gyro", "imu")
 
 
 def warn_of_loops(
-    parts: Iterable[Part], devices: Mapping[str, DeviceSetup], plant: Part | None, timing: Timing, ages: Ages
+    parts: Sequence[Part], devices: Mapping[str, DeviceSetup], plant: Part | None, timing: Timing, ages: Ages
 ) -> None:
     """Where there is a choice of devices, the least latency counts, so that no sound loop is warned of."""
     for part in parts:
@@ -27,6 +28,8 @@ def warn_of_loops(
             period, delay = max(period, slow.delay), delay + slow.delay
         try:
             doubts = list(part.params.loop_warnings(plant.params if plant else None, period, delay))
+            if plant is not None and hasattr(part.params, "goal_warnings"):
+                doubts += part.params.goal_warnings(plant.params, _guidance(part, parts), _models(driven))
         except Exception as error:  # from a user's own parameter class
             raise InputError(describe_exception(error, None), "", part.where, part.key) from None
         for doubt in doubts:
@@ -35,6 +38,15 @@ def warn_of_loops(
             )
 
 
+def _guidance(part: Part, parts: Iterable[Part]) -> Params | None:
+    """Return the parameters of the node that gives this one its reference."""
+    givers = (own for own in parts if part.topic("reference") in map(own.topic, own.publishes()))
+    return next((giver.params for giver in givers), None)
+
+
+def _models(devices: Iterable[DeviceSetup]) -> list[Params | None]:
+    return [model.params if (model := device.sections.get("model")) else None for device in devices]
+
+
 def _least_latency(devices: Iterable[DeviceSetup]) -> float:
-    models = (device.sections.get("model") for device in devices)
-    return min((getattr(model.params, "latency", 0.0) if model else 0.0 for model in models), default=0.0)
+    return min((getattr(model, "latency", 0.0) for model in _models(devices)), default=0.0)

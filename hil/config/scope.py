@@ -22,7 +22,6 @@ from hil.config.nodes import read_members, resolved_control
 from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.periods import Timing, start_grid
 from hil.config.procedure import Procedure
-from hil.config.rig_warnings import warn_of_rig
 from hil.config.scheduling import read_scheduling
 from hil.config.timing import read_timing, with_clocks
 from hil.config.tree import Entry
@@ -115,7 +114,6 @@ class Scope:
         self._faults = FaultSetup(devices, modes, clock, parts, self._converter.channel_uses)
         self._procedure = Procedure(tree.child("procedure"))
         slow = read_timing(tree.child("timing"), controls, {n: d.process for n, d in devices.items()})
-        warn_of_rig(controls, devices, modes, self.plant, slow)
         parts = with_clocks(parts, slow, tree.child("timing"))
         parts = [
             *parts,

@@ -1,6 +1,6 @@
 """Adaptive attitude control by three CMGs, with no steering law."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from hil.nodes.rcac.envelope import shortfall
 from hil.nodes.rcac.law import Array
 from hil.nodes.rcac.params import AttitudeParams, OneStepParams
 from hil.nodes.rcac.rigid import attitude_terms, errors_of
-from hil.params import ParamError, Params, param
+from hil.params import ParamError, param
 
 LEAST_SHORTFALL = 0.003  # of one rotor's momentum
 EDGE = 0.02  # of the envelope
@@ -79,22 +79,21 @@ class CmgParams(OneStepParams, AttitudeParams):
             f"and in that direction they miss it by {lack:.3g}"
         )
 
-    def rig_warnings(self, rig: Mapping[str, Params], latency: float) -> list[ParamError]:
-        found = super().rig_warnings(rig, latency)
-        start, guidance = getattr(rig["plant"], "initial", None), rig.get("guidance")
+    def goal_warnings(self, plant: object, guidance: object, models: Sequence[object]) -> list[ParamError]:
+        """Warn of a fixed reference at which the CMGs cannot hold the momentum that they start with."""
+        start = getattr(plant, "initial", None)
         goal = None if hasattr(guidance, "rate") else getattr(guidance, "attitude", None)
-        angles = getattr(rig.get("gimbals"), "initial", None) or ZERO
-        if start is not None and goal is not None and len(angles) == 3:
-            momentum = cmg_markov(self, self.spins_at(angles), start.rate)[1]
-            momentum = rotate(start.attitude, momentum)
-            lack, problem = self.lack_at(goal, momentum)
-            hint = "Start the gimbals where their momenta add up to less, or choose another attitude."
-            if lack:
-                found.append(ParamError("momentum", problem, hint))
-            elif self.lack_at(goal, scale(momentum, 1 + EDGE))[0]:
-                problem = f"at the reference the CMGs are within {EDGE:.0%} of saturation, and may lock there"
-                found.append(ParamError("momentum", problem, hint))
-        return found
+        angles = getattr(models[0], "initial", None) or ZERO
+        if start is None or goal is None or len(angles) != len(self.spin_axes):
+            return []
+        momentum = rotate(start.attitude, cmg_markov(self, self.spins_at(angles), start.rate)[1])
+        lack, problem = self.lack_at(goal, momentum)
+        if not lack:
+            if not self.lack_at(goal, scale(momentum, 1 + EDGE))[0]:
+                return []
+            problem = f"at the reference the CMGs are within {EDGE:.0%} of saturation, and may lock there"
+        hint = "Start the gimbals where their momenta add up to less, or choose another attitude."
+        return [ParamError("momentum", problem, hint)]
 
 
 class RcacCmg(Rcac):

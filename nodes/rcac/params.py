@@ -1,6 +1,5 @@
 """The parameters that the adaptive nodes share."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -67,21 +66,18 @@ class RcacParams(Params):
         """In seconds. The law cancels an error in one sample, so it must know when in the sample it acts."""
         return TOLERATED_DELAY * self.sample_time
 
-    def rig_warnings(self, rig: Mapping[str, Params], latency: float) -> list[ParamError]:
-        """Compare what the law is told with the simulated gyro and actuator, which close its fast loop."""
-        gyro, found = rig.get("gyro", rig.get("imu")), []
-        late = getattr(gyro, "latency", 0.0) + getattr(gyro, "jitter", 0.0) / 2
-        told = self.latency + self.sensor_latency
-        if gyro is not None and abs(late + latency - told) > self.tolerated_delay * (1 + 1e-9):
+    def loop_warnings(self, plant: object, period: float, delay: float) -> list[ParamError]:
+        told, found = self.latency + self.sensor_latency, []
+        if abs(delay - told) > self.tolerated_delay * (1 + 1e-9):
             problem = (
-                f"the devices delay this loop by {late + latency:.3g} s, but the law is told of "
-                f"{told:.3g} s, and it can diverge if they differ by over {self.tolerated_delay:.2g} s"
+                f"the devices' models delay this loop by {delay:.3g} s, but the law is told of {told:.3g} s, "
+                f"and it can diverge if they differ by over {self.tolerated_delay:.2g} s"
             )
-            hint = f"Give `sensor_latency: {late:.3g}` and `latency: {latency:.3g}`."
+            hint = "Give the gyro's as `sensor_latency`, and the node's and the actuator's as `latency`."
             found.append(ParamError("sensor_latency", problem, hint))
-        if (gap := getattr(gyro, "period", 0.0)) > SLOWEST_SAMPLING * self.sample_time:
-            problem = f"the gyro reports every {gap:.3g} s, but `period` is {self.period:g} s"
-            found.append(ParamError("period", problem, f"Give `period: {gap:.3g}`."))
+        if period > SLOWEST_SAMPLING * self.sample_time:
+            problem = f"estimates come every {period:.3g} s, but `period` is {self.period:g} s"
+            found.append(ParamError("period", problem, f"Give `period: {period:.3g}`."))
         return found
 
     @property

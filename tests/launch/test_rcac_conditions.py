@@ -11,6 +11,7 @@ long = pytest.mark.long
 J0 = np.array([[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]])
 FAR = "nodes.guidance.attitude={axis: [-1, 2, 0.5], angle: 170 deg}"
 NOISE = "devices={gyro: {model: {noise_density: 1e-4}}, tracker: {model: {noise: 0.01 deg}}}"
+NEARLY_SATURATED = "nodes.guidance.attitude={axis: [2.07, 1.32, 0.96], angle: 156.5 deg}"
 UNLIMITED = "nodes.control.limit=null"
 
 
@@ -39,7 +40,7 @@ def test_a_delay_that_ends_within_a_sample(sensors, actuator):
 
 def test_an_untold_delay_is_warned_of_and_the_limited_law_bears_it():
     (warning,), error = flown("rcac-thrusters", 60, *late(0.05, told=0))
-    assert "delay this loop by 0.05 s" in warning and "`sensor_latency: 0.05`" in warning
+    assert "delay this loop by 0.05 s" in warning and "`sensor_latency`" in warning
     assert error < 1
 
 
@@ -47,14 +48,15 @@ def test_an_untold_delay_is_warned_of_and_the_limited_law_bears_it():
     ("launch", "settings", "text"),
     [
         ("rcac-thrusters", late(0, told=0.05), "is told of 0.05 s"),
-        ("rcac-thrusters", ["timing.control.delay=0.04"], "`latency: 0.04`"),
-        ("rcac-wheels", ["devices.wheels.model.latency=0.07"], "`latency: 0.07`"),
+        ("rcac-thrusters", ["timing.control.delay=0.04"], "loop by 0.04 s"),
+        ("rcac-wheels", ["devices.wheels.model.latency=0.07"], "loop by 0.07 s"),
         ("rcac-cmg", ["devices.gyro.model.rate=4"], "`period: 0.25`"),
         (
             "rcac-cmg",
             ["nodes.guidance.attitude={roll: 0, yaw: -45 deg}", "devices.cmg.model.initial=[0, 90 deg, 0]"],
             "unreachable",
         ),
+        ("rcac-cmg", ["nodes.guidance.attitude=null", NEARLY_SATURATED], "within 2% of saturation"),
         ("rcac-linkage", ["nodes.control.order=10"], "reach only 1 s"),
         ("rcac-linkage", [*at(50), "nodes.control.stride=1"], "reach only 0.6 s"),
     ],
