@@ -9,6 +9,7 @@ from hil.drivers import Rejected
 HEADER = b"\xff\xff\xfd\x00"
 BROADCAST = 254
 PING, READ, WRITE, REBOOT, STATUS, SYNC_READ, SYNC_WRITE = 0x01, 0x02, 0x03, 0x08, 0x55, 0x82, 0x83
+DEFERRED_WRITE, ACTION, BULK_READ, BULK_WRITE = 0x04, 0x05, 0x92, 0x93
 
 # A status packet's first parameter: an alert bit, and one of these errors.
 ALERT = 0x80

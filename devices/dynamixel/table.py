@@ -37,8 +37,11 @@ STATUS_RETURN_LEVEL, HARDWARE_ERROR, BUS_WATCHDOG = Item(68, 1), Item(70, 1), It
 GOAL_VELOCITY, PROFILE_ACCELERATION, PROFILE_VELOCITY = Item(104, 4, signed=True), Item(108, 4), Item(112, 4)
 GOAL_POSITION, TICK = Item(116, 4, signed=True), Item(120, 2)
 CURRENT, VELOCITY, POSITION = Item(126, 2, signed=True), Item(128, 4, signed=True), Item(132, 4, signed=True)
+REGISTERED, MOVING, MOVING_STATUS = Item(69, 1), Item(122, 1), Item(123, 1)
 VOLTAGE, TEMPERATURE = Item(144, 2), Item(146, 1)
 SIZE = 147
+# Each of two blocks has 28 addresses of two bytes, and then 28 bytes that stand for those addresses.
+INDIRECT_BLOCKS, INDIRECT_COUNT, FULL_SIZE = (168, 578), 28, 662
 # The settings that are read back during a run, by the vendor's names.
 SETTINGS = {
     DRIVE_MODE: "Drive Mode",

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from hil.drivers import CanFrame, CanParser, Rejected
 
 SET_CURRENT, FILL, FILL_LONG, PROCESS, PROCESS_SHORT, STATUS, PING, PONG = 1, 5, 6, 7, 8, 9, 17, 18
+SET_DUTY, SET_BRAKE, SET_SPEED = 0, 2, 3
 PACKET_TYPES = 256  # a bound: a controller may use any type, now or in a later firmware
 EVERYONE = 255
 REQUEST, REPLY = 0, 1  # what a buffer is

@@ -13,6 +13,7 @@ from hil.drivers import Framer, parse_address
 from hil.params import ParamError, Params, param
 
 FIRMWARE, VALUES, SET_CURRENT, APP_CONFIGURATION, ALIVE, FORWARD, SELECTED = 0, 4, 6, 17, 30, 34, 50
+SET_DUTY, SET_BRAKE, SET_SPEED, REBOOT, PING_CAN = 5, 7, 8, 29, 62
 LONGEST_PAYLOAD = 512
 
 # The values in the order of their mask bits, each with its format and what it is divided by.

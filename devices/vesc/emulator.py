@@ -4,20 +4,28 @@ import math
 from typing import Literal
 
 from hil.devices.vesc import can, codec, timeout
+from hil.devices.vesc.motor import TOP_ERPM, Control, Motor
 from hil.drivers import CanFrame, CanParser, Emulator, EmulatorParams, WheelSettings
 from hil.geometry import clamp
 from hil.messages import WheelCommand, WheelState
-from hil.node import Output, every, nanoseconds, on
+from hil.node import SECOND, Output, every, nanoseconds, on
 from hil.params import param
 
 BOOT_TIME = nanoseconds(0.5)
 REPLY_DELAY = 0.0002  # s
 CAN_BYTE_TIME = 35e-6  # s; a frame of about 120 bits carries 7 bytes, at 500 kbit/s
-LEAST_CURRENT = 0.05  # A; below it the firmware lets the motor go
 FIRST_WITH_STATUS = 6  # of the firmware's major versions
 CONFIGURATION_BYTES = 280  # as in firmware 6 and 7
 BRAKE_FADE = 1.0  # rad/s, below which the brake weakens
-TOP_ERPM = 100_000  # at which the duty cycle is 1
+SPIN_UP_TIME = 2.0  # s to its top speed, which is assumed for a wheel whose inertia is not given
+# Each command that gives a set-point, with what its number is divided by.
+SET_POINTS: dict[int, tuple[Control, int]] = {
+    codec.SET_DUTY: ("duty", 100_000),
+    codec.SET_CURRENT: ("current", 1000),
+    codec.SET_BRAKE: ("brake", 1000),
+    codec.SET_SPEED: ("speed", 1),
+}
+_FROM_CAN = dict(zip((can.SET_DUTY, can.SET_CURRENT, can.SET_BRAKE, can.SET_SPEED), SET_POINTS, strict=True))
 
 
 class VescEmulatorParams(EmulatorParams, codec.Installation):
@@ -34,8 +42,8 @@ class VescEmulatorParams(EmulatorParams, codec.Installation):
     )
 
 
-class VescEmulator(Emulator, revision=2):
-    """Answers for its firmware, values and time-out, and takes a current. Polls do not feed the time-out."""
+class VescEmulator(Emulator, revision=3):
+    """Answers for its firmware, values and time-out, and takes set-points. Polls do not feed the time-out."""
 
     kind = "wheels"
     Params = VescEmulatorParams
@@ -49,6 +57,7 @@ class VescEmulator(Emulator, revision=2):
 
     def setup(self) -> None:
         self._speeds = (0.0,) * self.settings.count
+        self._turns, self._measured_at = [0.0] * self.settings.count, 0  # electrical, for the tachometer
         super().setup()
         if self.params.is_on_can and self.params.status_rate:
             self.call_at(self.now, self._broadcast)
@@ -56,17 +65,35 @@ class VescEmulator(Emulator, revision=2):
     def power_on(self) -> None:
         self._parser, self._awake_at = codec.Parser(), self.now + BOOT_TIME * bool(self.now)
         self._frames, self._asker = CanParser(), 0
-        self._currents = [0.0] * self.settings.count
+        wheels, constant = self.settings, self.params.torque_constant or 1.0
+        inertia = wheels.inertia or wheels.max_torque * SPIN_UP_TIME / wheels.max_speed
+        # A set-point is rounded to a milliampere, which must not count as exceeding the limit.
+        most, per_erpm = wheels.max_torque / constant + 0.001, inertia * self.params.speed_unit / constant
+        self._motors = [Motor(most, per_erpm) for _ in range(wheels.count)]
         self._fed_at: list[int | None] = [None] * self.settings.count
         self._can_reply, self._can_busy_until = b"", 0
         self._drive_motors()
 
     @on("~/model")
     def _follow_wheels(self, state: WheelState) -> None:
-        self._speeds = state.speed
+        self._speeds, before = state.speed, self._currents
+        span, self._measured_at = (self.now - self._measured_at) / SECOND, self.now
+        for wheel, motor in enumerate(self._motors):
+            self._turns[wheel] += (erpm := self._erpm(wheel)) / 60 * span
+            if motor.control != "current":
+                motor.follow(erpm, span)
+        if self._currents != before:
+            self._drive_motors()
+
+    @property
+    def _currents(self) -> list[float]:
+        return [motor.current for motor in self._motors]
+
+    def _erpm(self, wheel: int) -> float:
+        return self.params.signs[wheel] * self._speeds[wheel] / self.params.speed_unit
 
     def receive(self, data: bytes) -> None:
-        before = list(self._currents)
+        before = self._currents
         if self.now >= self._awake_at:
             (self._receive_can if self.params.is_on_can else self._receive_serial)(data)
         if self._currents != before:
@@ -90,8 +117,8 @@ class VescEmulator(Emulator, revision=2):
                         self._obey_frame(wheel, packet, frame.data)
 
     def _obey_frame(self, wheel: int, packet: int, data: bytes) -> None:
-        if packet == can.SET_CURRENT:
-            self._obey(wheel, bytes([codec.SET_CURRENT]) + data[-4:])
+        if packet in _FROM_CAN:
+            self._obey(wheel, bytes([_FROM_CAN[packet]]) + data[-4:])
         elif packet == can.PING and data:
             pong = bytes([self._id_of(wheel), can.MOTOR_CONTROLLER])
             self.transmit(can.frame(can.PONG, data[0], pong), REPLY_DELAY)
@@ -108,9 +135,17 @@ class VescEmulator(Emulator, revision=2):
     def _obey(self, wheel: int, payload: bytes) -> None:
         p, command, reply = self.params, payload[0], b""
         known = codec.EVERYTHING if p.firmware[0] >= FIRST_WITH_STATUS else codec.EVERYTHING >> 1
-        if command == codec.SET_CURRENT and len(payload) == 5:
-            amperes = int.from_bytes(payload[1:], signed=True) / 1000
-            self._currents[wheel], self._fed_at[wheel] = amperes * (abs(amperes) >= LEAST_CURRENT), self.now
+        if command in SET_POINTS and len(payload) == 5:
+            control, divisor = SET_POINTS[command]
+            self._motors[wheel].set(control, int.from_bytes(payload[1:], signed=True) / divisor)
+            self._fed_at[wheel] = self.now
+        elif command == codec.REBOOT:
+            self._motors[wheel].set("current", 0.0)
+            self._fed_at[wheel] = None
+        elif command == codec.PING_CAN:
+            reply = bytes(
+                [command, *(own for own in map(self._id_of, range(len(p.ids))) if own != self._id_of(wheel))]
+            )
         elif command == codec.ALIVE:
             self._fed_at[wheel] = self.now
         elif command == codec.FIRMWARE:
@@ -122,6 +157,8 @@ class VescEmulator(Emulator, revision=2):
         elif command == codec.APP_CONFIGURATION:
             setting = timeout.Timeout(p.timeout, p.timeout_brake_current)
             reply = timeout.write(self._id_of(wheel), setting, p.firmware).ljust(CONFIGURATION_BYTES, b"\0")
+        else:
+            self.not_modelled(f"the command {command}, with {len(payload) - 1} bytes")
         if reply and p.is_on_can:
             self.transmit(can.buffer(self._asker, self._id_of(wheel), reply, can.REPLY), REPLY_DELAY)
         elif reply and wheel:
@@ -144,8 +181,7 @@ class VescEmulator(Emulator, revision=2):
         return min(set(range(255)) - set(self.params.can_ids)) if listed is None else listed
 
     def _values(self, wheel: int) -> dict[str, float]:
-        p, current = self.params, self._currents[wheel]
-        erpm = p.signs[wheel] * self._speeds[wheel] / p.speed_unit
+        p, current, erpm = self.params, self._motors[wheel].current, self._erpm(wheel)
         direction = math.copysign(1.0, erpm or current)
         return {
             "motor_current": direction * current,
@@ -153,6 +189,7 @@ class VescEmulator(Emulator, revision=2):
             "duty": direction * min(max(abs(erpm) / TOP_ERPM, 0.005), 1.0) if current else 0.0,
             "erpm": erpm,
             "voltage": 24.0,
+            "tachometer": (round(6 * self._turns[wheel]) + 2**31) % 2**32 - 2**31,
             "fault": p.fault,
             "id": self._id_of(wheel),
             "status": codec.TIMED_OUT * (self._fed_at[wheel] is None),
@@ -162,11 +199,13 @@ class VescEmulator(Emulator, revision=2):
     def _run_timeouts(self) -> None:
         for wheel, fed_at in enumerate(self._fed_at):
             if fed_at is not None and 0 < nanoseconds(self.params.timeout) <= self.now - fed_at:
-                self._currents[wheel], self._fed_at[wheel] = 0.0, None
+                self._motors[wheel].set("current", 0.0)
+                self._fed_at[wheel] = None
                 self._drive_motors()
             if self._fed_at[wheel] is None and self.params.timeout and self.params.timeout_brake_current:
                 turning = self.params.signs[wheel] * self._speeds[wheel]
-                self._currents[wheel] = -clamp(turning / BRAKE_FADE, 1.0) * self.params.timeout_brake_current
+                brake = self.params.timeout_brake_current
+                self._motors[wheel].current = -clamp(turning / BRAKE_FADE, 1.0) * brake
                 self._drive_motors()
 
     def _drive_motors(self) -> None:

@@ -132,16 +132,23 @@ class Packet:
     fields: dict[tuple[int, int], bytes]  # by group and bit
 
 
-def sentence(*fields: object) -> bytes:
+def sentence(*fields: object, crc: bool = False) -> bytes:
     body = ",".join(map(str, fields)).encode()
-    return b"$%s*%02X\r\n" % (body, functools.reduce(operator.xor, body))
+    check = b"%04X" % binascii.crc_hqx(body, 0) if crc else b"%02X" % functools.reduce(operator.xor, body)
+    return b"$%s*%s\r\n" % (body, check)
 
 
 def packet(common: dict[int, bytes]) -> bytes:
     """With these fields of the common group."""
-    body = struct.pack("<BH", 1, sum(1 << bit for bit in common)) + b"".join(
-        common[bit] for bit in sorted(common)
-    )
+    return grouped_packet({(0, bit): data for bit, data in common.items()})
+
+
+def grouped_packet(fields: dict[tuple[int, int], bytes]) -> bytes:
+    """With these fields, by group and bit."""
+    groups = sorted({group for group, _ in fields})
+    masks = [sum(1 << bit for own, bit in fields if own == group) for group in groups]
+    head = struct.pack(f"<B{len(masks)}H", sum(1 << group for group in groups), *masks)
+    body = head + b"".join(fields[key] for key in sorted(fields))
     return bytes([SYNC]) + body + binascii.crc_hqx(body, 0).to_bytes(2)
 
 
