@@ -86,7 +86,7 @@ def run(
     """
     modes = dict(device_modes or {})
     check_choices({devices, *modes.values()}, clock, out, record)
-    is_apart = clock == "realtime" or "real" in (devices, *modes.values())
+    is_apart = clock == "realtime" or not {"real", "served"}.isdisjoint((devices, *modes.values()))
     is_apart = (
         is_apart or threading.current_thread() is not threading.main_thread()
     )  # Only the main thread gets signals.
@@ -107,7 +107,7 @@ def run(
 def check_choices(modes: set[Mode], clock: Clock | None, out: PathText | None, record: bool) -> None:
     if not modes <= set(get_args(Mode)) or clock not in (None, *get_args(Clock)):
         raise InputError(
-            "there is no such mode or clock", "Use sim, emulated or real; and lockstep or realtime."
+            "there is no such mode or clock", "Use sim, emulated, real or served; and lockstep or realtime."
         )
     if out is not None and not record:
         raise InputError("`out` and record=False contradict each other", "Leave one out.")

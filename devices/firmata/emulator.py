@@ -41,6 +41,7 @@ class FirmataEmulator(Emulator, revision=2):
     Params = FirmataEmulatorParams
     params: FirmataEmulatorParams
     _drive = Output(ValveState, "~/drive")
+    resets_when_opened = True
 
     @classmethod
     def check(cls, params: FirmataEmulatorParams, settings: ValveSettings) -> None:

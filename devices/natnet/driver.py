@@ -41,7 +41,7 @@ class NatNetDriver(PoseDriver, revision=2):
     @classmethod
     def address(cls, params: NatNetParams) -> str:
         port = params.port or ""
-        return port if parse_address(port).is_multicast else f"udp-to{port[3:]}"
+        return port if parse_address(port).is_multicast else f"udp-to:{port.partition(':')[2]}"
 
     def setup(self) -> None:
         self._is_unicast = not parse_address(self.params.port).is_multicast

@@ -31,6 +31,7 @@ class ValveBoardEmulator(Emulator):
     Params = ValveBoardEmulatorParams
     params: ValveBoardEmulatorParams
     _drive = Output(ValveState, "~/drive")
+    resets_when_opened = True
 
     @classmethod
     def check(cls, params: ValveBoardEmulatorParams, settings: ValveSettings) -> None:

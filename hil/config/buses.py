@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 from hil.config.devices import DeviceSetup
 from hil.device_api.driver import Driver, DriverParams
+from hil.device_api.emulator import EmulatorParams
 from hil.errors import InputError
 from hil.plan.specs import Mode
 from hil.transports.address import parse_address
 from hil.transports.serial import Serial
 from hil.transports.sockets import SocketTransport
+from hil.transports.udp import Udp
 
 _OWN_PORT = "Give each device a port of its own."
 
@@ -72,7 +75,30 @@ def share_buses(devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode]) -
             for other in ports[:index]:
                 _check_pair(port, other)
         _join_processes([port.device for port in ports])
+    buses += _served_buses([devices[name] for name, mode in modes.items() if mode == "served"])
     return {port.device.full_name: ports[0].device.full_name for ports in buses for port in ports}
+
+
+def _served_buses(devices: list[DeviceSetup]) -> list[list[_Port]]:
+    """Gather the served devices that answer on one port. Any number can stream to one `udp://` address."""
+    by_port: dict[str, list[_Port]] = defaultdict(list)
+    for port in map(_Port, devices):
+        if port.transport.address and type(port.transport) is not Udp:
+            ports = by_port[port.transport.exclusive_name() or port.transport.address]
+            for other in ports:
+                if port.only_listens:
+                    problem = f"{other.device.full_name} is served at {port.transport.address} too"
+                    raise port.error(problem, _OWN_PORT)
+                _check_pair(port, other)
+            ports.append(port)
+    buses = [ports for ports in by_port.values() if len(ports) > 1]
+    for ports in buses:
+        for port in ports:
+            emulator = port.device.sections["emulator"]
+            if isinstance(emulator.params, EmulatorParams):
+                others = sorted(n for other in ports if other is not port for n in other.ids() or ())
+                emulator.params = replace(emulator.params, neighbours=tuple(others))
+    return buses
 
 
 def _check_distinct(port: _Port, other: _Port) -> None:

@@ -169,8 +169,9 @@ class Changes:
             raise InputError(f"there is no device '{name}'", suggest(name, modes), where, key)
         if [part for part, _ in _differing(entry, recorded, key)] != ["driver"]:
             raise InputError("this has no effect on a replay", _ONLY, where, key)
-        if modes[name] == "sim":
-            raise InputError("it was simulated, so the recording has no bytes for its driver", "", where, key)
+        if modes[name] in ("sim", "served"):
+            word = "simulated" if modes[name] == "sim" else "served"
+            raise InputError(f"it was {word}, so the recording has no bytes for its driver", "", where, key)
         setup = DeviceSetup(name, entry, Converter(), vehicle)
         if (driver := setup.sections.get("driver")) is None:
             raise InputError("a replay cannot remove a driver", "Use --node.", where, key)

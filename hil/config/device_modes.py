@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from hil.config.devices import DeviceSetup
 from hil.config.warnings import suspect
 from hil.errors import InputError, Where, suggest
-from hil.plan.specs import Clock, LinkSpec, Mode
+from hil.plan.specs import DRIVEN, Clock, LinkSpec, Mode
 
 
 def choose_modes(
@@ -23,24 +23,28 @@ def choose_modes(
     }
     left = [name for name in devices if name not in by_name]
     if default != "sim" and default not in modes.values() and (left or not devices):
-        needs = "a driver with an emulator" if default == "emulated" else "a driver"
+        needs = "a driver with an emulator" if default != "real" else "a driver"
         hint = "Give a device a `driver:`, or leave this option out."
         suspect(f"no device has {needs}, so none is {default}", hint, Where(f"--devices {default}"))
     return modes
 
 
 def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
-    real = [name for name, mode in modes.items() if mode == "real"]
-    if real and asked == "lockstep":
-        problem = f"real devices ({', '.join(real)}) cannot follow a lockstep clock"
-        raise InputError(problem, "Leave out --clock.")
-    return asked or ("realtime" if real else "lockstep")
+    for timed in ("real", "served"):
+        if names := [name for name, mode in modes.items() if mode == timed]:
+            if asked == "lockstep":
+                problem = f"{timed} devices ({', '.join(names)}) cannot follow a lockstep clock"
+                raise InputError(problem, "Leave out --clock.")
+            return "realtime"
+    return asked or "lockstep"
 
 
 def links_of(
     devices: Mapping[str, DeviceSetup], modes: Mapping[str, Mode], clock: Clock, buses: Mapping[str, str]
 ) -> list[LinkSpec]:
-    linked = [devices[name] for name, mode in modes.items() if mode != "sim" and not devices[name].mqtt_topic]
+    linked = [
+        devices[name] for name, mode in modes.items() if mode in DRIVEN and not devices[name].mqtt_topic
+    ]
     return [
         replace(device.link(modes[device.name]), bus=buses.get(device.full_name))
         for device in linked

@@ -9,6 +9,7 @@ from hil.config import adapters
 from hil.config.convert import Converter, placed
 from hil.config.parts import Part, load_type, plain, process_of, runtime_part, type_name
 from hil.config.periods import Timing
+from hil.config.served_device import served_parts
 from hil.config.tree import Entry
 from hil.config.wiring import inputs_of
 from hil.device_api.actuators import ValveActuator
@@ -27,6 +28,7 @@ from hil.transports.address import parse_address
 
 _SECTIONS = ("kind", "model", "driver", "emulator", "calibration", "process", "host")
 _NEEDED = {"sim": ("model",), "emulated": ("driver", "emulator", "model"), "real": ("driver",)}
+_NEEDED["served"] = _NEEDED["emulated"]
 
 
 @dataclass
@@ -104,9 +106,14 @@ class DeviceSetup:
         return adapter_processes(self.name, self.is_actuator) if mode == "real" and self._has_adapter else []
 
     def choose_mode(self, asked: Mode, *, by_name: bool) -> Mode:
-        """The mode to run in. Under `--devices emulated`, one that cannot be emulated stays simulated."""
+        """The mode to run in. One with no emulator stays simulated, unless it was named."""
         missing = [section for section in _NEEDED[asked] if section not in self.sections]
-        if missing and asked == "emulated" and not by_name:
+        if asked == "served" and self.mqtt_topic is not None:
+            if not by_name:
+                return self.choose_mode("sim", by_name=False)
+            hint = "Give its driver a `port`."
+            raise InputError("a device on MQTT cannot be served", hint, self.entry.where, self.full_key)
+        if missing and asked in ("emulated", "served") and not by_name:
             return self.choose_mode("sim", by_name=False)
         if missing:
             other = "sim" if "model" in self.sections else "real"
@@ -126,6 +133,8 @@ class DeviceSetup:
     def _uncorrected_parts(self, mode: Mode, clock: Clock) -> list[Part]:
         if mode == "real":
             return [self._driver()]
+        if mode == "served":
+            return served_parts(self)
         model = self.sections["model"]
         if not self.is_actuator and mode == "sim":
             return [_renamed(model, self.name)]
@@ -148,7 +157,7 @@ class DeviceSetup:
         """
         if self.kind == "valves":
             return dict.fromkeys((self.name, f"{self.name}/gauges"), ValveActuator.REPORT_PERIOD)
-        sections = ("model",) if mode == "sim" else ("driver", "model")
+        sections = ("model",) if mode in ("sim", "served") else ("driver", "model")
         periods = (getattr(self.sections[s].params, "period", None) for s in sections if s in self.sections)
         period = next(filter(None, periods), None)
         # Otherwise the period is inferred from its handlers.

@@ -9,13 +9,25 @@ from hil.config.devices import DeviceSetup
 from hil.config.fault_types import FAULT_TYPES, Site
 from hil.config.parts import Part, plain, runtime_part
 from hil.config.tree import Entry
+from hil.config.wiring import inputs_of
 from hil.device_api.settings import ActuatorSettings, CountedSettings, GimbalSettings, ValveSettings
 from hil.errors import InputError, suggest
 from hil.messages import Fault
 from hil.node import Node
 from hil.params import ParamInfo, Params
 from hil.plan import registry
-from hil.plan.specs import FAULTS, GUARDIAN, LAUNCHER, LEAST_PATIENCE, LIMITS, PLANT, RECORDER, Clock, Mode
+from hil.plan.specs import (
+    FAULTS,
+    GUARDIAN,
+    LAUNCHER,
+    LEAST_PATIENCE,
+    LIMITS,
+    PLANT,
+    RECORDER,
+    WORLD,
+    Clock,
+    Mode,
+)
 from hil.supervision.faults.mechanisms import JammedGimbals, JamParams, StuckParams, StuckValves
 from hil.supervision.faults.readings import ReadingFaults, ReadingParams
 from hil.supervision.faults.schedule import FaultSchedule, ScheduleParams, TimedFault
@@ -24,9 +36,9 @@ from hil.supervision.faults.wire import TO_DEVICE, WireFaults, WireParams
 MOST_FAULTS = 1000
 
 _MODES: dict[Site, tuple[Mode, ...]] = {
-    **dict.fromkeys(("valve", "gimbal", "board", "motor"), ("sim", "emulated")),
-    **dict.fromkeys(("cable", "emulator"), ("emulated",)),
-    "bytes": ("emulated", "real"),
+    **dict.fromkeys(("valve", "gimbal", "board", "motor"), ("sim", "emulated", "served")),
+    **dict.fromkeys(("cable", "emulator"), ("emulated", "served")),
+    "bytes": ("emulated", "real", "served"),
 }
 # For each fault that weakens a part of the plant, these are the kinds of channel that drive such parts.
 _WEAKENED: dict[Site, tuple[str, ...]] = {
@@ -100,6 +112,8 @@ class FaultSetup:
             )
             raise InputError(f"this fault cannot act on '{target}'", hint)
         name = target.partition(".")[0]
+        if site in ("reading", "numbers") and self.modes[name] == "served":
+            self._sensed_by_emulator(self.devices[name])
         if site not in _MODES:
             return
         device, mode = self.devices[name], self.modes[name]
@@ -146,7 +160,10 @@ class FaultSetup:
             return tuple(fault.index for fault in faults if FAULT_TYPES[fault.type].site in sites)
 
         injectors, settings, in_memory = [], device.settings, self.clock == "lockstep"
-        if own := indices("reading", "numbers"):
+        is_served = self.modes[device.name] == "served"
+        if (own := indices("reading", "numbers")) and is_served:
+            injectors.append(self._before_emulator(device, own))
+        elif own:
             params = ReadingParams(indices=own, kind=device.kind, message=self._specific_reading(device))
             injectors.append(self._insert(device, "~", ReadingFaults, params))
             # A real actuator's telemetry moves the plant, which no such fault touches.
@@ -163,9 +180,44 @@ class FaultSetup:
             injectors.append(self._insert(device, "~/drive", JammedGimbals, jam))
         if own := (indices("bytes", "cable") if in_memory else indices("bytes")):
             wire = WireParams(indices=own, reports_link=in_memory, reconnects=not device.is_actuator)
+            if is_served:
+                return [*injectors, self._on_served_wire(device, wire)]
             injectors.append(self._insert(device, "~/tx", WireFaults, wire))
             next(part for part in self.parts if part.name == device.name).rename("~/rx", "~/rx/faulty")
         return injectors
+
+    def _sensed_by_emulator(self, device: DeviceSetup) -> Part:
+        """Return a served device's emulator, if its model gives it whole readings."""
+        emulator = next(part for part in self.parts if part.name == f"{device.name}.emulator")
+        for wanted in inputs_of(emulator):
+            if wanted.topic == "~/model" and registry.is_subtype(
+                wanted.message_type, device.definition.reading
+            ):
+                return emulator
+        hint = "Use a fault of its bytes or of its mechanism."
+        raise InputError(f"this fault cannot act on a served device of the kind {device.kind}", hint)
+
+    def _before_emulator(self, device: DeviceSetup, indices: tuple[int, ...]) -> Part:
+        """The flight computer gets the faulty readings, while the limits here keep the sound ones."""
+        emulator = self._sensed_by_emulator(device)
+        params = ReadingParams(indices=indices, kind=device.kind, message=self._specific_reading(device))
+        injector = runtime_part(f"{device.name}.model-faults", ReadingFaults, params, emulator.where, WORLD)
+        injector.topics = {"~/intact": emulator.topic("~/model"), "~": "~/faulty"}
+        emulator.rename("~/model", "~/faulty")
+        return injector
+
+    def _on_served_wire(self, device: DeviceSetup, params: WireParams) -> Part:
+        emulator = next(part for part in self.parts if part.name == f"{device.name}.emulator")
+        emulator.rename("~/emulator/rx", heard := "~/emulator/rx/faulty")
+        emulator.rename("~/emulator/tx", sent := "~/emulator/tx/intact")
+        injector = runtime_part(f"{device.name}.wire-faults", WireFaults, params, emulator.where, WORLD)
+        injector.topics = {
+            "~/tx/intact": "~/emulator/rx",
+            "~/tx": heard,
+            "~/rx": sent,
+            "~/rx/faulty": "~/emulator/tx",
+        }
+        return injector
 
     def _publisher(self, device: DeviceSetup, declared: str) -> Part:
         topic = device.name + declared[1:]

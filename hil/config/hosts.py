@@ -10,7 +10,7 @@ from hil.config.tree import Entry
 from hil.errors import InputError, suggest
 from hil.executors.remote import keys
 from hil.params import Params, param
-from hil.plan.specs import WORLD, Clock, HostSpec, Mode
+from hil.plan.specs import DRIVEN, WORLD, Clock, HostSpec, Mode
 from hil.transports.address import split_host
 
 AGENT_PORT = 7400
@@ -45,7 +45,7 @@ class Hosts:
         for part in controls:
             self._place(part.process, "observers" if part.is_observer else "nodes", part.name)
         wanted = {name: self._host_of("devices", name) for name in devices}
-        for name in (name for name in devices if modes[name] != "sim"):
+        for name in (name for name in devices if modes[name] in DRIVEN):
             for process in (devices[name].process, *devices[name].adapter_processes(modes[name])):
                 self._place(process, "devices", name)
         placement = {process: host for process, (host, _) in self._places.items()}

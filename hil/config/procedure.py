@@ -86,7 +86,8 @@ class Procedure:
     that.
     """
 
-    def __init__(self, section: Entry) -> None:
+    def __init__(self, section: Entry, left_out: Collection[str] = ()) -> None:
+        """`left_out` names the nodes that the launch file has, and this run does not."""
         section.mapping("procedure", PHASES)
         self._where = section.where
         self._steps = [step for phase in PHASES for step in _read_phase(section.child(phase), phase)]
@@ -100,15 +101,18 @@ class Procedure:
         control: tuple[str, ...] = ()
         for mode in self._modes:
             assert isinstance(mode.params, Mode)
-            control = self._in_command[mode.name] = (
-                control if mode.params.control is None else mode.params.control
-            )
+            control = control if mode.params.control is None else mode.params.control
+            self._in_command[mode.name] = tuple(name for name in control if name not in left_out)
             self._check_fallbacks(mode, mode.params)
         self._rivals = list(dict.fromkeys(name for names in self._in_command.values() for name in names))
 
     @property
     def modes(self) -> list[str]:
         return [mode.name for mode in self._modes]
+
+    @property
+    def longest_shutdown(self) -> float:
+        return sum(step.params.timeout or 0.0 for step in self._steps if step.phase == "shutdown")
 
     def _check_fallbacks(self, mode: _Written, params: Mode) -> None:
         for key, fallback in (("on_timeout", params.on_timeout), ("on_failure", params.on_failure)):

@@ -23,6 +23,7 @@ from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.periods import Timing, start_grid
 from hil.config.procedure import Procedure
 from hil.config.scheduling import read_scheduling
+from hil.config.serving import Serving
 from hil.config.timing import read_timing, with_clocks
 from hil.config.tree import Entry
 from hil.config.warnings import suspect
@@ -33,6 +34,7 @@ from hil.messages import Bytes, Event, Gauges, Health, LinkState, Tuning
 from hil.params import Params, param
 from hil.plan.specs import (
     ABORT_TOPIC,
+    DRIVEN,
     LAUNCHER,
     LAUNCHER_EVENTS,
     LIMITS,
@@ -102,7 +104,8 @@ class Scope:
         self._links = links_of(devices, modes, clock, buses)
         self.world = self._world()
         self._left_out = [] if self.world else [p for p in self._listed if p.is_observer and _needs_truth(p)]
-        controls = self._controls = [part for part in self._listed if part not in self._left_out]
+        served = self._served = Serving(devices, modes, self._listed, buses)
+        controls = self._controls = [p for p in self._listed if p not in (*self._left_out, *served.left_out)]
         self.hosts = Hosts(tree, devices, modes, controls, clock)
         check_files(controls, tree, clock)
         self._outside = OutsideSetup(controls, [device.process for device in devices.values()], clock)
@@ -112,13 +115,16 @@ class Scope:
             *controls,
         ]
         self._faults = FaultSetup(devices, modes, clock, parts, self._converter.channel_uses)
-        self._procedure = Procedure(tree.child("procedure"))
-        slow = read_timing(tree.child("timing"), controls, {n: d.process for n, d in devices.items()})
+        self._procedure = Procedure(tree.child("procedure"), served.left_out_names)
+        slow = read_timing(
+            served.timing(tree.child("timing")), controls, {n: d.process for n, d in devices.items()}
+        )
         parts = with_clocks(parts, slow, tree.child("timing"))
         parts = [
             *parts,
             *self._faults.read(tree.child("faults")),
             *self._procedure.insert_switches(parts, slow),
+            *served.listeners(self._procedure.longest_shutdown),
         ]
         self.parts = [replace(part, process=LAUNCHER) for part in parts] if clock == "lockstep" else parts
         # The launcher shares its processor time with the terminal's other programs, so it has little to do.
@@ -141,6 +147,7 @@ class Scope:
             wiring.check_inputs(part)
         settings = {device.name: device.settings for device in self.devices.values()}
         steps, resolved_procedure = self._procedure.steps(scenario.release, settings, observable)
+        steps = self._served.steps(steps, scenario.duration, scenario.release)
         limiters, self.limits, resolved_limits = self._limiters(observable)
         scorers, resolved_metrics = self._scorers()
         ages = Ages(
@@ -170,6 +177,7 @@ class Scope:
             nodes=self._nodes(parts, ages),
             topics=wiring.describe_topics(),
             links=self._links,
+            served=self._served.ports,
             hang_limits=self.timing.hang_limits(parts) | self._adapter_hang_limits(),
             metric_units=units,
             field_units={
@@ -193,6 +201,7 @@ class Scope:
                 *dict.fromkeys(wiring.notes),
                 *self._faults.notes(scenario.duration),
                 *self.hosts.notes,
+                *self._served.notes,
                 *(mqtt.notes if mqtt else ()),
             ],
             hosts=self.hosts.specs,
@@ -205,7 +214,7 @@ class Scope:
     @property
     def drivers(self) -> tuple[str, ...]:
         """The devices that have a driver in this run."""
-        return tuple(device for device, mode in self.modes.items() if mode != "sim")
+        return tuple(device for device, mode in self.modes.items() if mode in DRIVEN)
 
     def processes(self, *, in_any_mode: bool = False) -> list[str]:
         """The processes of this run, or those that some choice of modes and clock could give it."""
@@ -239,6 +248,7 @@ class Scope:
     def _runtime_sources(self) -> dict[str, Source]:
         links, processes, is_realtime = self._links, self._processes, self.clock == "realtime"
         ports = [port for link in links for port in (link.driver_end, link.emulator_end) if port]
+        ports += [port.end for port in self._served.ports]
         return {
             ABORT_TOPIC: Source(Event, LAUNCHER),
             TUNING: Source(Tuning, LAUNCHER),
@@ -247,6 +257,7 @@ class Scope:
             **{clock_topic(host): Source(Gauges, LAUNCHER) for host in self.hosts.specs},
             **{journal_topic(name): Source(Journal, name) for name in processes},
             **{port.rx: Source(Bytes, port.process) for port in ports},
+            **{port.link_topic: Source(LinkState, port.end.process) for port in self._served.ports},
             **{
                 f"{link.driver_end.device}/link": Source(LinkState, link.driver_end.process) for link in links
             },
@@ -306,10 +317,12 @@ class Scope:
         }
 
     def _expectations(self, units: dict[str, str]) -> tuple[dict[str, Bound], dict[str, Any]]:
-        in_force = ["emulated"] if self.drivers else []
+        in_force = ["emulated"] if self.drivers or self._served.ports else []
         if self.clock == "realtime":
             in_force.append("realtime")
-        return read_expectations(self.tree.child("expect"), units, self.unavailable, in_force)
+        return read_expectations(
+            self._served.expectations(self.tree.child("expect"), units), units, self.unavailable, in_force
+        )
 
     def _scheduling(self) -> tuple[dict[str, Schedule], dict[str, Any]]:
         return read_scheduling(
@@ -348,7 +361,9 @@ class Scope:
         devices, modes = self.devices, self.modes
         simulated = [name for name, own in devices.items() if modes[name] != "real" and not own.is_actuator]
         found = {
-            name: own.cautions(simulated, is_real=modes[name] == "real") for name, own in devices.items()
+            name: own.cautions(simulated, is_real=modes[name] == "real")
+            for name, own in devices.items()
+            if modes[name] != "served"
         }
         return {name: cautions for name, cautions in found.items() if cautions}
 

@@ -131,8 +131,11 @@ class SharedScope(Scope):
     ) -> Part:
         theirs = [node.name for plan in self.plans.values() for node in plan.nodes]
         every_part = [*parts, *(part for own in self._vehicles.values() for part in own.parts)]
+        sequence = self._sequence(FLEET_STEPS, every_part, observable)
+        if any(plan.served for plan in self.plans.values()):
+            sequence["duration"] = 1e8  # A served vehicle's end can move, so the vehicles alone end the run.
         params = FleetParams(
-            **self._sequence(FLEET_STEPS, every_part, observable),
+            **sequence,
             nodes=(SUPERVISOR, *theirs, *(part.name for part in parts)),
             vehicles=tuple(self._vehicles),
         )

@@ -22,7 +22,7 @@ def needed_by(plan: Plan) -> int:
         return SPARE
     parts = (
         PER_PROCESS * (len(plan.processes) + len(plan.adapters))
-        + PER_LINK * len(plan.links)
+        + PER_LINK * (len(plan.links) + len(plan.served))
         + PER_HOST * len(plan.hosts)
     )
     return SPARE + parts + (PYZMQ if plan.bus == "pyzmq" else 0)

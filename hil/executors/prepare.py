@@ -149,3 +149,12 @@ def _require_arming(plan: Plan, armed: bool) -> None:
         raise InputError(
             f"this run would move real actuators ({', '.join(actuators)}), and is not armed", hint
         )
+    for port in plan.served if not armed else ():
+        from hil.transports.served import is_hardware
+
+        if port.is_actuator and is_hardware(port.address):
+            problem = (
+                f"{port.address} is a real port, and an actuator on it could take the emulator for a host"
+            )
+            hint = "Check that it leads to the flight computer, and pass --arm."
+            raise InputError(f"{port.origin}: {problem}", hint)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-Mode = Literal["sim", "emulated", "real"]
+Mode = Literal["sim", "emulated", "real", "served"]
 Clock = Literal["lockstep", "realtime"]
 BridgeName = Literal["mqtt", "outside", "serial"]
 Bus = Literal["direct", "pyzmq"]
@@ -26,6 +26,8 @@ TUNING = "tuning"  # the topic of changes to parameters
 FAULTS = "faults"  # the node that times the faults, and its topic
 FLEET = "fleet/run"  # A vehicle knows the whole run's topic `run` by this name.
 SWITCH = "switch."  # With a topic after it, this names a node that picks among the modes' controllers.
+
+DRIVEN = ("emulated", "real")  # the modes in which a device's driver runs
 
 LEAST_PATIENCE = 0.2  # s: the shortest default for an expiry, a staleness limit or a hang limit
 
@@ -122,6 +124,21 @@ class LinkSpec(Struct):
     bus: str | None = None  # if several devices share the port: the first of them
 
 
+class ServedSpec(Struct):
+    """A port on which a device's emulator answers someone else's flight computer."""
+
+    address: str  # as a driver would open it
+    baud: int
+    origin: str  # where the address was written, for errors
+    is_actuator: bool
+    end: PortSpec
+    bus: str | None = None  # if several devices share the port: the first of them
+
+    @property
+    def link_topic(self) -> str:
+        return f"{self.end.device}/emulator/link"
+
+
 class HostSpec(Struct):
     """Another computer's agent."""
 
@@ -167,6 +184,7 @@ class Plan(Struct, kw_only=True):
     nodes: list[NodeSpec] = []
     topics: dict[str, TopicSpec]
     links: list[LinkSpec] = []
+    served: list[ServedSpec] = []
     hang_limits: dict[str, float] = {}  # by process: seconds of silence after which it counts as hung
     metric_units: dict[str, str] = {}
     field_units: dict[str, str] = {}  # by DEVICE.FIELD, where the device's kind gives the unit

@@ -32,8 +32,8 @@ def bound_text(bound: Bound, unit: str) -> str:
 
 
 def devices_text(plan: Plan) -> str:
-    """Which devices are simulated, emulated and real."""
-    words = {"sim": "simulated", "emulated": "emulated", "real": "real"}
+    """Which devices are simulated, emulated, real and served."""
+    words = {"sim": "simulated", "emulated": "emulated", "real": "real", "served": "served"}
     groups = {
         word: [name for name, used in plan.modes.items() if used == mode] for mode, word in words.items()
     }

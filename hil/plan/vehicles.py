@@ -94,6 +94,7 @@ def joined(shared: Plan, vehicles: Iterable[Plan]) -> Plan:
         # At one instant the procedures move first, as in a run of one vehicle.
         nodes=sorted(nodes, key=lambda node: node.local_name != SUPERVISOR),
         links=[link for plan in plans for link in plan.links],
+        served=[port for plan in plans for port in plan.served],
         hang_limits=dict(
             sorted(hang_limits, key=lambda pair: -pair[1])
         ),  # A shared process gets the shortest.
@@ -124,6 +125,7 @@ class Prefixer:
                 for name, t in own_topics.items()
             },
             links=list(map(self._link, plan.links)),
+            served=[replace(port, end=self._port(port.end)) for port in plan.served],
             hang_limits=self._by_process(plan.hang_limits),
             metric_units={f"{self.vehicle}/{name}": unit for name, unit in plan.metric_units.items()},
             field_units=self._keyed(plan.field_units),

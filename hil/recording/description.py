@@ -23,6 +23,7 @@ def installed_versions() -> dict[str, str]:
 def describe(plan: Plan) -> dict[str, str]:
     nodes = [msgspec.structs.replace(node, type=registry.stable_name(node.type)) for node in plan.nodes]
     links = [msgspec.structs.replace(link, origin="") for link in plan.links]
+    plan = msgspec.structs.replace(plan, served=[msgspec.structs.replace(s, origin="") for s in plan.served])
     return {
         "format_version": str(FORMAT_VERSION),
         "created": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),

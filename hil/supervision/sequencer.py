@@ -97,7 +97,7 @@ class Sequencer(Watcher):
         if self._is_over:
             return
         self._publish()
-        for topic, move in self._moves.items():
+        for topic, move in self._moves.items() if self._step.state != "running" else ():
             getattr(self, topic).send(move)
         step, wakes = self._step, []
         if step.until or step.keeps or self._required() or step.state != "running":
@@ -169,6 +169,8 @@ class Sequencer(Watcher):
                 self.log(f"{device}: {'; '.join(f'{_deg(a)} to {_deg(b)}' for a, b in moved)}")
         if self._step.phase == "release":
             self._release_time = self.now
+        if self._step.time_left is not None:
+            self.call_at(self.now + nanoseconds(self._step.time_left), self._end_experiment)
         self._count("completed", 1)
         return self._begin(self._next())
 
@@ -191,7 +193,8 @@ class Sequencer(Watcher):
         if self._end is None:
             step = self._step
             if step.until or (step.phase == "release" and self._required()):
-                cause = self._cause(self.first_unmet((*step.until, *self._required())))
+                unmet = self.first_unmet((*step.until, *self._required()))
+                cause = self._cause(unmet or self._unarrived(step.move) or self._unspun(step.move))
                 problem = f"the experiment ended in the step '{step.name}': {cause}"
                 if step.phase == "release":
                     self._stop_run(problem)

@@ -41,6 +41,7 @@ class Step(Params):
     keeps: tuple[Condition, ...] = ()  # the step fails when one of these is broken
     on_failure: str | None = None  # the step to go to then, in place of an abort
     is_last: bool = False  # of the experiment
+    time_left: float | None = None  # when this step ends, the end of the experiment is moved to so long after
 
     @property
     def conditions(self) -> tuple[Condition, ...]:

@@ -1,13 +1,12 @@
 """Writes the valve board's sketch, for `hil new --firmware`."""
 
-import os
 import re
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.recording.files import producing
+from hil.testing.scaffold import TEMPLATES, write_new_files
 
-SKETCH = Path(__file__).parent / "templates" / "valve-board"
+SKETCH = TEMPLATES / "valve-board"
 _SKETCH_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")  # what the Arduino IDE accepts
 
 
@@ -24,10 +23,6 @@ def write_firmware(folder: Path) -> list[str]:
         **{f"{inner}{path.name}": path for path in sorted(SKETCH.glob("*.h"))},
         "Makefile": SKETCH / "Makefile",
     }
-    for target in (*(folder / target for target in sources), *folder.glob("*.ino")):
-        if os.path.lexists(target):
-            raise InputError(f"{target} already exists", "Give a new or an empty folder.")
-    for file, source in sources.items():
-        with producing(folder / file, [], overwrite=False) as stream:
-            stream.write(source.read_bytes())
-    return list(sources)
+    for other in folder.glob("*.ino"):  # The IDE would join the two into one program.
+        raise InputError(f"{other} already exists", "Give a new or an empty folder.")
+    return write_new_files(folder, {file: source.read_text("utf-8") for file, source in sources.items()})

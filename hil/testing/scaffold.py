@@ -28,14 +28,19 @@ def write_project(folder: Path, kind: str, rig: str = DEFAULT_RIG) -> list[str]:
     if kind == "c":
         texts["hil_messages.h"] = header_for(sources.load(TEMPLATES / kind / "launch.yaml"), None)
     texts |= {".github/workflows/test.yml": workflow, "launch.schema.json": schema_text()}
-    for name in texts:
-        if os.path.lexists(folder / name):
-            raise InputError(f"{folder / name} already exists", "Give a new or an empty folder.")
     texts |= (
         {}
         if os.path.lexists(folder / ".gitignore")
         else {".gitignore": "__pycache__/\nbuild/\nrecordings/\ncampaign/\n"}
     )
+    return write_new_files(folder, texts)
+
+
+def write_new_files(folder: Path, texts: dict[str, str]) -> list[str]:
+    """Return their names. If one of them exists already, none is written."""
+    for name in texts:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} already exists", "Give a new or an empty folder.")
     for name, text in texts.items():
         with producing(folder / name, [], overwrite=False) as stream:
             stream.write(text.encode())

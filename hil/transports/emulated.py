@@ -45,7 +45,7 @@ def open_emulated(real: Transport, baud: int, terminal_name: Path) -> tuple[int,
             address = f"tcp://{LOOPBACK}:{listener.getsockname()[1]}"
             return open_port(Tcp(address), baud), detach(listener.accept()[0]), address
     if real.carries_can or not real.datagrams:
-        master = _make_pseudo_terminal(terminal_name)
+        master = make_pseudo_terminal(terminal_name)
         return open_port(Serial(str(terminal_name)), baud), master, str(terminal_name)
     with socket.socket(type=socket.SOCK_DGRAM) as bound:
         bound.bind((LOOPBACK, 0))
@@ -70,7 +70,7 @@ def unplug_emulated(transport: Transport) -> None:
 async def replug_emulated(transport: Transport) -> int:
     """A new emulator's end, for a transport that `far_end` gave."""
     if not isinstance(transport, SocketTransport):
-        with open(_make_pseudo_terminal(Path(transport.address)), "rb", buffering=0) as master:
+        with open(make_pseudo_terminal(Path(transport.address)), "rb", buffering=0) as master:
             hang_up = select.poll()
             hang_up.register(master, select.POLLHUP)
             while hang_up.poll(0):  # until the driver has opened its end, reading this one fails
@@ -91,7 +91,7 @@ def _udp_sender(host: str, number: int) -> int:
     return detach(sender)
 
 
-def _make_pseudo_terminal(name: Path) -> int:
+def make_pseudo_terminal(name: Path) -> int:
     """The emulator's end of a new pseudo-terminal. The driver's end is linked from `name`."""
     master, slave = os.openpty()
     tty.setraw(slave)

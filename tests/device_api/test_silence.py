@@ -77,7 +77,7 @@ def test_a_text_feed_that_goes_on_without_its_body_says_so():
 def test_decode_names_the_likely_cause_for_every_driver(driver):
     Path("capture").write_bytes(bytes(random.Random(0).choices(b"\x00\x80\x98\x9e\xe6\xfe\x78\x1e", k=999)))
     shown = command("decode", driver, "capture").stderr
-    assert ("another model" in shown, "baud" in shown) == (True, driver in SERIAL)
+    assert ("another model" in shown, "baud" in shown) == (True, driver in (*SERIAL, "valve-board"))
 
 
 def test_decode_names_the_driver_that_reads_the_bytes():

@@ -43,6 +43,8 @@ def _fly(plan: Plan, options: RunOptions, stop_requests: list[StopRequest], verb
     ):
         out, name = console(stderr=True), ready.live.info.name
         say(out, f"{name}: {plan.duration:g} s, {plan.clock}, seed {plan.seed}, {devices_text(plan)}", "bold")
+        for port in plan.served:
+            say(out, f"{port.end.device} is served at {port.address}")
         if ready.dashboard is not None:
             say(out, str(ready.dashboard))
         display.enter_context(showing_progress(ready.session, events, verbose))

@@ -11,7 +11,7 @@ import click
 if TYPE_CHECKING:
     from hil.config.planner import Request
 
-MODES = ("sim", "emulated", "real")
+MODES = ("sim", "emulated", "real", "served")
 PATH = click.Path(path_type=Path)
 
 
@@ -65,7 +65,7 @@ def launch_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option(
             "--clock",
             type=click.Choice(["lockstep", "realtime"]),
-            help="[default: lockstep, or realtime once a device is real]",
+            help="[default: lockstep, or realtime once a device is real or served]",
         ),
         click.option(
             "--device",
@@ -95,7 +95,7 @@ def bench_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         set_option,
         click.option(
-            "--devices", type=click.Choice(MODES), default="real", show_default=True, help="Its mode."
+            "--devices", type=click.Choice(MODES[:3]), default="real", show_default=True, help="Its mode."
         ),
         click.option("--port", help="In place of the launch file's."),
         click.option(

@@ -19,11 +19,12 @@ from hil.executors.realtime.alarm import Alarm
 from hil.executors.realtime.interlock import Interlock
 from hil.executors.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.executors.realtime.protocol import OpenPort, Report
+from hil.executors.realtime.served_ends import served_end
 from hil.executors.realtime.spool import SpoolWriter
 from hil.executors.realtime.stalls import usage_of
 from hil.messages import Bytes, Health, Message
 from hil.node import SECOND, is_bundled
-from hil.plan.specs import LinkSpec, Plan, health_topic, journal_topic
+from hil.plan.specs import LinkSpec, Plan, ServedSpec, health_topic, journal_topic
 from hil.plan.vehicles import fault_topics
 from hil.transports.turns import Turns
 
@@ -184,7 +185,7 @@ class NodeRunner:
         )
 
     def _join_ports(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
-        ends: list[PortEnd] = []
+        ends = self._join_served(ports)
         by_port: dict[str, list[LinkSpec]] = {}
         for link in self._plan.links:
             if link.driver_end.process == self._process:
@@ -201,6 +202,20 @@ class NodeRunner:
                 if port.turns is not None:
                     take = self._in_turn(port.turns, spec.device, take)
                 self.engine.outlet(spec.tx).tap(take)
+        return ends
+
+    def _join_served(self, ports: dict[str, OpenPort]) -> list[PortEnd]:
+        by_port: dict[str, list[ServedSpec]] = {}
+        for spec in self._plan.served:
+            if spec.end.process == self._process:
+                by_port.setdefault(spec.bus or spec.end.device, []).append(spec)
+        ends: list[PortEnd] = []
+        for first, specs in by_port.items():
+            ends.append(end := served_end(specs, ports[first], self.inject))
+            for topic in fault_topics(self._plan):
+                self.engine.outlet(topic).tap(end.follow_fault)
+            for spec in specs:
+                self.engine.outlet(spec.end.tx).tap(end.take)
         return ends
 
     def _interlocked(self, port: DriverEnd, device: str) -> Tap:

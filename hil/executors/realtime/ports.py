@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.executors.realtime.protocol import LIFELINE, OpenPort
-from hil.plan.specs import GUARDIAN, LAUNCHER, LinkSpec, Plan, adapter_processes
-from hil.transports import terminal
+from hil.plan.specs import GUARDIAN, LAUNCHER, LinkSpec, Plan, ServedSpec, adapter_processes
+from hil.transports import served, terminal
 from hil.transports.adapter import ADDRESS, open_adapter_link
 from hil.transports.address import parse_address
 from hil.transports.base import open_port
@@ -28,6 +28,10 @@ class Ports:
         # Sensors are opened first, so that a run that cannot start resets no actuator's board.
         with_actuators = {link.bus or link.driver_end.device for link in links if link.is_actuator}
         links.sort(key=lambda link: (link.bus or link.driver_end.device) in with_actuators)
+        self._paths: list[tuple[Path, Path]] = []  # of served pseudo-terminals, each with what it links to
+        for index, spec in enumerate(plan.served):
+            if plan.placement.get(spec.end.process) == host and spec.bus in (None, spec.end.device):
+                self._serve(spec, folder, index)
         for index, link in enumerate(links):
             try:
                 port = self._open(link, folder / f"tty{index}")
@@ -57,6 +61,18 @@ class Ports:
         for descriptor in self._descriptors:
             terminal.unlock(descriptor)
         self._close(set(self._descriptors))
+        for path, link in self._paths:
+            served.withdraw(path, link)
+
+    def _serve(self, spec: ServedSpec, folder: Path, index: int) -> None:
+        try:
+            descriptor, link = served.open_served(spec.address, spec.baud, folder, index)
+        except InputError as error:
+            self.close()
+            raise InputError(f"{spec.origin}: {error.problem}", error.hint) from None
+        self._give(spec.end.process, spec.end.device, OpenPort(descriptor, str(link or spec.address)))
+        if link is not None and (path := served.terminal_path(parse_address(spec.address))):
+            self._paths.append((path, link))
 
     def _open(self, link: LinkSpec, terminal_name: Path) -> OpenPort:
         device, transport = link.driver_end.device, parse_address(link.address)

@@ -9,7 +9,7 @@ from hil.executors.replay.code import RecordedCode, revisions
 from hil.executors.replay.comparison import Difference
 from hil.executors.replay.replayer import Replayer, Result
 from hil.plan import registry
-from hil.plan.specs import SWITCH, NodeSpec, Plan
+from hil.plan.specs import DRIVEN, SWITCH, NodeSpec, Plan
 from hil.plan.vehicles import listed
 from hil.plan.views import launch_key
 from hil.recording.description import installed_versions
@@ -147,7 +147,7 @@ def _is_rounding(difference: Difference) -> bool:
 
 
 def _flight_software(plan: Plan) -> set[str]:
-    drivers = {name for name, mode in plan.modes.items() if mode != "sim"}
+    drivers = {name for name, mode in plan.modes.items() if mode in DRIVEN}
     switches = {node.name for node in plan.nodes if node.local_name.startswith(SWITCH)}
     return drivers | switches | listed(plan, "nodes", "observers").keys()
 

@@ -52,7 +52,7 @@ function setUp(run) {
   scene = new Scene(run);
   document.title = `${run.name} · hil`;
   byId("name").textContent = run.name;
-  const words = { sim: "simulated", emulated: "emulated", real: "REAL" };
+  const words = { sim: "simulated", emulated: "emulated", real: "REAL", served: "served" };
   const modes = [...new Set(Object.values(run.modes))].map((mode) => words[mode]).join(" and ") || "no";
   byId("facts").textContent = `${run.clock}, ${modes} devices`;
   const flown = scene.bodies.map((body) => body.topic).join(", ");

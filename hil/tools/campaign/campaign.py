@@ -35,8 +35,11 @@ class Campaign:
     """The launch file is read once, so editing it meanwhile changes nothing."""
 
     def __init__(self, request: Request, variations: Sequence[Variation], runs: int) -> None:
-        if "real" in (request.devices, *request.device_modes.values()):
-            raise InputError("a campaign runs in virtual time, with no real device", "Use sim or emulated.")
+        if {"real", "served"} & {request.devices, *request.device_modes.values()}:
+            raise InputError(
+                "a campaign runs in virtual time, with no real device, nor a served one",
+                "Use sim or emulated.",
+            )
         path = sources.locate(request.launch, Path())
         self.name, self._written, self._request, self.variations = (
             path.stem,
