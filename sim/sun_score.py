@@ -68,7 +68,7 @@ class SunScore(Node):
             return
         (sun, sunlight), axis = self._light, rotate(attitude, p.axis)
         angle = math.atan2(length(cross(axis, sun)), dot(axis, sun))
-        self.gauges.send(Gauges({"sun_angle_deg": math.degrees(angle)}))
+        self.gauges.send(Gauges({"sun_angle": angle}))
         if (now - (self.start_time or 0)) / SECOND < p.after:
             return
         if sunlight:

@@ -117,9 +117,7 @@ class CageOrbit(CageNode):
         p, (x, y, z) = self.params, self._measured
         made = add(p.room_field, times(p.matrix, (x, y, z)))
         self.environment.send(Environment(made, p.lamp or ZERO))
-        self.gauges.send(
-            Gauges({f"field_{axis}_uT": 1e6 * part for axis, part in zip("xyz", made, strict=True)})
-        )
+        self.gauges.send(Gauges({f"field_{axis}": part for axis, part in zip("xyz", made, strict=True)}))
         if self.running:
             wanted = add(p.offset, rotate(p.frame, self._orbit_field(p.speed * self.elapsed)), p.strength)
             self.drive(self._within_limits(solve(p.matrix, add(wanted, p.room_field, -1.0))))

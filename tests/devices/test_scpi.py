@@ -11,7 +11,7 @@ import pytest
 from hil.devices.scpi.words import error_code_in, number_in
 from hil.messages import Currents, Fault
 from support.graphs import Bench, device_bench, mistake, plan_of
-from support.processes import hil, sets, wait_for
+from support.processes import hil, hil_json, sets, wait_for
 from support.terminals import Terminal
 
 RIGOL_WORDS = (
@@ -251,3 +251,11 @@ def test_the_guardian_switches_the_supply_off_when_the_launcher_and_the_driver_a
         os.kill(processes["cage"], signal.SIGSTOP)
         run.process.kill()
         wait_for(lambda: not any(supply.current + supply.on), "the safe state")
+
+
+@pytest.mark.realtime
+def test_a_probe_only_measures():
+    with SerialSupply() as supply:
+        found = hil_json("probe", "cage", "--launch", "rigs/cubesat", "--port", supply.port, "--seconds", 3)
+    assert found["values"]["current"] == [2, 2, 2] and all(supply.on)
+    assert {line.split()[0] for line in supply.heard} == {"*IDN?", "INST:NSEL", "MEAS:CURR?"}

@@ -112,6 +112,7 @@ def test_a_supply_that_cannot_reverse_gives_a_warning_and_the_true_field():
     assert bench["environment"][8].field == pytest.approx(played, abs=5e-7)
 
 
+@pytest.mark.long
 def test_a_supply_for_each_coil_makes_the_same_field():
     mode = {"set": "FUNC:MODE CURR", "get": "FUNC:MODE?", "reply": "1"}
     driver = {"type": "scpi", "voltage": 20, "words": {"select": ""}, "settings": {"mode": mode}}

@@ -43,6 +43,7 @@ def test_with_the_result_the_cage_cancels_the_true_room():
         ({"plant.lab.cage.matrix": [7e-5, 0, 7e-5]}, "first of cage.1"),
     ],
 )
+@pytest.mark.long
 def test_a_recording_that_cannot_show_them_is_refused(settings, said):
     result = calibrate(settings, code=1)
     assert said in result["reason"] and result["result"] is None
