@@ -174,7 +174,8 @@ def test_it_commands_a_devices_channels_by_name_in_double(build):
     )
     hil("header", "launch.yaml", "--out", "hil_messages.h", "--overwrite")
     subprocess.run(["make", "-B"], check=True, capture_output=True)
-    recording = api.run("launch.yaml").recording
+    recording = api.run("launch.yaml", out="run.mcap").recording
+    assert hil_json("replay", "run.mcap", "--allow-code")["identical"]
     assert recording["nozzles/command"].angle[-1].tolist() == [0, np.radians(30)]
     assert recording["valves/command"].open_for_b[[0, -1]].tolist() == [0, 0.002]
 

@@ -63,6 +63,14 @@ def test_it_flies_the_hop_and_replays(launch):
     assert hil_json("replay", result.path, "--allow-code")["identical"]
 
 
+@pytest.mark.realtime
+def test_it_runs_on_the_wall_clock_and_replays(launch):
+    settings = {"duration": 2, "release": 0.5, "expect": None, "timing.control.hang": 1}
+    result = api.run(launch, settings, clock="realtime")
+    assert result.passed
+    assert hil_json("replay", result.path, "--allow-code")["topics"]["force"]["compared"] > 30
+
+
 def test_its_crash_is_the_nodes_fault(launch):
     result = api.run(launch, {"nodes.control.parameters.crash_at": 0.5})
     assert "control: its FMU crashed with SIGABRT" in result.reason
