@@ -47,8 +47,9 @@ bench-safety: .venv/installed-dev
 	$(BIN)/python benchmarks/fault_to_safe.py
 	$(BIN)/python benchmarks/loaded_run.py
 
-bench-recordings: .venv/installed
+bench-recordings: .venv/installed-extras
 	$(BIN)/python benchmarks/long_recording.py
+	$(BIN)/python benchmarks/long_bag.py
 
 clean:
 	rm -rf .venv .venv-basilisk dist .*_cache .hypothesis

@@ -1,6 +1,5 @@
 """`hil info`."""
 
-import shlex
 import sys
 from pathlib import Path
 
@@ -8,8 +7,8 @@ import click
 
 from hil.cli.shared.options import PATH, json_option
 from hil.cli.shared.output import console, print_json, print_outcome, print_table, say, warn_if_cut
-from hil.errors import printable
 from hil.plan.summaries import devices_text
+from hil.recording.description import launch_file
 from hil.recording.reader import RecordingReader
 from hil.recording.summary import TopicSummary, summarise
 
@@ -30,11 +29,10 @@ def command(path: Path, launch_only: bool, as_json: bool) -> None:
     recording = RecordingReader(path)
     plan = recording.plan
     if launch_only:
-        if not as_json:
-            modes = [f"--device={name}={mode}" for name, mode in plan.modes.items() if mode != "sim"]
-            options = shlex.join([f"--seed={plan.seed}", f"--clock={plan.clock}", *modes])
-            print(f"# To repeat the run: hil run THIS.yaml {printable(' '.join(options.split()))}")
-        _print_launch(plan.launch, as_json)
+        if as_json:
+            print_json(plan.launch)
+        else:
+            sys.stdout.write(launch_file(plan))
         return
     topics, events = summarise(recording)
     if recording.own_losses:
@@ -97,16 +95,3 @@ def _rate(topic: TopicSummary) -> str:
         if topic.count > 10 and topic.last > topic.first
         else ""
     )
-
-
-def _print_launch(launch: dict[str, object], as_json: bool) -> None:
-    from ruamel.yaml import YAML
-
-    if as_json:
-        print_json(launch)
-        return
-    yaml = YAML(typ="safe", pure=True)
-    yaml.representer.sort_base_mapping_type_on_output = (
-        False  # The order of the nodes is the order of their timers.
-    )
-    yaml.dump(launch, sys.stdout)

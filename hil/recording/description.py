@@ -1,13 +1,16 @@
 """The record that describes a run: its plan, with stable names in place of the places of classes."""
 
 import datetime
+import io
 import platform
+import shlex
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
 
 import msgspec
 
+from hil.errors import printable
 from hil.geometry import from_rotation_vector, scale, unit
 from hil.plan import format1, registry
 from hil.plan.specs import Plan, UserFile
@@ -55,6 +58,19 @@ def plan_of(description: Mapping[str, str]) -> Plan:
 
 def as_json(value: object) -> str:
     return msgspec.json.encode(value).decode()
+
+
+def launch_file(plan: Plan) -> str:
+    """The resolved launch file. Its keys keep their order, which is the order of the nodes' timers."""
+    from ruamel.yaml import YAML
+
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.representer.sort_base_mapping_type_on_output = False
+    modes = [f"--device={name}={mode}" for name, mode in plan.modes.items() if mode != "sim"]
+    options = shlex.join([f"--seed={plan.seed}", f"--clock={plan.clock}", *modes])
+    text.write(f"# To repeat the run: hil run THIS.yaml {printable(' '.join(options.split()))}\n")
+    yaml.dump(plan.launch, text)
+    return text.getvalue()
 
 
 def _turn_misalignments(plant: dict[str, Any]) -> None:

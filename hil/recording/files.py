@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import itertools
 import os
+import shutil
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -94,6 +95,37 @@ def producing(path: Path, sources: Iterable[Path], *, overwrite: bool) -> Iterat
         if not is_special:
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+@contextlib.contextmanager
+def producing_folder(path: Path, sources: Iterable[Path], *, overwrite: bool) -> Iterator[Path]:
+    """Give the place for a new folder of the same name as `path`, and move its files there at the end.
+
+    A failure loses nothing and leaves nothing. Files of other names in an existing folder are left alone.
+    """
+    final = path.resolve()
+    drafts = (final if final.is_dir() else final.parent) / f".hil-{os.getpid()}.part"
+    try:
+        if final.exists() and not final.is_dir():
+            raise InputError(f"{path} is not a folder", "Name a new folder with --out.")
+        if final.exists() and any(final.iterdir()) and not overwrite:
+            raise InputError(f"{path} already exists", "Choose another name, or pass --overwrite.")
+        drafts.mkdir(parents=True)
+        yield (draft := drafts / (final.name or "bag"))
+        places = {file: path / file.name for file in draft.iterdir()}
+        for place, source in itertools.product(places.values(), sources):
+            if place.exists() and place.samefile(source):
+                raise InputError(f"{place} is also the input", "Choose another name.")
+            check_creatable(place, overwrite=overwrite)
+        final.mkdir(exist_ok=True)
+        for file, place in places.items():
+            file.replace(place)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}", "Choose another place with --out."
+        ) from None
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def create_recording(

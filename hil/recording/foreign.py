@@ -10,20 +10,37 @@ from hil.recording import ENCODING, LIBRARY, PROFILE, RUN_RECORD, records
 from hil.recording.container import Walk
 
 MOST_TOPICS_SHOWN = 5
+ROS1_SIGNATURE = b"#ROSBAG"
 
+_SQLITE_SIGNATURE = b"SQLite format 3\0"
 _GIVE = "Give the .mcap file that hil run wrote."
-_IMPORT = "To use its readings, write them to a CSV file with its own tools, and give that to hil import."
+_IMPORT = "To use its readings, give it to hil import."
+_CONVERT = "To use its readings, write them to a CSV file with its own tools, and give that to hil import."
 _SIGNATURES = {
-    b"#ROSBAG": ("a ROS 1 bag", _IMPORT),
-    b"SQLite format 3\0": ("an SQLite database, such as a ROS 2 bag's .db3 file", _IMPORT),
+    ROS1_SIGNATURE: ("a ROS 1 bag", _IMPORT),
+    _SQLITE_SIGNATURE: ("an SQLite database, such as a ROS 2 bag's .db3 file", _IMPORT),
     **dict.fromkeys(
         (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PK\x03\x04", b"\xfd7zXZ"),
         ("a compressed file", "Unpack it first."),
     ),
     b"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself with git lfs pull."),
-    b"rosbag2_bagfile_information": ("the description of a ROS 2 bag", _IMPORT),
+    b"rosbag2_bagfile_information": ("the description of a ROS 2 bag", "Give its folder to hil import."),
 }
 _PROFILES = {"ros1": "a ROS 1 bag", "ros2": "a ROS 2 bag"}
+
+
+def may_be_bag(path: Path) -> bool:
+    """Whether this is a folder, or starts as the files of ROS bags do. A hil recording is refused."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return os.path.isdir(path)
+    with path.open("rb") as file:
+        if file.read(64).startswith((ROS1_SIGNATURE, _SQLITE_SIGNATURE)):
+            return True
+        walk = Walk(file)
+        next(iter(walk) if walk.is_mcap else iter(()), None)  # This reads the header.
+        if walk.profile == PROFILE:
+            raise InputError(f"{path} is a hil recording already", "Give it to hil info, report or replay.")
+        return walk.is_mcap
 
 
 def not_a_file(path: Path) -> InputError:
@@ -62,9 +79,8 @@ def not_a_recording(path: Path, file: BinaryIO) -> InputError:
     if is_ours:
         hint = "Give the original, or copy it again with its metadata records."
         return _refusal(path, f"a copy of one without its metadata '{RUN_RECORD}' ({facts})", hint)
-    return _refusal(
-        path, f"{_PROFILES.get(walk.profile, 'the MCAP file of another program')} ({facts})", _IMPORT
-    )
+    what = _PROFILES.get(walk.profile, "the MCAP file of another program")
+    return _refusal(path, f"{what} ({facts})", _IMPORT if walk.profile == "ros2" else _CONVERT)
 
 
 def _refusal(path: Path, what: str, hint: str) -> InputError:

@@ -1,6 +1,7 @@
 """Reads a recording from start to end, in constant memory. It imports nothing that the file names."""
 
 import contextlib
+import datetime
 import functools
 import heapq
 import os
@@ -11,6 +12,7 @@ from typing import BinaryIO
 import msgspec
 
 from hil.errors import InputError, suggest
+from hil.node import SECOND
 from hil.plan.outcome import Outcome
 from hil.plan.specs import UserFile
 from hil.recording import (
@@ -69,6 +71,14 @@ class RecordingReader:
     @property
     def losses(self) -> Losses:
         return self.own_losses | self._contents.losses if self._contents else self.own_losses
+
+    @property
+    def epoch(self) -> int:
+        """The wall time of zero on the run's clock, in nanoseconds. It is known only to the second."""
+        try:
+            return max(round(datetime.datetime.fromisoformat(self.created).timestamp()), 0) * SECOND
+        except ValueError:
+            return 0
 
     @property
     def warning(self) -> str | None:

@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import csv
-import datetime
 import io
 import re
 import tempfile
@@ -13,13 +12,15 @@ from typing import Any, BinaryIO
 import msgspec
 from mcap.writer import Writer
 
-from hil.errors import InputError
+from hil.errors import InputError, require_extra
 from hil.node import SECOND
 from hil.recording import LIBRARY
 from hil.recording.flat import Flattener, data_topics, with_time
 from hil.recording.reader import Recorded, RecordingReader
+from hil.tools.parquet import write_parquet
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_EXTRAS = {"parquet": ("pyarrow", "parquet"), "ros2": ("rosbags", "ros")}  # each format's module and extra
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number"}
 
 
@@ -71,10 +72,7 @@ def spreadsheet_cell(value: object) -> object:
 
 
 def _write_mcap(recording: RecordingReader, topics: Sequence[str], out: BinaryIO) -> None:
-    """Log times are wall times: the recording's creation, to the second, plus the run's clock."""
-    flattener, epoch = Flattener(recording), 0
-    with contextlib.suppress(ValueError):
-        epoch = max(round(datetime.datetime.fromisoformat(recording.created).timestamp()), 0) * SECOND
+    flattener, epoch = Flattener(recording), recording.epoch
     writer: Any = Writer(CountingStream(out))  # type: ignore[arg-type]
     writer.start(library=LIBRARY)
     channels = {}
@@ -153,12 +151,13 @@ _WRITERS = {
     "raw": _write_raw,
     "mat": _write_mat,
     "mcap": _write_mcap,
+    "parquet": write_parquet,
 }
 
 
-def exporter(recording: RecordingReader, topics: Sequence[str], form: str) -> Callable[[BinaryIO], None]:
-    """Check the request, and return the function that carries it out."""
-    topics = list(dict.fromkeys(topics))
+def check_request(recording: RecordingReader, topics: Sequence[str], form: str) -> None:
+    if form in _EXTRAS:
+        require_extra(*_EXTRAS[form], f"--format {form}")
     for topic in topics:
         recording.require_topic(topic)
         message_type = recording.plan.topics[topic].message_type
@@ -166,9 +165,14 @@ def exporter(recording: RecordingReader, topics: Sequence[str], form: str) -> Ca
             raise InputError(f"'{topic}' does not carry bytes", "Raw export is for DEVICE/rx and DEVICE/tx.")
         if form != "jsonl" and message_type == "Journal":
             raise InputError("the journal does not fit a table", "Use --format jsonl.")
-    if form not in ("mat", "mcap") and len(topics) != 1:
+    if form not in ("mat", "mcap", "ros2") and len(set(topics)) != 1:
         raise InputError(f"{form} holds one topic", "Give one --topic, as hil info lists them.")
-    if not topics:
+
+
+def exporter(recording: RecordingReader, topics: Sequence[str], form: str) -> Callable[[BinaryIO], None]:
+    """Check the request for one file, and return the function that carries it out."""
+    check_request(recording, topics, form)
+    if not (topics := list(dict.fromkeys(topics))):
         present = {message.topic for message in recording.messages()}
         topics = [topic for topic in data_topics(recording) if topic in present]
     return lambda out: _WRITERS[form](recording, topics, out)

@@ -1,5 +1,6 @@
 import json
 import math
+import sys
 
 import jsonschema
 import numpy as np
@@ -8,7 +9,9 @@ import scipy.io
 from mcap.reader import make_reader
 
 import hil as api
+from hil.errors import InputError
 from support import recordings
+from support.commands import command
 from support.graphs import write
 from support.processes import hil
 
@@ -117,3 +120,16 @@ def test_a_table_holds_one_topic(recorded):
     assert (
         "cannot write" in hil("export", recorded[0], "--topic", "truth", "--out", "/dev/full", code=2).stderr
     )
+
+
+def test_a_missing_extra_is_named(recorded, tmp_path, monkeypatch):
+    for module in ("rosbags", "pyarrow"):
+        monkeypatch.setitem(sys.modules, module, None)
+    (tmp_path / "old.bag").write_text("#ROSBAG V2.0\n")
+    for extra, *words in (
+        ("ros", "export", recorded[0], "--format", "ros2", "--out", tmp_path / "bag"),
+        ("ros", "import", tmp_path / "old.bag"),
+        ("parquet", "export", recorded[0], "--topic", "truth", "--out", tmp_path / "truth.parquet"),
+    ):
+        with pytest.raises(InputError, match=rf"hil-testbed\[{extra}\]"):
+            command(*words)

@@ -1,47 +1,26 @@
 """Writes a log's rows as messages."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import msgspec
-
-from hil.config.wiring import Source, describe_topic
 from hil.errors import InputError, Where
-from hil.messages import Message, RunState, Truth, encode
-from hil.node import SECOND, nanoseconds
-from hil.plan.specs import LAUNCHER, Plan
-from hil.recording.description import describe
-from hil.recording.writer import RecordingWriter
+from hil.messages import Message, Truth
 from hil.tools.importing import mapping
 from hil.tools.importing.advice import ask_for_mapping
 from hil.tools.importing.cells import MISSING, Numbers, Times
-from hil.tools.importing.corrections import read_corrections
-from hil.tools.importing.fields import name_of
 from hil.tools.importing.formats.json_lines import read_json_lines
 from hil.tools.importing.formats.motive import read_motive
 from hil.tools.importing.formats.px4 import recognise_px4
 from hil.tools.importing.formats.vicon import read_vicon
 from hil.tools.importing.headings import Heading, listed, matching, time_columns
 from hil.tools.importing.log import PX4, TABLE, Log
+from hil.tools.importing.output import Output, Summary
 from hil.tools.importing.sheet import read_sheet, take_units
 from hil.tools.importing.text import TextFile
 from hil.tools.importing.topics import Cell, TopicMap
-from hil.tools.importing.units import factor_of
-
-STRONGEST_FIELD = 0.01  # T; no magnetometer of a testbed reads more
-
-
-class Summary(msgspec.Struct):
-    seconds: float
-    messages: dict[str, int]
-    units: dict[str, str]  # by column, as they were taken
-    unused: list[str]
-    format: str
-    kinds: dict[str, str]  # by topic
-    notes: list[str]
+from hil.tools.importing.units import doubt_field, factor_of
 
 
 class Importer:
@@ -69,8 +48,7 @@ class Importer:
             raise ask_for_mapping(log, time, has_rate=rate is not None)
         # A row's truth comes first, so that an estimate from that row is compared with it and not the last.
         self._topics.sort(key=lambda topic: topic.message_type is not Truth)
-        self._kinds = {topic.name: name_of(topic.message_type) for topic in self._topics}
-        self._corrections = read_corrections(calibrations, self._kinds)
+        self._output = Output(path, {topic.name: topic.message_type for topic in self._topics}, calibrations)
         self._numbers = Numbers(decimal, log.separator)
         self._clock, unit = self._find_clock(clock, rate)
         self._used = [cell.index for _, cell in self._cells()] + (
@@ -96,42 +74,22 @@ class Importer:
         self._column: int | None = None  # the one being read, for errors
 
     def write(self, stream: BinaryIO, release: float) -> Summary:
-        plan, counts, time, log = self._plan(), Counter[str](), 0, self._log
-        writer = RecordingWriter(
-            stream, plan, {**describe(plan), "origin": f"Imported from {log.file.path.name}."}
-        )
-        state, let_go = RunState("running", 0), nanoseconds(release)
-
-        def add(topic: str, time: int, message: Message) -> None:
-            writer.add(topic, counts[topic], time, encode(message))
-            counts[topic] += 1
-
-        for time, topic, message in self._messages():
-            if not counts and let_go:
-                add("run", 0, state)
-            if state.release is None and time >= let_go:
-                add("run", let_go, state := RunState("running", 0, let_go))
-            if topic in self._corrections:
-                add(f"{topic}/raw", time, message)
-                message = self._corrections[topic].corrected(message)
-            add(topic, time, message)
-        if not counts:
+        log = self._log
+        seconds, counts = self._output.write(stream, self._messages(), release)
+        if not any(counts.values()):
             problem = (
                 "no row fills the columns"
                 if any(t.gaps for t in self._topics)
                 else "there are no rows of data"
             )
             raise InputError(f"{problem} under the header", "", log.place())
-        add("run", time, RunState("finished", 0, state.release))
-        writer.finish(None)
-        writer.raise_failure()
         return Summary(
-            time / SECOND,
-            {topic.name: counts[topic.name] for topic in self._topics},
+            seconds,
+            counts,
             self._units,
             [heading.text for index, heading in enumerate(log.headings) if index not in self._used],
             log.format,
-            self._kinds,
+            self._output.kinds,
             [*log.notes, *self._notes()],
         )
 
@@ -182,8 +140,7 @@ class Importer:
     def _notes(self) -> Iterator[str]:
         for up in {topic.up for topic in self._topics} - {"z"}:
             yield f"the log has {up} up, and was turned about x to have z up. If that is wrong, pass --up"
-        for name in self._corrections:
-            yield f"{name} is calibrated, and {name}/raw has its readings as they were"
+        yield from self._output.notes()
         for topic in self._topics:
             if unfilled := [field.name for field in topic.unfilled() if not field.is_nullable]:
                 yield f"no column gives the {' or the '.join(unfilled)} of {topic.name}, so it is zero"
@@ -191,11 +148,7 @@ class Importer:
                 yield f"{topic.name} has no reading in {topic.gaps} of the rows"
             if topic.held:
                 yield f"{topic.name} repeats its last field in {topic.held} of the rows, which have none"
-            if (field := self._first_fields.get(topic.name, 0.0)) > STRONGEST_FIELD:
-                yield (
-                    f"{topic.name} reads a field of {field:.3g} T, and the Earth's is 0.00005 T. "
-                    "What is the unit? Give it after the columns: [uT], [gauss], or for counts [0.15 uT]"
-                )
+            yield from doubt_field(topic.name, self._first_fields.get(topic.name, 0.0))
 
     def _find_clock(self, clock: Heading | None, rate: float | None) -> tuple[int | None, str | None]:
         """The column of times with any unit that its name gives. With only a rate, the rows are counted."""
@@ -219,13 +172,6 @@ class Importer:
             hint = f"Name it, as in --time 'Clock [ms]', or give the rows' --rate. {listed(log.headings)}"
             raise InputError(problem, hint, log.place())
         return found[0]
-
-    def _plan(self) -> Plan:
-        types: dict[str, type[Message]] = {"run": RunState}
-        types |= {topic.name: topic.message_type for topic in self._topics}
-        types |= {f"{name}/raw": types[name] for name in self._corrections}
-        topics = {name: describe_topic(name, Source(own, LAUNCHER)) for name, own in types.items()}
-        return Plan(name=self._log.file.path.stem, topics=topics)
 
 
 def _open(path: Path, mappings: Sequence[mapping.Mapping], clock: Heading | None) -> Log:

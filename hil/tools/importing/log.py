@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
 
 from hil.errors import Where
 from hil.messages import Message
 from hil.tools.importing.headings import Heading
-from hil.tools.importing.text import TextFile
 
 Rows = Iterator[tuple[int, list[str]]]
 YAW_PITCH_ROLL = "ZYX"
 HELICAL = "helical"
 TABLE, MOTIVE, VICON, PX4, JSON_LINES = "table", "Motive", "Vicon", "PX4", "JSON lines"
+
+
+class File(Protocol):
+    path: Path
 
 
 @dataclass
@@ -33,9 +38,9 @@ class Stream:
 class Log:
     """`time` is the column of times, if the format fixes it. If it counts frames, `rate` is theirs."""
 
-    file: TextFile
+    file: File
     headings: list[Heading]
-    header_line: int
+    header_line: int | None  # None in a file that has no lines
     separator: str
     rows: Rows  # each with its line, at the header's width
     format: str = TABLE
@@ -47,4 +52,6 @@ class Log:
     notes: list[str] = field(default_factory=list)
 
     def place(self, line: int | None = None) -> Where:
-        return Where(str(self.file.path), line or max(self.header_line, 1))
+        return Where(
+            str(self.file.path), line or (None if self.header_line is None else self.header_line or 1)
+        )

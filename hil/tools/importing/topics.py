@@ -9,12 +9,28 @@ import msgspec
 from hil import messages as m
 from hil.errors import InputError, Where, suggest
 from hil.geometry import AXES, IDENTITY, Quaternion, compose, from_rotation_vector, normalised, scale
-from hil.tools.importing.fields import ANGLES, Field
+from hil.tools.importing.fields import ANGLES, Field, fields_of
 from hil.tools.importing.log import HELICAL, YAW_PITCH_ROLL
 
 # For each axis that a log may have upwards: where hil's x, y and z come from, and with which sign.
 UP_AXES = {"z": None, "y": ((0, 1), (2, -1), (1, 1)), "-z": ((0, 1), (1, -1), (2, -1))}
 WORST_QUATERNION = 0.1  # how far its length may be from 1
+
+
+def turned_message(message: m.Message, up: str) -> m.Message:
+    """The message in axes that have z up."""
+    if up == "z":
+        return message
+    if isinstance(message, m.Force | m.Torque):
+        return type(message)(*_turned(fields_of(m.AngularRate)["rate"], msgspec.structs.astuple(message), up))
+    values = {name: (own, getattr(message, name)) for name, own in fields_of(type(message)).items()}
+    return type(message)(**{name: value and _turned(own, value, up) for name, (own, value) in values.items()})
+
+
+def _turned(own: Field, value: Any, up: str) -> Any:
+    if (axes := UP_AXES[up]) and own.item is float and (own.size == 3 or own.is_quaternion):
+        return (*(sign * value[axis] + 0.0 for axis, sign in axes), *value[3:])
+    return value
 
 
 @dataclass
@@ -115,9 +131,7 @@ class TopicMap:
         value: Any = tuple(parts.get(part, zero) for part in own.parts)
         if own.is_quaternion and (value := self._attitude(parts, value)) is None:
             return None
-        if (axes := UP_AXES[self.up]) and own.item is float and (own.size == 3 or own.is_quaternion):
-            return (*(sign * value[axis] + 0.0 for axis, sign in axes), *value[3:])
-        return value
+        return _turned(own, value, self.up)
 
     def _attitude(self, parts: dict[str, Any], quaternion: Quaternion) -> Quaternion | None:
         if not parts or parts.keys() & ANGLES:

@@ -1,11 +1,13 @@
 """Units as logs spell them."""
 
 import re
+from collections.abc import Iterator
 
 from hil.config.units import to_si
 from hil.errors import InputError
 
 GRAVITY = 9.80665  # m/s^2
+STRONGEST_FIELD = 0.01  # T; no magnetometer of a testbed reads more
 
 _SPELLINGS = {
     "dps": "deg/s",
@@ -41,3 +43,12 @@ def factor_of(unit: str | None, wanted: str) -> float:
     is_shouted = unit.isupper() and wanted in ("s", "m", "m/s", "rad", "rad/s")
     is_word = len(unit) > 4 and unit.isalpha()
     return to_si(f"1 {_SPELLINGS.get(small, small if is_shouted or is_word else unit)}", wanted)
+
+
+def doubt_field(topic: str, strength: float) -> Iterator[str]:
+    """A note, if a magnetic field is too strong to be in tesla."""
+    if strength > STRONGEST_FIELD:
+        yield (
+            f"{topic} reads a field of {strength:.3g} T, and the Earth's is 0.00005 T. "
+            "What is the unit? Give it at the end of the --map: [uT], [gauss], or for counts [0.15 uT]"
+        )
