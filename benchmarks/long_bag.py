@@ -1,6 +1,6 @@
 """Memory and time of the exports and imports that need an extra, on an hour's recording and a short one.
 
-Both recordings repeat one flight of `table-hop`, which is far quicker than flying for so long.
+Both recordings repeat a flight of `table-hop` with its topics thinned, which is far quicker than flying.
 """
 
 import argparse
@@ -14,8 +14,9 @@ from pathlib import Path
 from long_recording import HIL, measure
 
 LAP = 10  # s
+RATE = 25  # Hz, at most, of each topic
 MOST_GROWTH = 8e6  # bytes, apart from the files' indexes
-INDEXES = 3e3  # bytes for each second of the recording
+INDEXES = 1e3  # bytes for each second of the recording
 READINGS = {"truth": "/truth", "estimate": "/estimate", "gyro": "/gyro", "igps": "/igps"}
 IMPORT = "import {} --out in.mcap --overwrite " + " ".join(f"--map {a}={b}" for a, b in READINGS.items())
 COMMANDS = {
@@ -36,7 +37,9 @@ def repeat(lap, path, seconds):
     from hil.recording.writer import RecordingWriter
 
     recording, counts, period = RecordingReader(lap), Counter(), LAP * 10**9
-    messages = [message for message in recording.messages(data_topics(recording)) if message.time < period]
+    flown = (message for message in recording.messages(data_topics(recording)) if message.time < period)
+    thinned = {(message.topic, message.time * RATE // 10**9): message for message in flown}
+    messages = sorted(thinned.values(), key=lambda message: message.time)
     writer = RecordingWriter(path.open("wb"), recording.plan)
     for number in range(seconds // LAP):
         for topic, _, time, payload in messages:
@@ -64,7 +67,7 @@ def measure_all(lap, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, nargs=2, default=(60, 3600), metavar=("SHORT", "LONG"))
+    parser.add_argument("--seconds", type=int, nargs=2, default=(360, 3600), metavar=("SHORT", "LONG"))
     lengths = parser.parse_args().seconds
     with tempfile.TemporaryDirectory() as folder:
         lap = Path(folder, "lap.mcap")

@@ -29,7 +29,8 @@ SAMPLES = sorted((Path(__file__).parents[2] / "recordings").glob("simulated-*.mc
 def bundled(base):
     """Every class of hil's own that derives from this one."""
     names = (module.name for module in pkgutil.walk_packages(api.__path__, "hil."))
-    modules = [importlib.import_module(name) for name in names if not re.search("__main__|templates", name)]
+    apart = r"__main__|templates|\.gym$|\.bags\."  # The last two need extras, and have no such classes.
+    modules = [importlib.import_module(name) for name in names if not re.search(apart, name)]
     members = (member for module in modules for member in vars(module).values() if isinstance(member, type))
     return {own for own in members if issubclass(own, base) and own.__module__.startswith("hil.")} - {base}
 
