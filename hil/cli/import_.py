@@ -90,6 +90,7 @@ def command(log: Path, **given: Any) -> None:
     It may be a table, a bag of ROS 1 or ROS 2, an export of Motive, Vicon or PX4, or JSON lines.
     """
     options = ImportOptions(**given)
+    log = log.parent if log.name == "metadata.yaml" else log  # It stands for its bag's folder.
     limits = ParamInfo("s", at_least=0, at_most=1e8)
     release = Converter().value(float, Entry(options.release, Where("--release")), "", limits)
     rate = None

@@ -215,6 +215,20 @@ def test_frames_fields_and_axes_can_be_chosen():
     assert run["gyro"].rate[1].tolist() == [0, 0, -1 / 8]
 
 
+def test_joints_are_taken_by_name_and_a_pose_can_be_the_truth():
+    def joints(time, **angles):
+        message = {"header": header(time), "name": list(angles), "position": list(angles.values())}
+        return ("/joints", "sensor_msgs/msg/JointState", time, message)
+
+    rows = [joints(0, a=1.0, b=2.0), joints(10, arm=9.0), joints(20, b=4.0, arm=9.0, a=3.0)]
+    bag = write_mcap("lab.mcap", rows + lab_rows())
+    run, notes = imported(bag, "nozzles=/joints", "cmg=/joints:arm", "truth=/vrpn/cart/pose")
+    assert (list(run["nozzles"].t), run["nozzles"].angle.tolist()) == ([0, 0.02], [[1, 2], [3, 4]])
+    assert (list(run["cmg"].t), run["cmg"].angle.tolist()) == ([0.01, 0.02], [[9], [9]])
+    assert run["truth"].position.tolist() == [[1, 2, 3]] * 2
+    assert "nozzles has the joints a, b" in notes
+
+
 def test_stamps_of_different_clocks_are_not_mixed():
     rows = [("/a", IMU, n, imu(10 * n, n, start=0)) for n in range(3)] + [("/b", IMU, 5, imu(5, 0))]
     bag = write_mcap("lab.mcap", rows)

@@ -6,8 +6,9 @@ import shlex
 from hil import messages as m
 from hil.bridges.ros.definitions import distinct
 from hil.errors import InputError, Where
+from hil.tools.bags.parts import TF_TYPES, names_in
 from hil.tools.bags.reading import Bag, BagTopic
-from hil.tools.bags.sources import TF_TYPES, chosen_type, first_number, fits, frames_in, usual_type
+from hil.tools.bags.sources import chosen_type, first_number, fits, usual_type
 from hil.tools.importing.fields import name_of, named_type
 from hil.tools.importing.headings import plain_name
 from hil.tools.importing.mapping import RESERVED
@@ -38,7 +39,7 @@ def _proposal(bag: Bag, topics: list[BagTopic]) -> list[str]:
                 found[topic.name] = usual
     if m.PoseFix not in found.values():
         for topic in (own for own in topics if own.type in TF_TYPES and not own.name.endswith("_static")):
-            frames = list(dict.fromkeys(frames_in(bag, topic)))[:MOST_FRAMES]
+            frames = list(dict.fromkeys(names_in(bag, topic)))[:MOST_FRAMES]
             found |= {f"{topic.name}:{frame}": m.PoseFix for frame in frames}
     words: list[str] = []
     taken, kinds = list(RESERVED), list(found.values())

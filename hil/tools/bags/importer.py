@@ -13,7 +13,7 @@ import msgspec
 
 from hil import messages as m
 from hil.bridges.ros.store import RosMessage, stamp_of
-from hil.bridges.ros.types import UnusableError
+from hil.bridges.ros.types import ODOMETRY, UnusableError
 from hil.errors import InputError, Where
 from hil.node import SECOND
 from hil.tools.bags.advice import ask_for_mapping
@@ -180,8 +180,11 @@ class BagImporter:
             yield from doubt_field(name, strength)
         with_field = {source.name for source in self._sources if source.is_field}
         for source in self._sources:
+            yield from source.notes
             if source.message_type is m.ImuReading and source.name not in with_field and not source.units:
                 yield f"an Imu has no magnetic field, so it is zero. Add --map {source.name}.field=/TOPIC"
+            if source.message_type is m.Truth and source.topic.type != ODOMETRY and not source.units:
+                yield f"a pose has no velocity or rate, so those of {source.name} are zero"
             if source.message_type in (m.Force, m.Torque) and not source.units:
                 axes = "world" if source.message_type is m.Force else "body"
                 yield f"{source.topic.name} is taken to be in {axes} axes, whatever frame it names"

@@ -117,6 +117,11 @@ class Bag:
                     raise InputError(problem, "The bag is damaged, or the type has changed.") from None
                 yield own.topic, received, message
 
+    def first_message(self, topic: BagTopic) -> RosMessage:
+        for _, _, message in self.messages([topic.name]):
+            return message
+        raise InputError(f"{topic.name} has no messages", "Leave it out.")
+
     def _decoder(self, connection: Connection) -> Callable[[bytes], RosMessage]:
         name, text, own = connection.msgtype, connection.msgdef.data, store()
         if self.is_ros1 or name not in own.types:

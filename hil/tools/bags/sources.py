@@ -1,7 +1,6 @@
 """Reads the `--map` of a bag, and makes the function that turns each ROS message into one of hil's."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,8 +13,9 @@ from hil import messages as m
 from hil.bridges.ros import types
 from hil.bridges.ros.store import Frames, RosMessage
 from hil.device_api.kinds import Kind
-from hil.errors import InputError, Where, suggest
+from hil.errors import InputError, Where
 from hil.geometry import scale
+from hil.tools.bags.parts import TF_TYPES, Selector, selector, whole_message
 from hil.tools.bags.reading import Bag, BagTopic
 from hil.tools.importing.fields import LONGEST_LIST, fields_of, name_of, named_type
 from hil.tools.importing.headings import Heading
@@ -23,9 +23,6 @@ from hil.tools.importing.log import Log
 from hil.tools.importing.mapping import Mapping, map_topics
 from hil.tools.importing.topics import turned_message
 from hil.tools.importing.units import factor_of
-
-TF_TYPES = (types.TF, "tf/msg/tfMessage")
-TF_SAMPLE = 5000  # messages that are read to find the frames
 
 _USUAL: dict[str, type[m.Message]] = {
     types.ODOMETRY: m.Estimate,
@@ -48,34 +45,18 @@ class Source:
     message_type: type[m.Message]
     topic: BagTopic
     convert: Callable[[RosMessage], m.Message]
-    frame: str | None = None  # of the transforms to take from /tf
+    parts: Selector = whole_message
     is_field: bool = False  # It gives the magnetic field of the IMU `name`.
     units: dict[str, str] = dataclasses.field(default_factory=dict)
-
-    def parts(self, message: RosMessage) -> list[RosMessage]:
-        if self.frame is None:
-            return [message]
-        return [own for own in message.transforms if own.child_frame_id.lstrip("/") == self.frame]
-
-
-def first_message(bag: Bag, topic: BagTopic) -> RosMessage:
-    for _, _, message in bag.messages([topic.name]):
-        return message
-    raise InputError(f"{topic.name} has no messages", "Leave it out.")
-
-
-def frames_in(bag: Bag, topic: BagTopic, most: int | None = TF_SAMPLE) -> Iterator[str]:
-    """The child of each transform."""
-    for _, _, message in itertools.islice(bag.messages([topic.name]), most):
-        yield from (own.child_frame_id.lstrip("/") for own in message.transforms)
+    notes: Sequence[str] = ()
 
 
 def usual_type(bag: Bag, topic: BagTopic) -> type[m.Message] | None:
     """What a topic most likely holds. An `Imu` may have only one of its sensors."""
     if topic.type == types.JOINT_STATE:
-        return m.GimbalState if len(first_message(bag, topic).position) else m.WheelState
+        return m.GimbalState if len(bag.first_message(topic).position) else m.WheelState
     if topic.type == types.IMU:
-        first = first_message(bag, topic)
+        first = bag.first_message(topic)
         if first.angular_velocity_covariance[0] == -1:
             return m.AttitudeFix if first.linear_acceleration_covariance[0] == -1 else m.Acceleration
         if first.linear_acceleration_covariance[0] == -1:
@@ -90,9 +71,9 @@ def chosen_type(bag: Bag, name: str, topic: BagTopic) -> type[m.Message] | None:
 
 
 def fits(topic: BagTopic, message_type: type[m.Message]) -> bool:
-    return (types.TRANSFORM_STAMPED if topic.type in TF_TYPES else topic.type) in types.source_types(
-        message_type
-    )
+    """A tracker's pose may serve as the truth, though it has no velocity."""
+    allowed = types.source_types(m.PoseFix if message_type is m.Truth else message_type)
+    return (types.TRANSFORM_STAMPED if topic.type in TF_TYPES else topic.type) in allowed
 
 
 def values_in(value: Any, name: str, steps: Steps = ()) -> Iterator[tuple[str, Steps, Any]]:
@@ -111,7 +92,7 @@ def values_in(value: Any, name: str, steps: Steps = ()) -> Iterator[tuple[str, S
 
 def first_number(bag: Bag, topic: BagTopic) -> str | None:
     """The name of one, for an example."""
-    values = values_in(first_message(bag, topic), topic.name)
+    values = values_in(bag.first_message(topic), topic.name)
     return next((name for name, _, value in values if not isinstance(value, str)), None)
 
 
@@ -137,21 +118,21 @@ def sources_of(bag: Bag, mappings: Sequence[Mapping], kinds: dict[str, Kind], up
 
 
 def _whole(bag: Bag, mapping: Mapping, wanted: type[m.Message] | None, up: str) -> Source:
-    """`TOPIC=/ROS_TOPIC [UNIT]`, or `TOPIC=/tf:FRAME`. A unit is for a sender that does not use SI."""
-    name, _, frame = ",".join(column.name for column in mapping.columns).partition(":")
+    """`TOPIC=/ROS_TOPIC [UNIT]`, with `:FRAME` or `:JOINT,JOINT` after the topic if it has those."""
+    name, _, part = ",".join(column.name for column in mapping.columns).partition(":")
     if (topic := bag.find(name)) is None:
         raise bag.no_topic(name)
-    wanted, frame = wanted or chosen_type(bag, mapping.topic, topic), frame.lstrip("/")
+    wanted = wanted or chosen_type(bag, mapping.topic, topic)
     if wanted is None or not fits(topic, wanted):
         example = first_number(bag, topic) or f"{topic.name}.FIELD"
         hint = f"Give another name or --kind, or map its fields one by one: {mapping.topic}.FIELD={example}."
         what = f"no {name_of(wanted)}" if wanted else "no standard reading"
         raise InputError(f"{topic.name} is a {topic.type}, which is {what}", hint)
-    if frame and topic.type not in TF_TYPES:
-        raise InputError(f"{topic.name} has no transforms", f"Leave out ':{frame}'.")
-    if topic.type in TF_TYPES and (not frame or frame not in frames_in(bag, topic, None)):
-        problem = f"{topic.name} has no frame '{frame}'" if frame else f"name a frame, as {topic.name}:FRAME"
-        raise InputError(problem, suggest(frame, set(frames_in(bag, topic))))
+    notes = []
+    if topic.type == types.JOINT_STATE and not part and (joints := bag.first_message(topic).name):
+        part = ",".join(joints)
+        notes.append(f"{mapping.topic} has the joints {', '.join(joints)}. For others, write {name}:A,B")
+    parts = selector(bag, topic, part)
     chosen, unit, factor = wanted, mapping.columns[-1].unit, 1.0
     measured = next(iter(fields_of(chosen).values()))
     if unit:
@@ -168,7 +149,9 @@ def _whole(bag: Bag, mapping: Mapping, wanted: type[m.Message] | None, up: str) 
             made = replace(made, **{measured.name: scale(getattr(made, measured.name), factor)})
         return turned_message(made, up)
 
-    return Source(mapping.topic, chosen, topic, convert, frame or None, units={name: unit} if unit else {})
+    return Source(
+        mapping.topic, chosen, topic, convert, parts, units={name: unit} if unit else {}, notes=notes
+    )
 
 
 def _by_fields(bag: Bag, mappings: Sequence[Mapping], kind: Kind | None, up: str) -> Source:
@@ -181,7 +164,7 @@ def _by_fields(bag: Bag, mappings: Sequence[Mapping], kind: Kind | None, up: str
     if others:
         hint = f"Put them on separate topics. An IMU may take --map {name}=/TOPIC --map {name}.field=/OTHER."
         raise InputError(f"the fields of {name} come from several topics", hint)
-    values = list(values_in(first_message(bag, topic), topic.name))
+    values = list(values_in(bag.first_message(topic), topic.name))
     headings, paths = [Heading(own, own, None) for own, _, _ in values], [steps for _, steps, _ in values]
     log = Log(bag, headings, None, "", iter(()), bag.format)
     (built,) = map_topics(log, mappings, {name: kind} if kind else {}, up)
