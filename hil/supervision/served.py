@@ -8,6 +8,8 @@ from hil.messages import Bytes, Gauges, GimbalState, LinkState, Message
 from hil.node import SECOND, Input, Node, Output, inputs, nanoseconds, on, outputs
 from hil.params import Params
 from hil.plan import registry
+from hil.transports.address import parse_address
+from hil.transports.can_frames import CanFrame, CanParser
 
 QUIET_TIME = nanoseconds(0.3)  # without a byte, after which a flight computer is taken to have ended
 
@@ -36,12 +38,16 @@ class Listener(Node):
     _heard_at = _gives_up_at = 0
 
     def setup(self) -> None:
+        self._frames = CanParser() if parse_address(self.params.address).carries_can else None
         self.state.send(self._last)
 
     @on("~/emulator/rx")
-    def _note_bytes(self, _read: Bytes) -> None:
+    def _note_bytes(self, read: Bytes) -> None:
         self._heard_at = self.now
-        if not self._last.heard:
+        if self._last.heard:
+            return
+        # The commands that set up a CAN adapter are not for the device, and come long before its first frame.
+        if self._frames is None or any(isinstance(item, CanFrame) for item in self._frames.feed(read.data)):
             self._report(opened=True, heard=True)
 
     @on("~/emulator/link")

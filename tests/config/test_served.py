@@ -7,7 +7,7 @@ from hil.devices.dynamixel import codec as dynamixel
 from hil.devices.kvh_dsp3000.driver import KvhDriver, KvhParams
 from hil.errors import InputError
 from support.commands import command
-from support.graphs import decode, plan_of
+from support.graphs import decode, plan_of, write
 from support.serving import Served
 
 NO_BOOT = "devices.valves.emulator.boot_time=0"
@@ -86,6 +86,15 @@ def test_with_no_bearing_the_vehicle_is_held_until_the_procedures_moves_are_made
     assert run["run"][-1].step == "experiment" and run["cmg"][-1].angle[0] == pytest.approx(0.2, abs=0.002)
 
 
+def test_setting_up_a_can_adapter_does_not_start_the_count_to_the_release():
+    port = "devices.wheels.driver={port: 'can://slcan/tmp/can', can_ids: [1, 2, 3]}"
+    run = Served("wheels-adaptive", port, "release=0.2").advance(0.2)
+    run.ask("wheels", b"\rC\rS6\rO\r", 0.4)
+    assert run["run"][-1].release is None
+    run.ask("wheels", b"T00000101400000000\r", 0.25)
+    assert run["run"][-1].release is not None
+
+
 def test_the_limits_watch_what_the_flight_computer_does():
     run = Served("table-hop", NO_BOOT, "limits.valve_open_time.valves=0.3").advance(0.5)
     run.ask("valves", AIR_AND_THRUSTER, 0.6)
@@ -107,9 +116,25 @@ def test_faults_reach_the_flight_computer_and_not_the_limits():
     assert run.reason is None
 
 
-def test_only_the_served_vehicle_loses_its_controller_and_its_end_can_move():
-    settings = ("duration=0.5", "vehicles.chaser.release=0.1", "vehicles.target.release=0.1", "expect=null")
-    plan = plan_of("table-dock", *settings, device_modes={"chaser/valves": "served"})
+def test_only_a_served_vehicle_loses_its_controller():
+    plan = plan_of("table-dock", device_modes={"chaser/valves": "served"})
     names = {node.name for node in plan.nodes}
     assert "target/allocation" in names and "chaser/allocation" not in names
     assert [port.end.rx for port in plan.served] == ["chaser/valves/emulator/rx"]
+
+
+def test_the_end_of_a_run_of_several_vehicles_moves_too():
+    vehicle = "{{include: [rigs/floater], release: 0.2, plant: {{initial: {{position: [{0}, 2]}}}}, {1}}}"
+    board = "devices: {{valves: {{driver: {{port: {0}}}, emulator: {{boot_time: 0}}}}}}"
+    vehicles = ", ".join(
+        f"{name}: {vehicle.format(x, board.format(name))}" for name, x in (("a", 1), ("b", 3))
+    )
+    run = Served(
+        write("two.yaml", f"duration: 1\nvehicles: {{{vehicles}}}"), device_modes={"valves": "served"}
+    )
+    for name in "ab":
+        run.advance(0.4).ask(f"{name}/valves", AIR, 0)
+    assert run.fly().reason is None
+    assert run["a/run"][-1].release / 1e9 + 0.8 == pytest.approx(
+        next(time for time, state in run.log["run"] if state.state == "shutdown"), abs=0.02
+    )

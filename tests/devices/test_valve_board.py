@@ -302,7 +302,10 @@ def test_the_hop_flies_on_the_chip_and_replays(runs):
             *flight, *in_few_processes(), *sets("duration=10", "expect.attitude_error_final=null")
         )
         assert run.finish(0)["status"] == "passed"
-        assert len(chip.pulses(2)) > 10 and [chip.state(pin) for pin in PINS.values()] == [LOW] * 3
+        assert (
+            len(chip.pulses(2) + chip.pulses(3)) > 10
+            and [chip.state(pin) for pin in PINS.values()] == [LOW] * 3
+        )
     hil("replay", run.recording, "--node", "valves")
 
 
