@@ -17,7 +17,7 @@ test: compiled
 	$(BIN)/pytest -m "not long and not realtime and not basilisk" --numprocesses auto --maxprocesses 4
 	$(BIN)/pytest -m "not long and realtime"
 
-test-long: compiled .venv/installed-extras
+test-long: compiled .venv/installed-extras .venv-rclpy/installed
 	$(BIN)/pytest -m "long and realtime"
 	$(BIN)/pytest -m "long and not realtime and not wide" --numprocesses auto --maxprocesses 4
 
@@ -52,7 +52,7 @@ bench-recordings: .venv/installed-extras
 	$(BIN)/python benchmarks/long_bag.py
 
 clean:
-	rm -rf .venv .venv-basilisk dist .*_cache .hypothesis
+	rm -rf .venv .venv-basilisk .venv-rclpy dist .*_cache .hypothesis
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hil needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -73,4 +73,10 @@ $(BIN)/pip:
 .venv-basilisk/installed:
 	$(PYTHON) -m venv .venv-basilisk
 	.venv-basilisk/bin/pip install --quiet bsk==2.12.1
+	touch $@
+
+# These wheels name no author, so they are pinned, and kept out of hil's own environment.
+.venv-rclpy/installed: tests/bridges/ros/rclpy.txt
+	$(PYTHON) -m venv .venv-rclpy
+	.venv-rclpy/bin/pip install --quiet --only-binary :all: --no-deps --requirement $<
 	touch $@

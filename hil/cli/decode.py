@@ -38,6 +38,8 @@ def command(name: str, capture: BinaryIO, settings: Sequence[str]) -> None:
     """Turn bytes captured from a device into JSON lines, in SI units."""
     reference = registry.find("drivers", name, Path())
     driver = registry.load_class(reference, Node, Adapter)
+    if issubclass(driver, Adapter):
+        raise InputError(f"{name} is an adapter, so it has no bytes to decode", "See hil list.")
     if not issubclass(driver, Driver):
         raise InputError(f"{name} is not a driver", "See hil list.")
     given = apply_settings(Entry({}, Where("--set")), settings, fixed=())

@@ -114,9 +114,11 @@ async def _watch(
 
     for topic in (name, *(f"{name}/{part}" for part in ("status", "events", "gauges", "rx"))):
         runner.engine.outlet(topic).tap(note)
-    for process, spec in plan.adapters.items():  # Only a sensor's adapter gets here, so it needs no standby.
+    for process in plan.adapters:  # Only a sensor's adapter gets here, so it needs no standby.
         link = ports.held_by[process][name].descriptor
-        AdapterCalls(spec, link, lambda _, account: setattr(tally, "fault", account)).start(reads=True)
+        AdapterCalls(plan, process, link, lambda _, account: setattr(tally, "fault", account)).start(
+            reads=True
+        )
     out, began = console(stderr=as_json), time.monotonic_ns()
     runner.go(began)
     try:

@@ -53,16 +53,16 @@ def driver_params(adapter: type[Adapter], reference: str, params: Params, kind: 
         port=ADDRESS,
         adapter=reference,
         values=plain(params),
-        reading=_returned_type(adapter, kind),
+        reading=_returned_type(adapter, params, kind),
         period=None if pace.rate is None else 1 / pace.rate,
         hang=pace.hang,
     )
 
 
-def _returned_type(adapter: type[Adapter], kind: Kind) -> str | None:
+def _returned_type(adapter: type[Adapter], params: Params, kind: Kind) -> str | None:
     """The name of what `read` returns, if that derives from the kind's reading, as `PoseFix` does."""
     try:
-        returned: Any = typing.get_type_hints(adapter.read).get("return")
+        returned: Any = adapter._hil_reading(params) or typing.get_type_hints(adapter.read).get("return")
     except (NameError, TypeError):
         return None
     for option in typing.get_args(returned) or (returned,):

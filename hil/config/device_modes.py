@@ -29,14 +29,14 @@ def choose_modes(
     return modes
 
 
-def choose_clock(asked: Clock | None, modes: Mapping[str, Mode]) -> Clock:
+def choose_clock(asked: Clock | None, modes: Mapping[str, Mode], *, has_ros_nodes: bool) -> Clock:
     for timed in ("real", "served"):
         if names := [name for name, mode in modes.items() if mode == timed]:
             if asked == "lockstep":
                 problem = f"{timed} devices ({', '.join(names)}) cannot follow a lockstep clock"
                 raise InputError(problem, "Leave out --clock.")
             return "realtime"
-    return asked or "lockstep"
+    return asked or ("realtime" if has_ros_nodes else "lockstep")
 
 
 def links_of(

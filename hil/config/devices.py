@@ -51,6 +51,7 @@ class DeviceSetup:
         self.resolved: dict[str, Any] = {"kind": self.kind, "process": self.process, **plain(self.settings)}
         self.resolved["host"] = self.entry.child("host").value
         self.mqtt_topic: str | None = None
+        self._adapter_cautions: list[str] | None = None
         default_model = self.kind if self.kind in registry.registered("models") else None
         if default_model or self.entry.child("model").value is not None:
             self._read_section("model", "models", default_model)
@@ -181,11 +182,12 @@ class DeviceSetup:
         driver = self.sections.get("driver")
         if driver is None or not issubclass(driver.node, Driver):
             return []
+        own = self._adapter_cautions or driver.node.cautions(driver.params)
         if not self.is_actuator:
             advice = driver.node.mounting_advice
             is_unmounted = self.entry.child("driver").child("mounting").value is None
             return [
-                *(driver.node.cautions(driver.params) if is_real else []),
+                *(own if is_real else []),
                 *([advice] if advice and is_unmounted else []),
             ]
         unconfirmed = "its driver does not read it back, so nothing will confirm its safe state"
@@ -193,7 +195,7 @@ class DeviceSetup:
             f"it is real, but the limits watch simulated sensors ({', '.join(simulated_sensors)}): "
             "clamp the vehicle, or have the device on a bench"
         )
-        cautions = list(driver.node.cautions(driver.params))
+        cautions = list(own)
         if driver.node.safe is None:
             cautions.append(unconfirmed)
         if is_real and simulated_sensors:
@@ -292,10 +294,13 @@ class DeviceSetup:
         )
         part = Part(f"{self.name}.{section}", node, reference, params, WORLD, entry.where, key, self.settings)
         part.device, part.kind = self.name, None if node is named else self.kind
-        if issubclass(named, Adapter):
-            part.reference = registry.reference_to(AdapterDriver)
-            part.params = adapters.driver_params(named, reference, params, self.definition)
         try:
+            if issubclass(named, Adapter):
+                adapter = named._hil_for_kind(self.definition)
+                adapter._hil_check(params, self.settings)
+                self._adapter_cautions = adapter._hil_cautions(params, self.settings)
+                part.reference = registry.reference_to(AdapterDriver)
+                part.params = adapters.driver_params(adapter, reference, params, self.definition)
             node.check(part.params, self.settings)
         except ParamError as error:
             raise placed(error, entry, key) from None
@@ -325,6 +330,8 @@ class DeviceSetup:
     def _serves(self, named: type) -> bool:
         if issubclass(named, Device):
             named = named.for_kind(self.definition)
+        elif issubclass(named, Adapter):
+            named = named._hil_for_kind(self.definition)
         kind = getattr(named, "kind", None) if issubclass(named, Device | Adapter) else None
         return isinstance(kind, str | Kind) and Kind.of(kind).matches(self.definition)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from hil.bridges.mqtt.config import MqttSetup
+from hil.bridges.ros.live.config import RosSetup
 from hil.config.buses import share_buses
 from hil.config.device_modes import choose_clock, choose_modes
 from hil.config.parts import Part, runtime_part
@@ -30,7 +31,7 @@ from hil.supervision.fleet import VehicleSequencer
 from hil.supervision.sequencer import SequencerParams
 from hil.supervision.steps import Step
 
-_OF_THE_RUN = ("version", "duration", "startup_timeout", "bus", "hosts", "mqtt", "scheduling")
+_OF_THE_RUN = ("version", "duration", "startup_timeout", "bus", "hosts", "mqtt", "ros", "scheduling")
 _OF_A_VEHICLE = ("release", "plant", "devices", "procedure")
 
 
@@ -44,14 +45,17 @@ def plan_fleet(
             vehicles[vehicle] = VehicleScope(own, vehicle)
     devices = {device.full_name: device for scope in vehicles.values() for device in scope.devices.values()}
     modes = choose_modes(devices, default, _by_full_name(by_name, devices))
-    clock, buses = choose_clock(clock, modes), share_buses(devices, modes)
+    shared = SharedScope(top, vehicles)
+    scopes: dict[str, Scope] = {**vehicles, "": shared}
+    ros_nodes = {vehicle: scope.ros_nodes for vehicle, scope in scopes.items()}
+    clock = choose_clock(clock, modes, has_ros_nodes=any(ros_nodes.values()))
+    buses = share_buses(devices, modes)
     for vehicle, scope in vehicles.items():
         with within(vehicle):
-            scope.publish({n: modes[own.full_name] for n, own in scope.devices.items()}, clock, buses, None)
+            scope.publish({n: modes[own.full_name] for n, own in scope.devices.items()}, clock, buses)
             scope.check_names(vehicles)
-    shared = SharedScope(top, vehicles)
-    shared.publish({}, clock, {}, MqttSetup(top.child("mqtt"), devices, modes, clock))
-    scopes: dict[str, Scope] = {**vehicles, "": shared}
+    mqtt = MqttSetup(top.child("mqtt"), devices, modes, clock)
+    shared.publish({}, clock, {}, mqtt, RosSetup(top.child("ros"), ros_nodes, devices, modes, clock))
     for each in scopes.values():
         each.timing.scopes = {vehicle: other.timing for vehicle, other in scopes.items()}
         _introduce(each, scopes)

@@ -13,7 +13,7 @@ from hil.device_api.kinds import Device
 from hil.device_api.model import Plant
 from hil.errors import InputError
 from hil.params import Params
-from hil.plan.specs import PLANT, WORLD
+from hil.plan.specs import PLANT, ROS, WORLD
 
 _NODE_KEYS = ("type", "process", "host", "topics")
 
@@ -76,7 +76,7 @@ def read_control(name: str, entry: Entry, converter: Converter, section: str = "
 def resolved_control(part: Part) -> dict[str, Any]:
     return {
         "type": type_name("nodes", part.reference),
-        "process": part.process,
+        "process": part.name if part.process == ROS else part.process,
         "host": part.host,
         "topics": part.topics,
         **plain(part.params),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.bridges.mqtt.config import MqttSetup
+from hil.bridges.ros.live.config import RosSetup
 from hil.config import sources
 from hil.config.buses import share_buses
 from hil.config.device_modes import choose_clock, choose_modes
@@ -55,7 +56,9 @@ def _plan_alone(
 ) -> Plan:
     scope = Scope(tree)
     modes = choose_modes(scope.devices, default, by_name)
-    clock = choose_clock(clock, modes)
+    clock = choose_clock(clock, modes, has_ros_nodes=bool(scope.ros_nodes))
     buses = share_buses(scope.devices, modes)
-    scope.publish(modes, clock, buses, MqttSetup(tree.child("mqtt"), scope.devices, modes, clock))
+    mqtt = MqttSetup(tree.child("mqtt"), scope.devices, modes, clock)
+    ros = RosSetup(tree.child("ros"), {"": scope.ros_nodes}, scope.devices, modes, clock)
+    scope.publish(modes, clock, buses, mqtt, ros)
     return scope.plan(name)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Union
 
 from hil.bridges.mqtt.node import Mqtt
+from hil.bridges.ros.live.settings import Ros
 from hil.config import sources
 from hil.config.fault_types import FAULT_TYPES
 from hil.config.hosts import Host
@@ -90,6 +91,7 @@ def launch_schema() -> Schema:
         "expect": _each(_mapping({**bound, "emulated": _mapping(bound), "realtime": _mapping(bound)})),
         "hosts": _each(_of(Host)),
         "mqtt": _of(Mqtt),
+        "ros": _of(Ros),
         "scheduling": _each(_of(Scheduling)) | {"properties": {LOCK_MEMORY: _value(bool)}},
     }
     shared_limits = {

@@ -8,6 +8,7 @@ from typing import Any
 from hil.bridges.compiled.config import check_files
 from hil.bridges.mqtt.config import MqttSetup
 from hil.bridges.outside.config import OutsideSetup
+from hil.bridges.ros.live.config import RosSetup, cautions_of
 from hil.config import conditions, sources
 from hil.config.ages import Ages
 from hil.config.convert import Converter
@@ -73,6 +74,7 @@ SECTIONS = (
     "expect",
     "hosts",
     "mqtt",
+    "ros",
     "scheduling",
 )
 
@@ -95,12 +97,21 @@ class Scope:
         self.scenario = self._converter.params(Scenario, tree, "", beside=SECTIONS)
         self.devices, self.plant, self._listed = read_members(tree, self._converter, vehicle)
 
+    @property
+    def ros_nodes(self) -> list[Part]:
+        return [part for part in self._listed if part.program == "ros"]
+
     def publish(
-        self, modes: dict[str, Mode], clock: Clock, buses: Mapping[str, str], mqtt: MqttSetup | None
+        self,
+        modes: dict[str, Mode],
+        clock: Clock,
+        buses: Mapping[str, str],
+        mqtt: MqttSetup | None = None,
+        ros: RosSetup | None = None,
     ) -> None:
         """Make the nodes of the plant, the devices and the graph, and note what they publish."""
         tree, devices = self.tree, self.devices
-        self.modes, self.clock, self._mqtt = modes, clock, mqtt
+        self.modes, self.clock, self._mqtt, self._ros = modes, clock, mqtt, ros
         self._links = links_of(devices, modes, clock, buses)
         self.world = self._world()
         self._left_out = [] if self.world else [p for p in self._listed if p.is_observer and _needs_truth(p)]
@@ -129,8 +140,8 @@ class Scope:
         self.parts = [replace(part, process=LAUNCHER) for part in parts] if clock == "lockstep" else parts
         # The launcher shares its processor time with the terminal's other programs, so it has little to do.
         self.monitor = LAUNCHER if clock == "lockstep" else MONITOR
-        bridges = mqtt.processes if mqtt else {}
-        self._processes = [LAUNCHER, self.monitor, *(part.process for part in self.parts), *bridges]
+        self._bridges = (mqtt.processes if mqtt else {}) | (ros.processes if ros else {})
+        self._processes = [LAUNCHER, self.monitor, *(part.process for part in self.parts), *self._bridges]
         self.wiring = Wiring(self._runtime_sources() | (mqtt.sources if mqtt else {}) | self._outside.sources)
         self.wiring.add(self.parts)
         periods = {t: p for n, m in modes.items() for t, p in devices[n].periods(m).items()}
@@ -138,7 +149,7 @@ class Scope:
 
     def plan(self, name: str) -> Plan:
         """Add the nodes that supervise the others, and connect them all."""
-        wiring, scenario, mqtt = self.wiring, self.scenario, self._mqtt
+        wiring, scenario, mqtt, ros = self.wiring, self.scenario, self._mqtt, self._ros
         observable = wiring.observable()
         for device in self.devices.values():
             device.settle_expiry(self.timing, self.parts)
@@ -159,6 +170,7 @@ class Scope:
             *ages.feed_watchers(self.tree.where, self.monitor),
             *scorers,
             *(mqtt.parts(wiring.sources) if mqtt else ()),
+            *(ros.parts(wiring.sources) if ros else ()),
         ]
         supervisor = self._supervisor(steps, [*self.parts, *watchers], observable)
         wiring.add([supervisor, *watchers])
@@ -195,6 +207,7 @@ class Scope:
                 "expect": resolved_expect,
                 "hosts": self.hosts.resolved,
                 "mqtt": mqtt.resolved if mqtt else None,
+                "ros": ros.resolved if ros else None,
                 "scheduling": resolved_scheduling,
             },
             notes=[
@@ -203,10 +216,11 @@ class Scope:
                 *self.hosts.notes,
                 *self._served.notes,
                 *(mqtt.notes if mqtt else ()),
+                *(ros.notes if ros else ()),
             ],
             hosts=self.hosts.specs,
             placement=self.hosts.placement,
-            gateways=(mqtt.processes if mqtt else {}) | self._outside.processes,
+            gateways=self._bridges | self._outside.processes,
             schedules=schedules,
             cautions=self._cautions(),
         )
@@ -365,6 +379,7 @@ class Scope:
             for name, own in devices.items()
             if modes[name] != "served"
         }
+        found |= {part.name: cautions_of(part) for part in self.ros_nodes}
         return {name: cautions for name, cautions in found.items() if cautions}
 
 

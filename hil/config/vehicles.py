@@ -20,7 +20,7 @@ FLIGHT_SECTIONS = ("nodes", "observers", "timing", "procedure", "limits", "fault
 
 _OF_A_VEHICLE = ("plant", "devices", "procedure")
 # A vehicle may give these, as a launch file that it includes does, but they apply to the whole run.
-_OF_THE_RUN = ("startup_timeout", "bus", "hosts", "mqtt", "scheduling")
+_OF_THE_RUN = ("startup_timeout", "bus", "hosts", "mqtt", "ros", "scheduling")
 
 
 def split(tree: Entry) -> tuple[Entry, dict[str, Entry], list[str]]:
@@ -129,10 +129,10 @@ def _prefixed(vehicle: str, key: str, entry: Entry) -> Entry:
 
     if key == "scheduling" and entry.value:
         return renamed(entry, key, (*SHARED_PROCESSES, OTHERS, LOCK_MEMORY))
-    if key == "mqtt" and entry.child("publish").value:
-        return replace(
-            entry, value={**entry.mapping(key), "publish": renamed(entry.child("publish"), "mqtt.publish")}
-        )
+    if key in ("mqtt", "ros") and entry.value:
+        by_topic = [name for name in ("publish", "names") if entry.child(name).value]
+        changed = {name: renamed(entry.child(name), f"{key}.{name}") for name in by_topic}
+        return replace(entry, value={**entry.mapping(key), **changed})
     return entry
 
 

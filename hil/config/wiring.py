@@ -12,7 +12,7 @@ from hil.node import Input, declared_period, periods_of, structural_params
 from hil.params import tunables_of
 from hil.plan import registry
 from hil.plan.handler_names import handler_periods
-from hil.plan.specs import FAULTS, MQTT, PLANT, SUPERVISOR, NodeSpec, TopicSpec
+from hil.plan.specs import FAULTS, MQTT, PLANT, ROS, SUPERVISOR, NodeSpec, TopicSpec
 
 SHORTEST_PERIOD = 1e-4  # s
 LONGEST_PERIOD = 1e9
@@ -182,7 +182,7 @@ def _is_simulated(topic: str, source: Source) -> bool:
 
 
 def _may_read_observers(part: Part) -> bool:
-    return part.is_observer or part.name in (SUPERVISOR, MQTT)
+    return part.is_observer or part.name in (SUPERVISOR, MQTT, ROS)
 
 
 def is_simulation_only(topic: str, publisher: str) -> bool:

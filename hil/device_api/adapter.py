@@ -4,23 +4,32 @@ The node and the adapter exchange datagrams, which are recorded like a port's by
 type.
 """
 
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import msgspec
 
 from hil.device_api.actuators import Actuator
 from hil.device_api.any_kind import MessageDriver
-from hil.device_api.driver import NO_WATCHDOG, DriverParams
+from hil.device_api.driver import NO_WATCHDOG, WARNING_PERIOD, DriverParams
 from hil.device_api.kinds import Kind
 from hil.messages import Message, encode
 from hil.node import every
 from hil.params import Params, param
 from hil.plan import registry
+from hil.plan.specs import Plan
 
 # These go to an adapter. It answers each of the last two with the same byte, once `make_safe` has returned.
 WRITE, MAKE_SAFE, LATCH = b"W", b"M", b"L"
 # These come from an adapter.
-READING, WARNING = b"R", b"!"
+READING, WARNING, REJECTION, SILENCE = b"R", b"!", b"X", b"?"
+
+
+@dataclass(frozen=True)
+class Silence:
+    """A bundled adapter's `read` may return this, or a `Rejected`, in place of a reading."""
+
+    likely_cause: str
 
 
 class AdapterParams(Params):
@@ -42,6 +51,30 @@ class Adapter:
     name: str  # the device's name
     params: Any
     settings: Any  # the device's keys that hold in every mode
+
+    # These, and the class methods below, are for the bundled adapters.
+    _hil_plan: Plan
+    _hil_read_period = 0.001  # s between calls of `read` at the least, unless `rate` is given
+    _hil_awaited: str | None = None  # what `open` is waiting for
+
+    @classmethod
+    def _hil_for_kind(cls, kind: Kind) -> "type[Adapter]":
+        """An adapter that serves several kinds returns the class for this one."""
+        return cls
+
+    @classmethod
+    def _hil_check(cls, params: Any, settings: Any) -> None:
+        """Raise `ParamError` if the parameters do not suit the device's settings."""
+
+    @classmethod
+    def _hil_reading(cls, params: Any) -> type[Message] | None:
+        """What `read` returns, if that depends on the parameters."""
+        return None
+
+    @classmethod
+    def _hil_cautions(cls, params: Any, settings: Any) -> list[str] | None:
+        """The cautions that replace those of any adapter."""
+        return None
 
     def open(self) -> None:
         """Connect to the device, moving nothing. An actuator's standby process calls this too."""
@@ -77,6 +110,8 @@ class AdapterDriver(MessageDriver):
     params: AdapterDriverParams
     detail = "its adapter has given no reading"
     safe: bool | None = False
+    _cause: str | None = None  # of its silence
+    _next_warning = 0
 
     @classmethod
     def reading_type(cls, params: AdapterDriverParams) -> type[Message]:
@@ -107,13 +142,25 @@ class AdapterDriver(MessageDriver):
         what, payload = data[:1], data[1:]
         self.understood()
         if what == READING:
+            self._cause = None
             self.accept(self._decode(payload))
+        elif what == SILENCE:
+            self._cause = payload.decode(errors="replace")
+        elif what == REJECTION:
+            self._cause = None
+            self.reject(payload.decode(errors="replace"), intact=True)
+            if self.ready and self.now >= self._next_warning:
+                self._next_warning = self.now + WARNING_PERIOD
+                self.warn(self.detail)
         elif what == WARNING:
             self.warn(payload.decode(errors="replace"))
         elif what == LATCH and self.stopped:
             self.confirm_safe()
         elif what == MAKE_SAFE and not self.ready:
             self.heard()
+
+    def likely_cause(self) -> str | None:
+        return self._cause
 
     def apply(self, setpoint: Message) -> None:
         self.write(WRITE + encode(setpoint))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hil.bridges.ros.live.installation import check_ros
 from hil.bridges.waiting import open_programs
 from hil.errors import InputError
 from hil.executors.descriptors import needed_by, reserve
@@ -91,7 +92,7 @@ def prepared(
         if dashboard is not None:
             dashboard.start(live.folder)
         for device, cautions in plan.cautions.items():
-            for caution in cautions if plan.modes[device] == "real" else ():
+            for caution in cautions if plan.modes.get(device, "real") == "real" else ():
                 announce(device, Event("warning", caution))
         yield Prepared(session, live, dashboard, executor)
 
@@ -105,6 +106,7 @@ def _realtime(
 
     plan, remote = session.plan, {}
     check_schedules(plan, None)
+    check_ros(plan)
     for host in plan.hosts:
         from hil.executors.remote.keys import read_secret
         from hil.executors.remote.process_group import RemoteProcessGroup

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 Mode = Literal["sim", "emulated", "real", "served"]
 Clock = Literal["lockstep", "realtime"]
-BridgeName = Literal["mqtt", "outside", "serial"]
+BridgeName = Literal["mqtt", "outside", "ros", "serial"]
 Bus = Literal["direct", "pyzmq"]
 
 LAUNCHER = "launcher"  # the process that `hil run` itself is
@@ -20,6 +20,8 @@ SCORER = "scorer"
 PLANT = "plant"
 LIMITS = "limits"
 MQTT = "mqtt"  # the bridge's node and process
+ROS = "ros.bridge"  # likewise; the dot keeps it apart from the names of users' nodes
+ROS_ADAPTER = "hil.bridges.ros.live.adapter:RosAdapter"
 ABORT_TOPIC = "abort"  # the executor's own faults: a signal, a lost process, a broken port
 LAUNCHER_EVENTS = "launcher/events"  # the topic of its own warnings, such as of a stall
 TUNING = "tuning"  # the topic of changes to parameters
@@ -38,6 +40,8 @@ def program_of(reference: str, params: Mapping[str, Any]) -> BridgeName | None:
     """If a node stands for another program, return the way in which that one is reached."""
     if reference.startswith("hil.bridges.outside."):
         return "outside"
+    if reference == "hil.bridges.ros.live.node:RosNode":
+        return "ros"
     return "serial" if reference.startswith(_COMPILED) and params.get("port") is not None else None
 
 
@@ -194,7 +198,7 @@ class Plan(Struct, kw_only=True):
     files: dict[str, UserFile] = {}  # by the path or module in a node's type, once there is a recording
     notes: list[str] = []
     warnings: list[str] = []  # about what is suspicious in the launch file
-    cautions: dict[str, list[str]] = {}  # by device: what software cannot promise for it
+    cautions: dict[str, list[str]] = {}  # by device or node: what software cannot promise for it
     hosts: dict[str, HostSpec] = {}
     placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
     schedules: dict[str, Schedule] = {}  # by process

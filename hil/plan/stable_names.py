@@ -17,6 +17,7 @@ NODES = {
     "core/pointing-scorer": "hil.supervision.metrics.pointing:PointingScorer",
     "core/calibration": "hil.device_api.calibration:Correction",
     "core/mqtt": "hil.bridges.mqtt.node:Bridge",
+    "core/ros": "hil.bridges.ros.live.node:Bridge",
     "core/script": "hil.bridges.script.node:Script",
     "core/adapter": "hil.device_api.adapter:AdapterDriver",
     "served/listener": "hil.supervision.served:Listener",

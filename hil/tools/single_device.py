@@ -129,6 +129,7 @@ def _plan_alone(
     If it is not real, the other devices stay, simulated and idle, because the plant needs them.
     """
     removed = [*FLIGHT_SECTIONS, "mqtt", "scheduling"]
+    removed += [f"ros.{key}" for key in ("publish", "names") if tree.child("ros").child(key).value]
     if request.devices == "real":
         others = tree.child("devices").mapping("devices").keys() - {device.name}
         removed += ["plant", *(f"devices.{other}" for other in others)]

@@ -12,6 +12,7 @@ import pytest
 
 import hil as api
 from hil import messages
+from hil.drivers import Adapter
 from hil.errors import InputError
 from hil.executors.replay.handlers import Handlers
 from hil.plan import format1, registry, stable_names
@@ -29,14 +30,16 @@ SAMPLES = sorted((Path(__file__).parents[2] / "recordings").glob("simulated-*.mc
 def bundled(base):
     """Every class of hil's own that derives from this one."""
     names = (module.name for module in pkgutil.walk_packages(api.__path__, "hil."))
-    apart = r"__main__|templates|\.gym$|\.bags\."  # The last two need extras, and have no such classes.
+    # The last three need extras, and have no such classes.
+    apart = r"__main__|templates|\.gym$|\.bags\.|\.ros\.live\.(dds|idl|process)$"
     modules = [importlib.import_module(name) for name in names if not re.search(apart, name)]
     members = (member for module in modules for member in vars(module).values() if isinstance(member, type))
     return {own for own in members if issubclass(own, base) and own.__module__.startswith("hil.")} - {base}
 
 
 def named_classes():
-    return {name: registry.load(name) for name in registry.stable_references()}
+    found = {name: registry.load_class(name, api.Node, Adapter) for name in registry.stable_references()}
+    return {name: own for name, own in found.items() if issubclass(own, api.Node)}
 
 
 def test_every_class_that_a_plan_can_name_has_one_stable_name():

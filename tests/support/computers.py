@@ -35,28 +35,41 @@ class Vehicle(contextlib.ExitStack):
         return [*sets(host, *(f"{place}.host=vehicle" for place in places)), "--clock", "realtime"]
 
 
-class Network(contextlib.ExitStack):
-    """Two namespaces of this test's own, joined only to each other."""
+class Namespaces(contextlib.ExitStack):
+    """Network namespaces of this test's own, each with only loopback."""
 
-    def __init__(self):
+    def __init__(self, *roles):
         super().__init__()
-        self._ip, unshare = program("ip"), program("unshare")
-        self._names = operator, vehicle = [f"hil-{role}-{os.getpid()}" for role in ("operator", "vehicle")]
+        self._ip = program("ip")
+        self._names = [f"hil-{role}-{os.getpid()}" for role in roles]
         for name in self._names:
             if subprocess.run([self._ip, "netns", "add", name], capture_output=True).returncode:
                 skip_outside_ci("this user cannot make network namespaces")
             self.callback(self._run, "netns", "delete", name)
+            self._run("-n", name, "link", "set", "lo", "up")
+
+    def within(self, number=0):
+        """The words that go before a command, to run it in a namespace."""
+        return (self._ip, "netns", "exec", self._names[number])
+
+    def _run(self, *arguments):
+        subprocess.run([self._ip, *arguments], check=True)
+
+
+class Network(Namespaces):
+    """Two namespaces, joined only to each other."""
+
+    def __init__(self):
+        unshare = program("unshare")
+        super().__init__("operator", "vehicle")
+        operator, vehicle = self._names
         self._run("link", "add", "wire", "netns", operator, "type", "veth", "peer", "wire", "netns", vehicle)
         for number, name in enumerate(self._names, 1):
             self._run("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "wire")
-            for link in ("lo", "wire"):
-                self._run("-n", name, "link", "set", link, "up")
-        self.as_operator = (self._ip, "netns", "exec", operator)
-        shifted = (self._ip, "netns", "exec", vehicle, unshare, "--time", "--monotonic", str(CLOCKS_APART))
+            self._run("-n", name, "link", "set", "wire", "up")
+        self.as_operator = self.within(0)
+        shifted = (*self.within(1), unshare, "--time", "--monotonic", str(CLOCKS_APART))
         self.vehicle = self.enter_context(Vehicle("192.0.2.2", shifted))
 
     def set_link(self, state):
         self._run("-n", self._names[0], "link", "set", "wire", state)
-
-    def _run(self, *arguments):
-        subprocess.run([self._ip, *arguments], check=True)

@@ -1,6 +1,6 @@
 """The node that stands in the graph for another program."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 
@@ -12,8 +12,7 @@ from hil.node import SECOND, Input, Output, inputs, on, outputs
 from hil.params import ParamError, Params, param
 
 
-class OutsideParams(Params):
-    address: str = param("5600", "", "a port on loopback, or ipc://PATH, to which the program connects")
+class ProgramParams(Params):
     reads: tuple[str, ...] = param(doc="the topics that it is sent")
     writes: dict[str, str] = param(doc="the topics that it sends, each with the name of its message")
     period: float = param(
@@ -22,10 +21,20 @@ class OutsideParams(Params):
     expiry: float = param(
         0.2, "s", "a message that answers one older than this is dropped", above=0, at_most=1e4
     )
+    deadline: float | None = deadline_param()
+
+    def __post_init__(self) -> None:
+        for topic, name in self.writes.items():
+            message_named(name, f"writes.{topic}")
+            if topic in self.reads:
+                raise ParamError("reads", f"it writes '{topic}' itself", "Leave that out.")
+
+
+class OutsideParams(ProgramParams):
+    address: str = param("5600", "", "a port on loopback, or ipc://PATH, to which the program connects")
     answers: str | None = param(
         None, "", "lockstep waits for an answer to each message of this topic; by default, `estimate`"
     )
-    deadline: float | None = deadline_param()
     timeout: float = timeout_param()
 
     @property
@@ -49,24 +58,22 @@ class OutsideParams(Params):
             )
         if self.answers not in (None, *self.reads):
             raise ParamError("answers", "it is not under `reads`", suggest(self.answers or "", self.reads))
-        for topic, name in self.writes.items():
-            message_named(name, f"writes.{topic}")
-            if topic in self.reads:
-                raise ParamError("reads", f"it writes '{topic}' itself", "Leave that out.")
+        super().__post_init__()
 
 
 class Outside(Answering):
     """Another program, in any language, which joins over ZeroMQ."""
 
-    Params = OutsideParams
-    params: OutsideParams
+    Params: ClassVar[type[ProgramParams]] = OutsideParams
+    params: ProgramParams
+    _advice_on_time = ""
 
     @inputs
-    def __inputs(cls, params: OutsideParams) -> list[Input]:
+    def __inputs(cls, params: ProgramParams) -> list[Input]:
         return [Input(topic, Message, "_pass_over") for topic in params.reads]
 
     @outputs
-    def __outputs(cls, params: OutsideParams) -> dict[str, Output[Any]]:
+    def __outputs(cls, params: ProgramParams) -> dict[str, Output[Any]]:
         return {f"to {topic}": Output(message_named(name), topic) for topic, name in params.writes.items()}
 
     def setup(self) -> None:
@@ -88,7 +95,8 @@ class Outside(Answering):
             if self.running and (self.start_time or 0) <= answered <= self.now:
                 self._time_answer(answered)
             if not 0 <= self.now - answered <= p.expiry * SECOND:
-                raise ValueError(f"its time is not that of a message of the last {p.expiry:g} s")
+                problem = f"its time is not that of a message of the last {p.expiry:g} s"
+                raise ValueError(problem + self._advice_on_time)
             message = msgspec.msgpack.decode(payload, type=self._types[topic])
             if unknown := msgspec.msgpack.decode(payload).keys() - set(message.__struct_fields__):
                 raise ValueError(f"{p.writes[topic]} has no field {min(map(repr, unknown))[:60]}")

@@ -19,6 +19,7 @@ _CHILD_TYPES = {
     "standby": "hil.executors.realtime.adapter_process:Standby",
     "mqtt": "hil.bridges.mqtt.process:MqttWorker",
     "outside": "hil.bridges.outside.process:OutsideWorker",
+    "ros": "hil.bridges.ros.live.process:RosWorker",
     "serial": "hil.bridges.compiled.process:SerialWorker",
     None: "hil.executors.realtime.worker:Worker",
 }

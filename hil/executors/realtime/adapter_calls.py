@@ -11,27 +11,37 @@ from collections.abc import Callable
 
 import msgspec
 
-from hil.device_api.adapter import LATCH, READING, WRITE, Adapter, AdapterDriver, AdapterDriverParams
+from hil.device_api.adapter import (
+    LATCH,
+    READING,
+    REJECTION,
+    SILENCE,
+    WRITE,
+    Adapter,
+    AdapterDriver,
+    AdapterDriverParams,
+    Silence,
+)
 from hil.device_api.kinds import Kind
 from hil.engine.conversion import converted
 from hil.errors import describe_exception
 from hil.messages import Message, encode
 from hil.plan import registry
-from hil.plan.specs import NodeSpec
-from hil.transports.base import LARGEST_READ
+from hil.plan.specs import Plan
+from hil.transports.base import LARGEST_READ, Rejected
 
-SHORTEST_READ_PERIOD = 0.001  # s, unless `rate` is given
 OPEN, CLOSE = b"O", b"C"  # the orders that do not come over the link
 
 
 class AdapterCalls:
     """One thread reads. Another carries out orders, and always takes the newest."""
 
-    def __init__(self, spec: NodeSpec, link: int, failed: Callable[[str, str], None]) -> None:
+    def __init__(self, plan: Plan, process: str, link: int, failed: Callable[[str, str], None]) -> None:
         """`failed` is called on the event loop, with the method that raised and an account of it."""
         self._loop, self._link, self._failed = asyncio.get_running_loop(), link, failed
+        spec = plan.adapters[process]
         self.params = params = msgspec.convert(spec.params, AdapterDriverParams)
-        adapter_type = registry.load_class(params.adapter, Adapter)
+        adapter_type = registry.load_class(params.adapter, Adapter)._hil_for_kind(Kind.of(spec.kind or ""))
         kind = Kind.of(adapter_type.kind)
         node = AdapterDriver.for_kind(kind)
         assert issubclass(node, AdapterDriver)
@@ -40,6 +50,7 @@ class AdapterCalls:
         self._adapter = adapter = adapter_type.__new__(adapter_type)
         adapter.name, adapter.params = spec.name, msgspec.convert(params.values, adapter_type.Params)
         adapter.settings = msgspec.convert(spec.settings, kind.settings)
+        adapter._hil_plan = plan
         adapter_type.__init__(adapter)
         self.is_open = self.is_latched = self.is_safe = self.is_closed = False
         self.call: tuple[int, str] | None = None  # the order in progress: its number, and the method
@@ -53,6 +64,10 @@ class AdapterCalls:
     def is_idle(self) -> bool:
         with self._ordered:
             return self._order is None and self.call is None
+
+    @property
+    def awaited(self) -> str | None:
+        return self._adapter._hil_awaited
 
     def start(self, *, reads: bool) -> None:
         """Open the adapter. A sensor's is opened on the thread that reads it, as some libraries require."""
@@ -113,14 +128,21 @@ class AdapterCalls:
     def _read_on(self) -> None:
         if not (self._opened.wait() if self.is_actuator else self._open()):
             return
-        period, due = self.params.period or SHORTEST_READ_PERIOD, time.monotonic()
+        period, due = self.params.period or self._adapter._hil_read_period, time.monotonic()
         while not self._is_closing and self._attempt("read", self._read):
             due = max(due + period, now := time.monotonic())
             time.sleep(due - now)
 
     def _read(self) -> None:
-        if (reading := self._adapter.read()) is None:
-            return
+        reading: object = self._adapter.read()
+        if isinstance(reading, Rejected):
+            self.send(REJECTION + reading.cause.encode())
+        elif isinstance(reading, Silence):
+            self.send(SILENCE + reading.likely_cause.encode())
+        elif reading is not None:
+            self._send_reading(reading)
+
+    def _send_reading(self, reading: object) -> None:
         if not (isinstance(reading, Message) and registry.is_subtype(type(reading), self._reading_type)):
             wanted = self._reading_type.__name__
             raise TypeError(f"read() must return {wanted} or None, not {type(reading).__name__}")

@@ -33,7 +33,7 @@ class _AdapterChild(Child):
         self._lifeline = assignment.ports[LIFELINE].descriptor if LIFELINE in assignment.ports else None
         for port in assignment.ports.values():  # A program that the library starts must not hold them open.
             os.set_inheritable(port.descriptor, False)
-        self._calls = AdapterCalls(spec, self._link, self._note_failure)
+        self._calls = AdapterCalls(self.plan, self.name, self._link, self._note_failure)
         self._ending: asyncio.Task[None] | None = None
 
     def finish(self, message: Finish) -> None:
@@ -61,7 +61,9 @@ class AdapterProcess(_AdapterChild):
 
     async def wait_for_readers(self) -> None:
         began = time.monotonic()
-        await until(lambda: self._calls.is_open)
+        while not await until(lambda: self._calls.is_open, 5 * BEAT):
+            if (awaited := self._calls.awaited) is not None:
+                self.say_awaited(awaited)
         self._tell_standby(_OPENED.pack(os.getpid(), time.monotonic() - began))
         control_loop().watch(self._link, self._calls.take_order)
 

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import signal
+import time
 from typing import Any
 
 from hil.errors import InputError, describe_loop_failure
@@ -20,6 +21,7 @@ from hil.executors.realtime.protocol import (
     Halt,
     InjectFault,
     Ready,
+    Warn,
 )
 from hil.executors.realtime.scheduling import take_schedule
 from hil.executors.realtime.stalls import StallWatch
@@ -29,6 +31,7 @@ from hil.plan.specs import LAUNCHER, LEAST_PATIENCE
 # A process continues for this many seconds without its launcher, so that the recording shows the rig becoming
 # safe.
 ORPHAN_AFTERMATH = 1.2
+NOTICE_PERIOD = 2.0  # s before the operator is told what the start is waiting for, and between such notices
 
 
 class Child:
@@ -48,9 +51,18 @@ class Child:
         self._launcher_beats = False
         self._launcher_stalls = StallWatch(assignment.launcher)
         self._has_aborted = False
+        self._awaited: tuple[str, float] | None = None  # the last notice, and its time
 
     async def wait_for_readers(self) -> None:
         """Return once message 0 will reach everyone."""
+
+    def say_awaited(self, what: str) -> None:
+        """Call this again and again while the start waits for another program."""
+        now = time.monotonic()
+        said, at = self._awaited = self._awaited or ("", now)
+        if what != said and now - at >= NOTICE_PERIOD:
+            self._awaited = (what, now)
+            self.channel.send(Warn(f"{self.name}: waiting for {what}"))
 
     def go(self, epoch: int) -> None:
         """Called when the run's clock has started."""

@@ -176,6 +176,8 @@ class Launcher:
             # reported.
             late = self._without(Built) or self._without(Ready) or [LAUNCHER]
             hint = "".join(_START_HINTS.get(self._plan.gateways.get(name, ""), "") for name in late[:1])
+            warnings = [child.warning for name, child in self._children.items() if name in late]
+            hint = next((f" ({warning})" for warning in warnings if warning), hint)
             self.abort(f"not started after {limit:g} s: {', '.join(late)}{hint}")
         return not self.is_aborting
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from hil.executors.realtime.protocol import ControlChannel, ControlMessage, Report
+from hil.executors.realtime.protocol import ControlChannel, ControlMessage, Report, Warn
 from hil.executors.realtime.stalls import StallWatch
 
 # One thread for the numerical libraries: their idle workers spin, and starve the control loops.
@@ -23,6 +23,7 @@ class ProcessHandle:
         self.name = name
         self.heard: set[type[ControlMessage]] = set()
         self.report = Report()
+        self.warning: str | None = None  # its latest
         self.alive = True
         self.dismissed = False  # told to finish, so that its silence and its exit are expected
 
@@ -40,6 +41,7 @@ class ProcessHandle:
         else:
             self.heard.add(type(message))
             self.report = message if isinstance(message, Report) else self.report
+            self.warning = message.text if isinstance(message, Warn) else self.warning
 
 
 class ChildProcess(ProcessHandle):

@@ -221,7 +221,7 @@ def failures_of(adapter, link, is_done):
 
     async def call():
         failures = []
-        calls = AdapterCalls(plan.adapters["camera.adapter"], link, lambda _, text: failures.append(text))
+        calls = AdapterCalls(plan, "camera.adapter", link, lambda _, text: failures.append(text))
         calls.start(reads=True)
         assert await until(lambda: is_done(failures), 20)
         calls.order(CLOSE)

@@ -1,0 +1,10 @@
+version: 1
+description: The hop, with a ROS 2 node as its controller
+
+include: [table-hop]
+
+nodes:
+  control:
+    type: ros-node
+    reads: [run, estimate, reference]
+    writes: {force: Force, torque: Torque}
