@@ -123,6 +123,7 @@ def test_only_a_served_vehicle_loses_its_controller():
     assert [port.end.rx for port in plan.served] == ["chaser/valves/emulator/rx"]
 
 
+@pytest.mark.long
 def test_the_end_of_a_run_of_several_vehicles_moves_too():
     vehicle = "{{include: [rigs/floater], release: 0.2, plant: {{initial: {{position: [{0}, 2]}}}}, {1}}}"
     board = "devices: {{valves: {{driver: {{port: {0}}}, emulator: {{boot_time: 0}}}}}}"

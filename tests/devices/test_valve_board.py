@@ -141,6 +141,7 @@ def test_the_driver_writes_the_manuals_frames():
     assert driver.safe_bytes(driver.params, driver.settings) == configure((2, 3, 4))
 
 
+@pytest.mark.long
 def test_the_driver_keeps_the_contract():
     assert (
         Contract("table-hop", "valves", [*WIRED, "devices.valves.emulator.boot_time=0"], 0.01).breaches()
@@ -148,6 +149,7 @@ def test_the_driver_keeps_the_contract():
     )
 
 
+@pytest.mark.long
 def test_the_hop_flies_through_the_emulator_and_the_board_agrees_about_open_times():
     flight = fly("table-hop", *WIRED, "duration=5", "expect=null", device_modes={"valves": "emulated"})
     assert flight.reason is None and flight.ended_safe
