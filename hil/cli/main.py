@@ -18,11 +18,11 @@ from hil.errors import InputError, printable
 SUMMARIES = {
     "agent": "Run here whatever a launch file places on this computer.",
     "analyze": "Study a rig without flying it.",
-    "calibrate": "Find a sensor's errors, or a rig's imbalance, thrust and slope, from a recording.",
+    "calibrate": "Find a sensor's errors, or a rig's imbalance, thrust, slope or cage, from a recording.",
     "check": "Validate a launch file and draw its graph.",
     "decode": "Turn bytes captured from a device into JSON lines, in SI units.",
     "echo": "Print a topic of the live realtime run, as JSON lines.",
-    "export": "Write a recording's topics for a spreadsheet, MATLAB, Foxglove or PlotJuggler.",
+    "export": "Write a recording's topics for a spreadsheet, pandas, MATLAB, ROS 2, Foxglove or PlotJuggler.",
     "header": "Write the C header of a controller's topics and parameters.",
     "import": "Turn a log into a recording.",
     "info": "Summarise a recording.",

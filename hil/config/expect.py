@@ -8,6 +8,7 @@ import msgspec
 from hil.config.angles import warn_if_bound_in_degrees
 from hil.config.convert import Converter
 from hil.config.parts import Part
+from hil.config.sources import is_bundled
 from hil.config.tree import Entry
 from hil.device_api.actuators import ValveActuator
 from hil.device_api.settings import ValveSettings
@@ -95,6 +96,10 @@ def read_bound(entry: Entry, key: str, unit: str, name: str) -> Bound:
     if low is None and high is None:
         raise InputError("there is no bound", "Give min, max or both.", entry.where, key)
     if low is not None and high is not None and low > high:
-        raise InputError("min is above max", "Swap them.", entry.where, key)
+        own = [side for side in ("min", "max") if not is_bundled(entry.child(side).where)]
+        if len(own) != 1:
+            raise InputError("min is above max", "Swap them.", entry.child("min").where, key)
+        # A bundled file may gain a bound, and the user's own then overrules it.
+        low, high = (low, None) if own == ["min"] else (None, high)
     warn_if_bound_in_degrees(entry, key, (low, high), unit, name)
     return Bound(low, high)

@@ -152,3 +152,8 @@ def test_limits(text, limit):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         plan_of("table-hop", *options.pop("settings", ()), **options)
+
+
+def test_ones_own_bound_overrules_a_bundled_one_that_contradicts_it():
+    bound = plan_of("table-hop", "expect.position_error_x_mean.min=1").expect["position_error_x_mean"]
+    assert (bound.min, bound.max) == (1, None)
