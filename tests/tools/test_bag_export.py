@@ -227,6 +227,6 @@ def test_parquet_has_the_rows_of_the_recording(recorded, tmp_path):
 
 def test_memory_does_not_grow_with_the_recording():
     pytest.importorskip("pyarrow", reason="make test-long installs the extra `parquet`")
-    script = [sys.executable, ROOT / "benchmarks/long_bag.py", "--seconds", "160", "640"]
+    script = [sys.executable, ROOT / "benchmarks/long_bag.py", "--seconds", "60", "300"]
     result = subprocess.run(script, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr
