@@ -45,6 +45,10 @@ class Peer:
         self._out, self._err = log.with_suffix(".out"), log.with_suffix(".err")
         self.process = start(command, self._out, self._err)
 
+    @property
+    def output(self):
+        return " ".join((self._out.read_text() + self._err.read_text()).split())
+
     def heard(self, topic):
         """What it has printed of a topic, as lines of JSON."""
         assert "Traceback" not in self._err.read_text(), self._err.read_text()

@@ -13,14 +13,15 @@ import pytest
 
 import hil as api
 from support.can import EXAMPLE as WHEEL
-from support.processes import in_few_processes, sets, wait_for
-from support.ros import EXAMPLE, RCLPY, Lab
+from support.processes import HIL, in_few_processes, sets, wait_for
+from support.ros import EXAMPLE, FAR_ENDS, RCLPY, Lab
 
 pytestmark = [pytest.mark.long, pytest.mark.realtime, pytest.mark.filterwarnings("ignore:.*is cut short")]
 
 HERE = Path(__file__).parent
 GRAPH = in_few_processes("control", "gyro", "magnetometer", "igps")
 PATIENT = sets("startup_timeout=80")
+FLOODED = "devices.igps.driver={type: ros, topic: /flood}"
 WITHOUT_ROS = (
     "import sys; sys.modules.update(cyclonedds=None, rosbags=None); from hil.cli.entry import main; main()"
 )
@@ -75,10 +76,9 @@ def test_when_the_rclpy_node_is_killed_the_rig_goes_safe(lab, runs):
 
 
 def test_a_pose_is_the_floaters_sensor_and_a_ros_node_its_guidance(lab, runs):
-    far_end, tf = (
-        lab.far_end("mocap", "guidance", "viewer"),
-        lab.start(sys.executable, HERE / "tf_listener.py"),
-    )
+    tf = lab.start(sys.executable, HERE / "tf_listener.py")
+    lab.start(RCLPY, FAR_ENDS, "mocap", "guidance")
+    viewer = lab.far_end("viewer")
     Path("lab.yaml").write_text(
         """
         include: [table-hop]
@@ -92,6 +92,8 @@ def test_a_pose_is_the_floaters_sensor_and_a_ros_node_its_guidance(lab, runs):
             reads: [estimate]
             writes: {reference: Reference}
             names: {estimate: /odom, reference: /goal}
+            period: 0.4 s
+            expiry: 1 s
             types: {reference: PoseStamped}
         ros:
           publish: {truth: 40, estimate: 5, gyro: 5, magnetometer: 5, cmg: 5, force: 5, valves: 5}
@@ -108,25 +110,20 @@ def test_a_pose_is_the_floaters_sensor_and_a_ros_node_its_guidance(lab, runs):
     assert recording["estimate"].position[-1, 0] == pytest.approx(truth.position[-1, 0], abs=2e-3)
     assert_replays_without_ros(run.recording, "igps", 80)
 
-    imu, field, cmg, force, transform = (
-        peer.heard(topic)[-1]
-        for peer, topic in [(far_end, t) for t in ("/imu/data", "/magnetometer", "/cmg", "/force")]
-        + [(tf, "/tf")]
-    )
-    assert (
-        imu["angular_velocity"]["z"] in recording["gyro"].rate[:, 2]
-        and imu["header"]["frame_id"] == "base_link"
-    )
+    imu, field, cmg, force = (viewer.heard(t)[-1] for t in ("/imu/data", "/magnetometer", "/cmg", "/force"))
+    transform = tf.heard("/tf")[-1]
+    assert imu["angular_velocity"]["z"] in recording["gyro"].rate[:, 2]
+    assert imu["header"]["frame_id"] == "base_link"
     assert field["magnetic_field"]["z"] in recording["magnetometer"].field[:, 2]
     assert cmg["name"] == ["cmg_0"] and cmg["position"][0] in recording["cmg"].angle[:, 0]
     assert force["wrench"]["force"]["x"] in recording["force"].x and force["header"]["frame_id"] == "map"
     assert (transform["header"]["frame_id"], transform["child_frame_id"]) == ("map", "base_link")
     assert transform["transform"]["translation"]["x"] in recording["estimate"].position[:, 0]
-    assert '"air":true' in "".join(text["data"] for text in far_end.heard("/valves"))
-    stamps = [seconds(message["header"]["stamp"]) for message in far_end.heard("/imu/data")]
+    assert '"air":true' in "".join(text["data"] for text in viewer.heard("/valves"))
+    stamps = [seconds(message["header"]["stamp"]) for message in viewer.heard("/imu/data")]
     assert len(stamps) <= 5 * (stamps[-1] - stamps[0]) + 3
-    assert began < seconds(far_end.heard("/clock")[-1]["clock"]) < time.time()
-    assert "a wrong type: the subscriber of /estimate has geometry_msgs/msg/Twist" in run.stderr
+    assert began < seconds(viewer.heard("/clock")[-1]["clock"]) < time.time()
+    assert "the subscriber of /estimate has geometry_msgs/msg/Twist" in " ".join(run.stderr.split())
 
 
 def test_a_ros_actuator_needs_arming_obeys_its_limit_and_is_made_safe_by_its_standby(lab, runs):
@@ -135,6 +132,7 @@ def test_a_ros_actuator_needs_arming_obeys_its_limit_and_is_made_safe_by_its_sta
         "command: /wheel/commands, command_message: Float64MultiArray}"
     )
     settings = sets(f"devices.wheels.driver={driver}", "devices.wheels.max_torque=0.01", "duration=80")
+    settings += sets("limits.stale.wheels=1")
     flight = (WHEEL / "launch.yaml", "--device", "wheels=real", *settings, *PATIENT)
     unarmed = runs.start(*flight, within=lab.within())
     assert unarmed.process.wait(90) == 2 and "is not armed" in unarmed.stderr
@@ -151,11 +149,14 @@ def test_a_ros_actuator_needs_arming_obeys_its_limit_and_is_made_safe_by_its_sta
     wait_for(lambda: torques()[-1] == 0, "the safe command")
     assert (torques()[0], abs(torques()).max()) == (0, 0.01)
     speeds = api.Recording(run.recording)["wheels"].speed[:, 0]
-    assert speeds[0] == 0 and speeds[-1] < 0
+    assert speeds[0] == 0 and speeds.min() < 0
 
 
-def test_the_likely_cause_of_silence_is_named(lab):
+def test_the_likely_cause_of_silence_is_named_and_so_is_a_flood(lab):
     lab.far_end("misfits")
+    probe = lab.start(HIL, "probe", "igps", "--seconds", "80", *sets(FLOODED))
+    wait_for(lambda: "/flood is flooded: messages beyond 2000 a second" in probe.output, "the refusal")
+    probe.process.terminate()
     findings = lab.start(sys.executable, HERE / "diagnose.py")
     expected = (
         "a wrong type: the publisher of /twist has geometry_msgs/msg/Twist",

@@ -24,7 +24,7 @@ from hil.bridges.ros.live.device import (
     reading_of,
     topic_type,
 )
-from hil.bridges.ros.live.intake import Intake, Stamps
+from hil.bridges.ros.live.intake import FLOOD_PAUSE, Intake, Stamps
 from hil.bridges.ros.live.settings import Ros
 from hil.bridges.ros.store import RosMessage, stamp_of
 from hil.device_api.adapter import Adapter, Silence
@@ -95,6 +95,8 @@ class RosAdapter(Adapter):
 
     def read(self) -> Any:
         if not self._results:
+            if any(intake.is_flooded(time.monotonic()) for _, intake, _ in self._sources):
+                time.sleep(FLOOD_PAUSE)
             self._dds.wait(REPEAT_PERIOD / 2)
             self._take_messages()
         now = time.monotonic()

@@ -20,7 +20,7 @@ from hil.bridges.ros import types
 from hil.bridges.ros.live import carriers
 from hil.bridges.ros.live.config import CLOCK_TOPIC, TF_TOPIC
 from hil.bridges.ros.live.dds import Participant, Publisher
-from hil.bridges.ros.live.intake import Intake
+from hil.bridges.ros.live.intake import FLOOD_PAUSE, Intake
 from hil.bridges.ros.live.node import Bridge, Incoming, Outgoing
 from hil.bridges.ros.store import RosMessage, make, ros_name, stamp, stamp_of
 from hil.bus.frames import Received, pack
@@ -191,6 +191,8 @@ class RosWorker(Worker):
         """Runs on a thread of its own, since DDS has no descriptor for the event loop to watch."""
         try:
             while self._sources and not self.done.is_set():
+                if any(intake.is_flooded(time.monotonic()) for _, intake in self._sources):
+                    time.sleep(FLOOD_PAUSE)
                 self._dds.wait(LOOK_PERIOD)
                 for source, intake in self._sources:
                     for data in source.take():
