@@ -57,9 +57,11 @@ def test_an_rclpy_node_flies_the_hop_and_the_run_replays(lab, runs):
     assert_replays_without_ros(run.recording, "force", 500)
 
 
-def test_when_the_rclpy_node_is_killed_the_rig_goes_safe(lab, runs):
-    controller = lab.start(RCLPY, EXAMPLE / "controller.py")
+def test_a_run_waits_for_its_rclpy_node_and_goes_safe_when_that_is_killed(lab, runs):
     run = runs.start(EXAMPLE / "launch.yaml", *GRAPH, *PATIENT, *sets("release=0"), within=lab.within())
+    cause = "waiting for the ROS node of control; likely cause: a wrong domain"
+    wait_for(lambda: cause in " ".join(run.stderr.split()), "the cause")
+    controller = lab.start(RCLPY, EXAMPLE / "controller.py")
     run.wait_until()
 
     def is_flying():
@@ -168,11 +170,3 @@ def test_the_likely_cause_of_silence_is_named_and_so_is_a_flood(lab):
         lambda: any(all(map(str.__contains__, causes, expected)) for causes in findings.heard("causes")),
         expected,
     )
-
-
-def test_a_run_says_why_it_waits_for_a_ros_node(lab, runs):
-    run = runs.start(EXAMPLE / "launch.yaml", *GRAPH, *PATIENT, within=lab.within())
-    cause = "waiting for the ROS node of control; likely cause: a wrong domain"
-    wait_for(lambda: cause in " ".join(run.stderr.split()), "the cause")
-    run.process.terminate()
-    run.process.wait(60)
