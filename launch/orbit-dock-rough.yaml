@@ -22,5 +22,5 @@ metrics:
 
 expect:
   position_error_final: {max: 1 cm}
-  attitude_error_final: {max: 0.7 deg}
-  settling_time: {max: 300 s}
+  attitude_error_final: {max: 0.4 deg}
+  settling_time: {max: 100 s}
