@@ -19,13 +19,14 @@ MOST_GROWTH = 8e6  # bytes, apart from the files' indexes
 INDEXES = 1e3  # bytes for each second of the recording
 READINGS = {"truth": "/truth", "estimate": "/estimate", "gyro": "/gyro", "igps": "/igps"}
 IMPORT = "import {} --out in.mcap --overwrite " + " ".join(f"--map {a}={b}" for a, b in READINGS.items())
-COMMANDS = {
-    "export, Parquet of truth": "export run.mcap --topic truth --out truth.parquet",
+PARQUET = {"export, Parquet of truth": "export run.mcap --topic truth --out truth.parquet"}
+BAGS = {
     "export, ROS 2 bag of all": "export run.mcap --format ros2 --out bag",
     "import, MCAP storage": IMPORT.format("bag"),
     "import, SQLite storage": IMPORT.format("sqlite"),
     "import, ROS 1": IMPORT.format("old.bag"),
 }
+COMMANDS = {"parquet": PARQUET, "ros": BAGS, "all": PARQUET | BAGS}
 COPIES = {"sqlite": ["--dst-storage", "sqlite3"], "old.bag": []}
 
 
@@ -49,14 +50,14 @@ def repeat(lap, path, seconds):
     return counts.total()
 
 
-def measure_all(lap, seconds):
+def measure_all(commands, lap, seconds):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         # A child's peak memory starts at its parent's, so this process must stay small.
         with ProcessPoolExecutor(1) as pool:
             count = pool.submit(repeat, lap, Path(folder, "run.mcap"), seconds).result()
         print(f"{seconds} s have {count} messages.", flush=True)
         results = {}
-        for name, command in COMMANDS.items():
+        for name, command in commands.items():
             verb, source, *options = command.split()
             if source in COPIES:
                 convert = [sys.executable, "-m", "rosbags.convert", "--src", "bag", "--dst", source]
@@ -68,17 +69,19 @@ def measure_all(lap, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, nargs=2, default=(360, 3600), metavar=("SHORT", "LONG"))
-    lengths = parser.parse_args().seconds
+    parser.add_argument("--extra", choices=COMMANDS, default="all")
+    arguments = parser.parse_args()
+    lengths, commands = arguments.seconds, COMMANDS[arguments.extra]
     with tempfile.TemporaryDirectory() as folder:
         lap = Path(folder, "lap.mcap")
         flight = ["table-hop", "--set", f"duration={LAP}", "--set", "expect=null", "--out", lap]
         subprocess.run([HIL, "run", *flight], capture_output=True, check=True)
-        short, long = (measure_all(lap, seconds) for seconds in lengths)
+        short, long = (measure_all(commands, lap, seconds) for seconds in lengths)
     print("\n| Command | short (s) | long (s) | short (MB) | long (MB) |\n|---|---|---|---|---|")
-    for name in COMMANDS:
+    for name in commands:
         (a, small), (b, large) = short[name], long[name]
         print(f"| {name} | {a:.1f} | {b:.1f} | {small / 1e6:.0f} | {large / 1e6:.0f} |")
-    sys.exit(any(long[name][1] - short[name][1] > MOST_GROWTH + INDEXES * lengths[1] for name in COMMANDS))
+    sys.exit(any(long[name][1] - short[name][1] > MOST_GROWTH + INDEXES * lengths[1] for name in commands))
 
 
 if __name__ == "__main__":

@@ -225,8 +225,10 @@ def test_parquet_has_the_rows_of_the_recording(recorded, tmp_path):
     assert {type(cell) for cell in table("valves")["open_air"]} == {bool}
 
 
-def test_memory_does_not_grow_with_the_recording():
+@pytest.mark.parametrize(("extra", "short", "long"), [("ros", "60", "300"), ("parquet", "330", "1000")])
+def test_memory_does_not_grow_with_the_recording(extra, short, long):
+    """Even the short one fills a chunk of a bag, or the two groups of Parquet rows that are held at once."""
     pytest.importorskip("pyarrow", reason="make test-long installs the extra `parquet`")
-    script = [sys.executable, ROOT / "benchmarks/long_bag.py", "--seconds", "60", "300"]
+    script = [sys.executable, ROOT / "benchmarks/long_bag.py", "--extra", extra, "--seconds", short, long]
     result = subprocess.run(script, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr
