@@ -14,6 +14,7 @@ nodes:
   control:
     type: rcac-thrusters
     inertia: [[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]]
+    order: 2   # With the thesis's 3, a noisy run can come to rest a degree or more from its goal.
     tuned_period: 0.1 s
     limit: 1 N*m   # The thesis has none here. With it, the law bears 50 ms of delay that it is not told of.
 

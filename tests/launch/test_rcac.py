@@ -27,7 +27,7 @@ FREE = "nodes.control={inertia: null, limit: 1}"
 BUS = (FREE, f"plant.inertia={J3}", f"nodes.guidance.attitude={R40}")
 RATE_ONLY = "nodes.control={tracks: rate, wait: 5.4}"
 THESIS = {  # where a bundled launch has a sturdier tuning
-    "rcac-thrusters": "nodes.control={limit: null}",
+    "rcac-thrusters": "nodes.control={limit: null, order: 3}",
     "rcac-cmg": "nodes.control={order: 3, proper: false, forgetting: 1}",
 }
 WHEELS_FREE = "nodes.control.inertia=null"

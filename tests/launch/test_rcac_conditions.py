@@ -12,7 +12,7 @@ J0 = np.array([[5, -0.1, -0.5], [-0.1, 2, 1], [-0.5, 1, 3.5]])
 FAR = "nodes.guidance.attitude={axis: [-1, 2, 0.5], angle: 170 deg}"
 NOISE = "devices={gyro: {model: {noise_density: 1e-4}}, tracker: {model: {noise: 0.01 deg}}}"
 NEARLY_SATURATED = "nodes.guidance.attitude={axis: [2.07, 1.32, 0.96], angle: 156.5 deg}"
-UNLIMITED = "nodes.control.limit=null"
+UNLIMITED = "nodes.control={limit: null, order: 3}"
 
 
 def late(seconds, told=None):

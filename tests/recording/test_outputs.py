@@ -37,7 +37,7 @@ def test_no_command_overwrites_the_recording_of_a_live_run(runs, recorded, clock
     assert command_json("info", run.recording)["name"] == "b"
 
 
-@pytest.mark.parametrize("name", ["x.parquet", "x.XLSX", "x.csv.gz", "x.tsv"])
+@pytest.mark.parametrize("name", ["x.h5", "x.XLSX", "x.csv.gz", "x.tsv"])
 def test_an_export_refuses_an_ending_that_it_does_not_write(recorded, name):
     export = ("export", recorded[0], "--topic", "igps", "--out", name)
     with pytest.raises(InputError, match=f"does not write '{Path(name).suffix.lower()}' files"):

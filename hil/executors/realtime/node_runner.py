@@ -19,7 +19,6 @@ from hil.executors.realtime.alarm import Alarm
 from hil.executors.realtime.interlock import Interlock
 from hil.executors.realtime.links import DriverEnd, EmulatorEnd, PortEnd
 from hil.executors.realtime.protocol import OpenPort, Report
-from hil.executors.realtime.served_ends import served_end
 from hil.executors.realtime.spool import SpoolWriter
 from hil.executors.realtime.stalls import usage_of
 from hil.messages import Bytes, Health, Message
@@ -211,6 +210,8 @@ class NodeRunner:
                 by_port.setdefault(spec.bus or spec.end.device, []).append(spec)
         ends: list[PortEnd] = []
         for first, specs in by_port.items():
+            from hil.executors.realtime.served_ends import served_end  # Few processes need its transports.
+
             ends.append(end := served_end(specs, ports[first], self.inject))
             for topic in fault_topics(self._plan):
                 self.engine.outlet(topic).tap(end.follow_fault)
