@@ -21,7 +21,10 @@ class GyroTrackerParams(SteppedParams):
         above=0,
     )
     outlier_patience: float = param(
-        10.0, "s", "if it ignores every fix for this long, it takes the next", above=0
+        10.0,
+        "s",
+        "until its bias has settled, it starts again after ignoring the fixes this long",
+        above=0,
     )
 
 
@@ -57,7 +60,7 @@ class GyroTracker(Stepped, revision=2):
     def begin(self, fix: Quaternion | None) -> bool:
         self._attitude, self._bias, self._error = fix or IDENTITY, ZERO, ZERO
         self._fixed_at = None if fix is None else self.now
-        self._missing = 0
+        self._missing, self._agreed = 0, 0
         self._turning.take(self.now)
         return self._rate is not None
 
@@ -82,10 +85,15 @@ class GyroTracker(Stepped, revision=2):
         distance, is_first = math.hypot(*self._error), self._fixed_at is None
         if is_first or distance <= gate * (1 + self._missing):
             self._refusals.accept("tracker")
-        elif self._refusals.refuse("tracker", self.now / SECOND) >= self.params.outlier_patience:
-            self._refusals.note_restart("tracker", self.now / SECOND)
+            self._agreed += 1
         else:
-            return ZERO
+            # After the slower time constant the estimate is sound, so it is the tracker that has failed.
+            is_confirmed = self._agreed * min(self.params.eigenvalues) >= 1
+            refused_for = self._refusals.refuse("tracker", self.now / SECOND)
+            if is_confirmed or refused_for < self.params.outlier_patience:
+                return ZERO
+            self._refusals.note_restart("tracker", self.now / SECOND)
+            self._agreed = 0
         self._fixed_at, self._missing = self.now - self._period, 0
         if is_first or distance > gate:
             self._attitude, self._error = fix, ZERO

@@ -173,10 +173,10 @@ def test_the_gyro_and_star_tracker():
 
 
 @pytest.mark.long
-def test_its_gate_gives_way_when_the_estimate_is_what_has_gone_wrong():
-    jolt = "faults=[{type: bias, target: gyro, at: 2000, duration: 1, size: 0.01}]"
-    errors, _ = gyro_and_tracker(jolt, "nodes.navigation.gate=0.3 mrad")
-    assert np.abs(errors[2020:]).max() < 100 < 4000 < np.abs(errors[2005]).max()
+def test_its_gate_gives_way_when_the_first_fixes_were_wrong():
+    wrong = "faults=[{type: bias, target: tracker, at: 0, duration: 3, size: 0.01}]"
+    errors, _ = gyro_and_tracker(wrong, "nodes.navigation.gate=0.3 mrad")
+    assert np.abs(errors[1000:]).max() < 100
 
 
 def test_its_gate_ignores_a_wild_fix_but_opens_after_an_outage():
