@@ -21,8 +21,8 @@ test-long: compiled .venv/installed-extras .venv-rclpy/installed
 	$(BIN)/pytest -m "long and realtime"
 	$(BIN)/pytest -m "long and not realtime and not wide" --numprocesses auto --maxprocesses 4
 
-test-wide: compiled
-	$(BIN)/pytest -m wide
+test-wide: compiled .venv/installed-extras
+	$(BIN)/pytest -m wide --numprocesses auto --maxprocesses 4
 
 test-basilisk: .venv/installed-dev .venv-basilisk/installed
 	$(BIN)/pytest -m basilisk -s

@@ -15,12 +15,16 @@ Environment = pytest.importorskip("hil.gym").Environment
 
 pytestmark = pytest.mark.long
 
+SCENARIOS = [name for name in bundled_files() if "/" not in name]
+SAMPLE = ("table-hop", "table-dock", "wheels-pd", "mission-modes", "spin-stability", "cubesat-bench")
 PLANAR = {"force.x": 0.5, "force.y": 0.5, "torque.z": 0.1}
 
 
 @pytest.mark.filterwarnings("error:.*WARN")
 @pytest.mark.filterwarnings("ignore::UserWarning:hil")
-@pytest.mark.parametrize("launch", [name for name in bundled_files() if "/" not in name])
+@pytest.mark.parametrize(
+    "launch", [pytest.param(n, marks=() if n in SAMPLE else pytest.mark.wide) for n in SCENARIOS]
+)
 def test_gymnasiums_own_checker_passes(launch):
     with gymnasium.make("hil/Launch-v0", launch=launch) as environment:
         check_env(environment.unwrapped)

@@ -116,7 +116,7 @@ def test_a_heavier_plant_is_a_model_error():
 @pytest.mark.long
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(c, marks=() if c in ("circle-cmg", "smooth", "hop") else pytest.mark.wide) for c in CASES],
+    [pytest.param(c, marks=() if c in ("circle-cmg", "hop") else pytest.mark.wide) for c in CASES],
 )
 def test_means_over_ten_seeds(case):
     launch, settings, devices, axis, attitude, delta_v = CASES[case]

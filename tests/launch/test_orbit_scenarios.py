@@ -60,6 +60,7 @@ def test_a_disturbance_leaves_both_rates_bounded_but_one_attitude_lost(law, angl
 
 @pytest.mark.long
 @pytest.mark.parametrize(("case", "bound"), [("a", 100), ("b", 400), ("c", 160), ("d", 80)])
+@pytest.mark.wide
 def test_the_lyapunov_regulator_settles_at_the_median_of_30_starts(case, bound):
     results = flown_in_parallel([two_torque(case, "lyapunov", start) for start in range(1, 31)])
     settled = [result.get("settling_time", math.inf) for result in results]

@@ -77,9 +77,9 @@ class Flight:
 
 
 def cases(table):
-    """`make test` flies every fourth, and `make test-long` the rest."""
-    rows = enumerate(table.items())
-    return [pytest.param(*row, id=name, marks=[long] if index % 4 else []) for index, (name, row) in rows]
+    """`make test` flies every fourth, and `make test-long` and `make test-wide` share the rest."""
+    marks = [[], [long, pytest.mark.wide], [long], [long, pytest.mark.wide]]
+    return [pytest.param(*row, id=name, marks=marks[i % 4]) for i, (name, row) in enumerate(table.items())]
 
 
 THRUSTERS = {

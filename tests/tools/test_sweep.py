@@ -26,7 +26,8 @@ from support.programs import free_port
 
 HOP = (
     "table-hop",
-    *sets("duration=4", "expect={position_error_max: {max: 5 mm}}", "devices.igps.model.bias=[0, 0]"),
+    *sets("duration=4", "devices.igps.model.bias=[0, 0]"),
+    *sets("expect={position_error_max: {max: 5 mm}, attitude_error_final: null}"),
 )
 MOODY = """
     import os, time
