@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hil.devices.scpi.words import LONGEST_LINE, Installation, error_code_in, is_same, number_in
+from hil.devices.scpi.words import LONGEST_LINE, Installation, error_code_in, is_reply, is_same, number_in
 from hil.drivers import (
     CageSettings,
     Driver,
@@ -332,7 +332,7 @@ class ScpiDriver(ProportionalActuator, Driver):
     def decode(cls, params: ScpiParams, capture: Iterable[bytes]) -> Iterator[SupplyReply | Rejected]:
         splitter = LineSplitter(LONGEST_LINE)
         for line in (line.strip() for data in capture for line in splitter.feed(data)):
-            if line.isascii() and (text := line.decode()).isprintable():
+            if line.isascii() and is_reply(text := line.decode()):
                 yield SupplyReply(text, number_in(text))
             else:
-                yield Rejected("a line that is not text")
+                yield Rejected("a line that is no number, error or identification")

@@ -11,6 +11,10 @@ LONGEST_LINE = 300
 ENDINGS = {"LF": "\n", "CRLF": "\r\n"}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*[AV]?\s*")
 _ERROR = re.compile(r"\s*([-+]?\d{1,6})(?:[,\s].*)?")
+_QUOTED_ERROR = re.compile(r'[-+]?\d{1,6}, ?"[ -~]*"')
+_IDENTIFICATION = re.compile(
+    r"[A-Za-z][ -+\--~]*(?:,[ -+\--~]*){3}"
+)  # maker, model, serial number and firmware
 _STATES = {"ON": 1.0, "OFF": 0.0}
 OVERFLOW = 1e30  # SCPI sends 9.9e37 for a value that is out of range, and 9.91e37 for none
 
@@ -118,6 +122,11 @@ def number_in(reply: str) -> float | None:
     if (found := _NUMBER.fullmatch(reply)) is None:
         return _STATES.get(reply.strip().upper())
     return value if abs(value := float(found[1])) < OVERFLOW else None
+
+
+def is_reply(line: str) -> bool:
+    """Whether a line has the form of a supply's answer, which tells a supply from other devices of text."""
+    return number_in(line) is not None or any(f.fullmatch(line) for f in (_QUOTED_ERROR, _IDENTIFICATION))
 
 
 def error_code_in(reply: str) -> int | None:

@@ -8,6 +8,8 @@ import threading
 
 import pytest
 
+from hil.device_api.driver import Rejected
+from hil.devices.scpi.driver import ScpiDriver
 from hil.devices.scpi.words import error_code_in, number_in
 from hil.messages import Currents, Fault
 from support.graphs import Bench, device_bench, mistake, plan_of
@@ -259,3 +261,12 @@ def test_a_probe_only_measures():
         found = hil_json("probe", "cage", "--launch", "rigs/cubesat", "--port", supply.port, "--seconds", 3)
     assert found["values"]["current"] == [2, 2, 2] and all(supply.on)
     assert {line.split()[0] for line in supply.heard} == {"*IDN?", "INST:NSEL", "MEAS:CURR?"}
+
+
+def test_a_capture_gives_a_supplys_answers_and_no_other_devices_text():
+    capture = (
+        b'MAKER,PS-3,17,1.02\n+1.25E+00\n-113,"Undefined header"\n$VNYPR,+010.000,+000.000,+000.000*6A\n'
+    )
+    *answers, foreign = ScpiDriver.decode(ScpiDriver.Params(), [capture])
+    assert [answer.text[:5] for answer in answers] == ["MAKER", "+1.25", "-113,"]
+    assert isinstance(foreign, Rejected)
