@@ -27,8 +27,9 @@ OWN = """
 
 
 def test_a_change_takes_effect_at_once_and_only_in_its_own_node():
-    bench = Bench(plan_of("table-hop"), "control").start()
-    bench.send("reference", Reference(position=(0.01, 0, 0)))
+    linear = "nodes.control={approach_speed: null, braking: null}"
+    bench = Bench(plan_of("table-hop", linear), "control").start()
+    bench.send("reference", Reference(position=(1, 0, 0)))
     for tuning in (
         None,
         Tuning("other", "position_bandwidth", 9),
@@ -38,7 +39,7 @@ def test_a_change_takes_effect_at_once_and_only_in_its_own_node():
         if tuning:
             bench.send("tuning", tuning)
         bench.send("estimate", Estimate())
-    assert [force.x for force in bench["force"]] == pytest.approx([0.26 * 0.25] * 3 + [0.26 * 4])
+    assert [force.x for force in bench["force"]] == pytest.approx([26 * 0.25] * 3 + [26 * 4])
 
 
 def test_a_node_keeps_its_value_if_the_new_one_does_not_fit():
