@@ -179,9 +179,7 @@ class Node:
     _hil_time_scale = 1.0  # seconds on its own clock in one of the run's
     _hil_prefix = ""  # of its vehicle's names in the run; the node's own `name` and topics are without it
     _hil_name: str  # its name in the run
-    _hil_declared: dict[
-        str, list[str]
-    ]  # for each topic of the run that it reads, the names that it gives that
+    _hil_declared: dict[str, list[str]]  # its own names for each topic of the run that it reads
     _hil_events = Output(Event, "~/events")
 
     def __init_subclass__(cls, *, revision: int | None = None, **options: Any) -> None:

@@ -9,6 +9,7 @@ from hil.node import SECOND, Metric, Node, Output, nanoseconds
 from hil.params import ParamError, param
 
 MOST_WARNINGS = 20
+TICK = 0.05  # s. Waits are counted in these, so that a pause of the whole computer is not taken for silence.
 
 
 def message_named(name: str, key: str = "") -> type[Message]:

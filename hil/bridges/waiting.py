@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from hil.bridges.answering import TICK
 from hil.engine.engine import Engine
 from hil.errors import InputError
 from hil.messages import Bytes, Event
@@ -16,7 +17,6 @@ from hil.plan.views import launch_key
 if TYPE_CHECKING:
     from hil.executors.session import Session
 
-TICK = 0.05  # s. Waits are counted in these, so that a pause of the whole computer is not taken for silence.
 NOTICE_AFTER = 3.0  # s, after which the operator is told what the start is waiting for
 
 _PROGRAMS = {

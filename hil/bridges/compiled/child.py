@@ -9,7 +9,8 @@ import weakref
 from multiprocessing.connection import Connection
 from typing import Any
 
-TICK = 0.05  # s. Waits are counted in these, so that a pause of the whole computer is not taken for a hang.
+from hil.bridges.answering import TICK
+
 START_LIMIT = 60.0  # s
 END_LIMIT = 0.1  # s
 
