@@ -15,3 +15,5 @@ nodes:
   navigation: {process: flight}
   control: {process: flight}
   allocation: {process: flight}
+
+scheduling: {low_jitter: true}

@@ -82,12 +82,16 @@ class Connection:
             self._answer((yield from self._read(len(GREETING))))
             is_ready = False
             while True:
-                flags, size = head = yield from self._read(2)
+                # Most reads are whole, and for those a generator would cost more than the system's call.
+                if len(head := self._stream.read(2) or b"") < 2:
+                    head += yield from self._read(2 - len(head))
+                flags, size = head
                 if flags & _LONG:
                     size = int.from_bytes(head[1:] + (yield from self._read(7)))
                 if size > self._largest_frame:
                     break
-                body = yield from self._read(size)
+                if len(body := self._stream.read(size) or b"") < size:
+                    body += yield from self._read(size - len(body))
                 if is_ready:
                     yield self._obey(*_split_name(body)) if flags & _COMMAND else body
                     continue

@@ -12,6 +12,8 @@ from hil.plan.specs import GUARDIAN, LAUNCHER, MONITOR, RECORDER, WORLD, Schedul
 
 OTHERS = "others"
 LOCK_MEMORY = "lock_memory"  # At the top of the section, this key is the default for every process.
+LOW_JITTER = "low_jitter"
+SWITCHES = (LOCK_MEMORY, LOW_JITTER)  # the keys of the section that name no process
 
 
 class Scheduling(Params):
@@ -34,14 +36,17 @@ def read_scheduling(
     `members` are the processes that another mode could have.
     """
     entries = dict(section.mapping("scheduling"))
-    for_all = entries.pop(LOCK_MEMORY, Entry(None, section.where))
-    locks_all = Converter().value(bool | None, for_all, f"scheduling.{LOCK_MEMORY}")
+    switches = {
+        key: Converter().value(bool | None, entries.pop(key), f"scheduling.{key}")
+        for key in SWITCHES
+        if key in entries
+    }
     by_name = {name: entry for name, entry in entries.items() if entry.value is not None}
     known = {*members, LAUNCHER, MONITOR, WORLD, GUARDIAN, RECORDER, OTHERS, *processes}
     for name in by_name.keys() - known:
         raise InputError(
             "there is no such process",
-            suggest(name, {*known, LOCK_MEMORY}),
+            suggest(name, {*known, *SWITCHES}),
             section.child(name).where,
             f"scheduling.{name}",
         )
@@ -50,7 +55,7 @@ def read_scheduling(
         name: given.get(name) or given.get(OTHERS) or Scheduling()
         for name in (*processes, GUARDIAN, RECORDER)
     }
-    defaults = (given.get(OTHERS, Scheduling()).lock_memory, locks_all, False)
+    defaults = (given.get(OTHERS, Scheduling()).lock_memory, switches.get(LOCK_MEMORY), False)
     schedules = {
         name: Schedule(own.cpus, own.priority, next(v for v in (own.lock_memory, *defaults) if v is not None))
         for name, own in chosen.items()
@@ -60,6 +65,5 @@ def read_scheduling(
         for name in (LAUNCHER, GUARDIAN):
             schedules[name].priority = highest + 1
     resolved: dict[str, Any] = {name: plain(own) for name, own in given.items()}
-    if locks_all is not None:
-        resolved[LOCK_MEMORY] = locks_all
+    resolved |= {key: value for key, value in switches.items() if value is not None}
     return {n: s for n, s in schedules.items() if s != Schedule()}, resolved

@@ -16,7 +16,7 @@ from hil.config.hosts import Host
 from hil.config.limits import BY_DEVICE
 from hil.config.procedure import PHASES, condition_keys
 from hil.config.proximity import Separation
-from hil.config.scheduling import LOCK_MEMORY, Scheduling
+from hil.config.scheduling import SWITCHES, Scheduling
 from hil.config.scope import Scenario
 from hil.config.timing import NodeTiming
 from hil.device_api.adapter import Adapter
@@ -92,7 +92,7 @@ def launch_schema() -> Schema:
         "hosts": _each(_of(Host)),
         "mqtt": _of(Mqtt),
         "ros": _of(Ros),
-        "scheduling": _each(_of(Scheduling)) | {"properties": {LOCK_MEMORY: _value(bool)}},
+        "scheduling": _each(_of(Scheduling)) | {"properties": dict.fromkeys(SWITCHES, _value(bool))},
     }
     shared_limits = {
         "separation": {"anyOf": [_TEXT, _of(Separation)]},

@@ -24,7 +24,7 @@ from hil.config.operator import operator_sources
 from hil.config.parts import Part, plain, runtime_part, type_name
 from hil.config.periods import Timing, start_grid
 from hil.config.procedure import Procedure
-from hil.config.scheduling import read_scheduling
+from hil.config.scheduling import LOW_JITTER, read_scheduling
 from hil.config.serving import Serving
 from hil.config.timing import read_timing, with_clocks
 from hil.config.tree import Entry
@@ -224,6 +224,7 @@ class Scope:
             placement=self.hosts.placement,
             gateways=self._bridges | self._outside.processes,
             schedules=schedules,
+            low_jitter=resolved_scheduling.get(LOW_JITTER, False),
             cautions=self._cautions(),
         )
 

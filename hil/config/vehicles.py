@@ -5,7 +5,7 @@ from dataclasses import replace
 from hil.config.convert import Converter
 from hil.config.merging import merge
 from hil.config.parts import check_name
-from hil.config.scheduling import LOCK_MEMORY, OTHERS
+from hil.config.scheduling import OTHERS, SWITCHES
 from hil.config.scope import SECTIONS, Scenario
 from hil.config.tree import Entry
 from hil.errors import InputError, suggest
@@ -128,7 +128,7 @@ def _prefixed(vehicle: str, key: str, entry: Entry) -> Entry:
         )
 
     if key == "scheduling" and entry.value:
-        return renamed(entry, key, (*SHARED_PROCESSES, OTHERS, LOCK_MEMORY))
+        return renamed(entry, key, (*SHARED_PROCESSES, OTHERS, *SWITCHES))
     if key in ("mqtt", "ros") and entry.value:
         by_topic = [name for name in ("publish", "names") if entry.child(name).value]
         changed = {name: renamed(entry.child(name), f"{key}.{name}") for name in by_topic}

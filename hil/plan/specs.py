@@ -158,6 +158,7 @@ class Schedule(Struct):
     cpus: tuple[int, ...] | None = None
     priority: int | None = None
     lock_memory: bool = False
+    time_slice: int | None = None  # ns, under the ordinary scheduler
 
 
 class Bound(Struct):
@@ -204,6 +205,7 @@ class Plan(Struct, kw_only=True):
     hosts: dict[str, HostSpec] = {}
     placement: dict[str, str] = {}  # the host of each process that is not on the launcher's computer
     schedules: dict[str, Schedule] = {}  # by process
+    low_jitter: bool = False
     gateways: dict[str, BridgeName] = {}  # the processes that talk to other programs
     vehicles: dict[str, VehicleSpec] = {}  # empty unless the launch file has `vehicles:`
 

@@ -76,7 +76,7 @@ class Launcher:
         self._session, self._plan, self._live, self._remote = session, session.plan, session.live, remote
         folder = str(self._live.folder)
         recording = session.recording.stream.fileno() if session.recording else None
-        own = ProcessGroup(
+        own = self._own = ProcessGroup(
             self._plan, None, folder, ports, recorded=recording is not None, recording=recording
         )
         self._groups: list[AnyProcessGroup] = [own, *remote.values()]
@@ -181,7 +181,7 @@ class Launcher:
         return not self.is_aborting
 
     async def _fly(self) -> None:
-        take_schedule(self._plan, LAUNCHER)
+        take_schedule(self._own.plan, LAUNCHER)
         epoch = time.monotonic_ns()
         self._flying = True
         for child in self._children.values():

@@ -1,6 +1,7 @@
 """Starts and watches the processes of a run on one computer, and makes their ports safe."""
 
 import asyncio
+import contextlib
 import functools
 import os
 import time
@@ -11,6 +12,8 @@ from typing import Protocol
 from hil.executors.realtime.guardian import write_safe_bytes
 from hil.executors.realtime.heartbeat import Heartbeats, create_shared_memory
 from hil.executors.realtime.interlock import Interlock
+from hil.executors.realtime.keep_awake import keeping_awake
+from hil.executors.realtime.low_jitter import acting_cpus, allowed_cpus, placed
 from hil.executors.realtime.ports import Ports
 from hil.executors.realtime.printing import PrintRelay
 from hil.executors.realtime.processes import ChildProcess, ProcessHandle, start_child, start_together
@@ -70,11 +73,14 @@ class ProcessGroup:
         description: dict[str, str] | None = None,
     ) -> None:
         """`recording` is the descriptor of this computer's file, and `description` is for an agent's."""
-        self._plan, self._host, self._folder, self._ports = plan, host, folder, ports
+        if plan.low_jitter and (allowed := allowed_cpus()):
+            plan = placed(plan, host, allowed)
+        self.plan, self._host, self._folder, self._ports = plan, host, folder, ports
         self._recorded, self._recording, self._description = recorded, recording, description
         self.recorder = recorder_on(host)
         self.children: dict[str, ChildProcess] = {}
         self._prints: PrintRelay | None = None
+        self._awake = contextlib.ExitStack()
         self._memory = create_shared_memory()
         self.heartbeats = Heartbeats(self._memory, plan, LAUNCHER)
         self._interlock = Interlock(self._memory, plan)
@@ -94,7 +100,7 @@ class ProcessGroup:
         alive_pipe_reader, alive_pipe = os.pipe()
         assignments, held, recording = {}, {}, self._recording
         # The plant is the slowest to load, so it goes early.
-        workers = sorted(self._plan.children_on(self._host), key=lambda n: (not is_world(n), n))
+        workers = sorted(self.plan.children_on(self._host), key=lambda n: (not is_world(n), n))
         if recording is not None:
             workers.append(self.recorder)
         for name in (GUARDIAN, *workers):
@@ -109,7 +115,7 @@ class ProcessGroup:
             descriptors += [recording] if name == self.recorder and recording is not None else []
             held[name] = [*descriptors, prints.outlet]
             assignments[name] = Assignment(
-                self._plan,
+                self.plan,
                 name,
                 os.getpid(),
                 self._folder,
@@ -132,20 +138,32 @@ class ProcessGroup:
         for descriptor in (alive_pipe_reader, alive_pipe, self._memory, *given):
             os.close(descriptor)
         self._ports.close_all_but_launchers()
+        if self.plan.low_jitter:
+            self._keep_awake()
+
+    def _keep_awake(self) -> None:
+        key = "scheduling.low_jitter" + ("" if self._host is None else f" on {self._host}")
+        if not allowed_cpus():
+            self._owner.warn(f"{key} has no effect: only Linux can do this")
+            return
+        try:
+            self._awake.enter_context(keeping_awake(acting_cpus(self.plan, self._host)))
+        except OSError as error:
+            self._owner.warn(f"{key} cannot keep the processors awake: {error.strerror or error}")
 
     def _start_children(self, held: dict[str, list[int]], output: int) -> Iterator[ChildProcess]:
         """`held` has each one's descriptors."""
         # The guardian outlives this process, and prints only when all is safe. It shares no pages.
         yield start_child(GUARDIAN, held.pop(GUARDIAN))
-        if self._plan.hosts:  # Another computer is waiting for answers, so this one must not block.
+        if self.plan.hosts:  # Another computer is waiting for answers, so this one must not block.
             yield from (start_child(name, own, output) for name, own in held.items())
         else:
-            yield from start_together(held, output, max(self._plan.startup_timeout, FORK_LIMIT))
+            yield from start_together(held, output, max(self.plan.startup_timeout, FORK_LIMIT))
 
     def beat(self, watching: bool) -> None:
         self.heartbeats.beat()
         for name, child in self.children.items() if watching else ():
-            limit = self._plan.hang_limits.get(name, LEAST_PATIENCE)
+            limit = self.plan.hang_limits.get(name, LEAST_PATIENCE)
             if not child.alive or child.dismissed:
                 continue
             silence = self.heartbeats.silence(name)
@@ -168,9 +186,9 @@ class ProcessGroup:
     def make_safe(self, process: str = LAUNCHER) -> None:
         """Write the safe bytes of the actuators that one process drives; by default, of them all."""
         # These hold ports for other reasons.
-        drives_none = is_world(process) or process in (GUARDIAN, *self._plan.adapters)
+        drives_none = is_world(process) or process in (GUARDIAN, *self.plan.adapters)
         devices = {} if drives_none else self._ports.held_by.get(process, {})
-        for device, data in write_safe_bytes(self._plan, devices, self._interlock).items():
+        for device, data in write_safe_bytes(self.plan, devices, self._interlock).items():
             self._owner.wrote_safe(device, data)
 
     async def dismiss_guardian(self) -> None:
@@ -189,6 +207,7 @@ class ProcessGroup:
         if self._prints is not None:
             self._prints.close()
             self._prints = None
+        self._awake.close()
 
     def _take(self, child: ChildProcess, message: ControlMessage | None) -> None:
         child.take(message)
@@ -204,16 +223,16 @@ class ProcessGroup:
         self._owner.heard(child, message)
 
     def _hint_for_hang(self, process: str) -> str:
-        controls = listed(self._plan, "nodes", "observers")
-        for node in self._plan.nodes:
-            if node.process == process and node.name in controls and process not in self._plan.gateways:
-                limit = self._plan.hang_limits[process]
+        controls = listed(self.plan, "nodes", "observers")
+        for node in self.plan.nodes:
+            if node.process == process and node.name in controls and process not in self.plan.gateways:
+                limit = self.plan.hang_limits[process]
                 key = (node.vehicle and f"vehicles.{node.vehicle}.") + f"timing.{node.local_name}.hang"
                 return f". If a call may take over {limit:g} s, set `{key}`"
         return ""
 
     def _label(self, name: str) -> str:
-        nodes = [node.name for node in self._plan.nodes if node.process == name]
+        nodes = [node.name for node in self.plan.nodes if node.process == name]
         label = name if nodes in ([], [name]) else f"{name} ({', '.join(nodes)})"
         return label if self._host is None else f"{label} on {self._host}"
 

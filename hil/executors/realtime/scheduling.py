@@ -1,7 +1,10 @@
 """Pins a process to its processors, gives it its real-time priority, and locks its memory."""
 
 import contextlib
+import ctypes
 import os
+import struct
+import sysconfig
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,6 +16,9 @@ NO_PRIORITY = (
     "Raise this user's limit, say with `USER - rtprio 95` in /etc/security/limits.conf, and log in again. "
     "A container needs the capability SYS_NICE, and a real-time budget."
 )
+# The numbers of Linux's call sched_setattr, which only the newest C libraries wrap.
+_SCHED_SETATTR = {"x86_64": 314, "i386": 351, "aarch64": 274, "arm": 380}
+_SCHED_ATTR = struct.Struct("IIQiIQQQ")  # size, policy, flags, nice, priority, runtime, deadline, period
 
 
 def check_schedules(plan: Plan, host: str | None) -> None:
@@ -86,3 +92,14 @@ def _give(thread: int, schedule: Schedule) -> None:
         os.sched_setscheduler(
             thread, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(schedule.priority)
         )
+    elif schedule.time_slice is not None:
+        _ask_for_slice(thread, schedule.time_slice)
+
+
+def _ask_for_slice(thread: int, time_slice: int) -> None:
+    """This is a hint, which needs no privilege. Linux follows it from version 6.12."""
+    number = _SCHED_SETATTR.get((sysconfig.get_config_var("MULTIARCH") or "").partition("-")[0])
+    if number is not None and os.sched_getscheduler(thread) == os.SCHED_OTHER:
+        nice = os.getpriority(os.PRIO_PROCESS, thread)
+        attributes = _SCHED_ATTR.pack(_SCHED_ATTR.size, os.SCHED_OTHER, 0, nice, 0, time_slice, 0, 0)
+        ctypes.CDLL(None).syscall(ctypes.c_long(number), ctypes.c_long(thread), attributes, ctypes.c_long(0))

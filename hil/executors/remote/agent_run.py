@@ -189,7 +189,7 @@ class AgentRun:
             if self._epoch is None:
                 self._epoch, group.heartbeats.epoch = message.epoch, message.epoch + self._offset
                 group.children[GUARDIAN].send(message)
-                self._resources.enter_context(scheduled(self.plan, LAUNCHER))
+                self._resources.enter_context(scheduled(group.plan, LAUNCHER))
             message = Go(group.heartbeats.epoch)
         self._has_outcome = self._has_outcome or isinstance(message, Close)
         child.dismissed = child.dismissed or isinstance(message, Finish)
