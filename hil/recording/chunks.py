@@ -5,6 +5,7 @@ import sys
 import zlib
 from array import array
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import zstandard
@@ -13,6 +14,7 @@ from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
 from hil.recording import slow_topics
+from hil.recording.message import Row
 from hil.recording.records import ATTACHMENT, FOOTER, MAGIC, MESSAGE, MESSAGE_INDEX, PREFIX, Metadata
 
 CHUNK_SIZE = 2**20  # bytes, before compression
@@ -55,18 +57,18 @@ class ChunkedFile:
         self._begin_chunk()
         self._write(MAGIC + _encoded(records.Header(profile, library)))
 
-    def add(self, topic: str, sequence: int, time: int, payload: bytes) -> None:
-        (channel, index), piece = self._indexes[topic], self._piece
-        index.append(time)
-        index.append(self._size + len(piece))
-        piece += _MESSAGE_HEAD.pack(
-            MESSAGE, _OWN_BYTES + len(payload), channel, sequence & 0xFFFFFFFF, time, time
-        )
-        piece += payload
-        if len(piece) > PIECE_SIZE:
-            self._compress_piece()
-            if self._size > CHUNK_SIZE:
-                self.end_chunk()
+    def add_all(self, messages: Iterable[Row]) -> None:
+        indexes, piece, head = self._indexes, self._piece, _MESSAGE_HEAD.pack
+        for topic, sequence, time, payload in messages:
+            channel, index = indexes[topic]
+            index.append(time)
+            index.append(self._size + len(piece))
+            piece += head(MESSAGE, _OWN_BYTES + len(payload), channel, sequence & 0xFFFFFFFF, time, time)
+            piece += payload
+            if len(piece) > PIECE_SIZE:
+                self._compress_piece()
+                if self._size > CHUNK_SIZE:
+                    self.end_chunk()
 
     def counts(self) -> dict[str, int]:
         """The number of messages of each topic in the chunks that are complete."""

@@ -8,6 +8,8 @@ from hil.errors import InputError
 
 _decode_fields = msgspec.msgpack.Decoder(dict[str, Any]).decode
 
+Row = tuple[str, int, int, bytes]  # the fields of `Recorded`, in a plain tuple, which is quicker to make
+
 
 class Recorded(NamedTuple):
     topic: str

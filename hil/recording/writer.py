@@ -4,7 +4,7 @@ import contextlib
 import os
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import BinaryIO
 
@@ -24,7 +24,7 @@ from hil.recording import (
 from hil.recording.chunks import ChunkedFile
 from hil.recording.description import as_json, describe
 from hil.recording.losses import Contents, Losses
-from hil.recording.message import Recorded
+from hil.recording.message import Recorded, Row
 from hil.recording.metadata import checksummed, copy_of
 from hil.recording.records import Metadata
 
@@ -50,11 +50,16 @@ class RecordingWriter:
         self.flush_if_due()
 
     def add(self, topic: str, sequence: int, sent: int, payload: bytes) -> None:
-        if topic == "run" and self._start is None:
-            self._start = Recorded(topic, sequence, sent, payload).fields().get("start")
+        self.add_all([(topic, sequence, sent, payload)])
+
+    def add_all(self, messages: Sequence[Row]) -> None:
+        """This is quicker than adding each."""
+        for message in messages if self._start is None else ():
+            if message[0] == "run" and self._start is None:
+                self._start = Recorded(*message).fields().get("start")
         if self.failure is None:
             try:
-                self._file.add(topic, sequence, sent, payload)
+                self._file.add_all(messages)
             except OSError as error:
                 self._note(error)
 

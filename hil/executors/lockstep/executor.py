@@ -4,7 +4,7 @@ import contextlib
 import gc
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import msgspec
@@ -18,6 +18,7 @@ from hil.messages import Event, Fault, Message, RunState, encode
 from hil.plan.outcome import Outcome
 from hil.plan.specs import ABORT_TOPIC, GO, Plan
 from hil.plan.vehicles import fault_topics, procedure_topics, targeted
+from hil.recording.message import Row
 from hil.recording.writer import RecordingWriter
 from hil.supervision.faults.schedule import PROCESS_FAULTS
 from hil.supervision.steps import Go
@@ -46,8 +47,9 @@ class Lockstep:
         for topic in plan.topics:
             engine.outlet(topic)
         self._writer = RecordingWriter(session.recording.stream, plan) if session.recording else None
+        self._unwritten: list[Row] = []
         if self._writer is not None:
-            _record_everything(engine, self._writer)
+            _keep_everything(engine, self._unwritten.append)
         if audience is not None:
             _show_everything(engine, audience)
         else:
@@ -76,6 +78,7 @@ class Lockstep:
     def run(self, span: int) -> None:
         self.engine.run(span)
         if (writer := self._writer) is not None:
+            self._write(writer)
             writer.flush_if_due()
             if writer.failure and not self._session.stop_requests:
                 self._session.stop_requests.append(StopRequest(writer.failure))
@@ -92,10 +95,16 @@ class Lockstep:
             skipped_inputs=engine.skipped_inputs(),
         )
         if writer is not None:
+            self._write(writer)
             writer.finish(outcome)
             if writer.failure and outcome.status != "aborted":
                 outcome = msgspec.structs.replace(outcome, status="aborted", reason=writer.failure)
         return outcome
+
+    def _write(self, writer: RecordingWriter) -> None:
+        # Virtual time stands still during a write, so here a slow disk cannot disturb control.
+        writer.add_all(self._unwritten)
+        self._unwritten.clear()
 
 
 def run_lockstep(session: Session, audience: Audience | None = None) -> Outcome:
@@ -148,12 +157,10 @@ def _show_everything(engine: Engine, audience: Audience) -> None:
         outlet.tap(lambda topic, n, sent, message: audience.show(topic, n, sent, encode(message)))
 
 
-def _record_everything(engine: Engine, writer: RecordingWriter) -> None:
-    # Virtual time stands still during a write, so here a slow disk cannot disturb control.
+def _keep_everything(engine: Engine, keep: Callable[[Row], None]) -> None:
     def record(topic: str, sequence: int, sent: int, message: Message) -> None:
-        add(topic, sequence, sent, encode(message))
+        keep((topic, sequence, sent, encode(message)))
 
-    add = writer.add
     for outlet in engine.outlets.values():
         outlet.tap(record)
 

@@ -119,8 +119,7 @@ class Recorder(Child):
                 os.fdopen(self.assignment.recording, "wb"), plan, self.assignment.description
             )
             while not isinstance(item := self._batches.get(), Outcome):
-                for message in item[0]:
-                    writer.add(*message)
+                writer.add_all(item[0])
                 self._bytes_written += item[1]
                 writer.flush_if_due()
                 self._report(writer.failure)
