@@ -20,10 +20,11 @@ from hil.sim.plant.compiler import array_viewer, to_llvm
 
 NOTICE = "Compiling the plant{}. This takes some seconds, and happens only once."
 
-# The arguments are the arrays' addresses, their shapes, the time and the span.
-_SIGNATURE = "void(CPointer(voidptr), CPointer(intp), float64, float64)"
-# Numba puts two pointers first, for the result and for an exception. It returns a status.
-_PROTOTYPE = ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4, ctypes.c_double, ctypes.c_double)
+# The arguments are the arrays' addresses, their shapes, and the time with the span.
+_SIGNATURE = "void(CPointer(voidptr), CPointer(intp), CPointer(float64))"
+# Numba puts two pointers first, for the result and for an exception. It returns a status. The prototype names
+# no arguments, since converting them in each call would take as long as a simple plant's step.
+_PROTOTYPE = ctypes.PYFUNCTYPE(ctypes.c_int)
 _GOOD = (0, -2)  # The second means that the function returned None.
 
 
@@ -37,12 +38,14 @@ def integrator_of(arrays: tuple[at.Records, ...], in_orbit: bool) -> Callable[[f
     """Return the integrator for these arrays, which are those of `Advance`. It takes a time and a span."""
     addresses = np.array([array.ctypes.data for array in arrays], np.uintp)
     shapes = np.array([size for array in arrays for size in array.shape], np.intp)
-    tables = (np.zeros(1, np.uintp), np.zeros(1, np.uintp), addresses, shapes)
-    call = functools.partial(_loaded(in_orbit)[0], *(table.ctypes.data for table in tables))
+    times: Any = np.zeros(2).data
+    tables = (np.zeros(1, np.uintp), np.zeros(1, np.uintp), addresses, shapes, np.asarray(times))
+    call = functools.partial(_loaded(in_orbit)[0], *(ctypes.c_void_p(table.ctypes.data) for table in tables))
     vars(call)["memory"] = (arrays, tables)  # They must last as long as their addresses are used.
 
     def advance(begun: float, span: float) -> None:
-        if call(begun, span) not in _GOOD:
+        times[0], times[1] = begun, span
+        if call() not in _GOOD:
             raise RuntimeError("the compiled plant raised an exception")
 
     return advance
@@ -68,7 +71,7 @@ def _compile(in_orbit: bool) -> bytes:
 
     advance, view = integrator(in_orbit), array_viewer()
 
-    def entry(addresses: Any, shapes: Any, begun: float, span: float) -> None:
+    def entry(addresses: Any, shapes: Any, times: Any) -> None:
         advance(
             view(addresses[0], shapes[0], np.float64),
             view(addresses[1], shapes[1], at.VEHICLE),
@@ -77,8 +80,8 @@ def _compile(in_orbit: bool) -> bytes:
             view(addresses[4], (shapes[4], shapes[5]), np.float64),
             view(addresses[5], (shapes[6], shapes[7]), np.float64),
             view(addresses[6], shapes[8], np.float64),
-            begun,
-            span,
+            times[0],
+            times[1],
         )
 
     text, name = to_llvm(entry, _SIGNATURE)
