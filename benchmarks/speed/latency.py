@@ -129,10 +129,10 @@ def chain():
     report("byte in to byte out: hil, recorded", figure, "2", median <= 2 * peer_median)
 
 
-def kilohertz_of(program, seconds=KILOHERTZ_SECONDS):
+def kilohertz_of(program, *changes, seconds=KILOHERTZ_SECONDS):
     """The shares of the cycles with no command and with a late one, and the count of lost messages."""
     flight = ("run", "sphere-sda-1khz", "--clock", "realtime", "--set", f"duration={seconds}")
-    outcome = hil_json(*flight, "--set", "expect=null", program=program)
+    outcome = hil_json(*flight, "--set", "expect=null", *changes, program=program)
     recording, cycles = RecordingReader(Path(outcome["recording"])), 1000 * seconds
     samples, estimates, commands = (
         [message.time - recording.start for message in recording.messages([topic])]
@@ -145,17 +145,18 @@ def kilohertz_of(program, seconds=KILOHERTZ_SECONDS):
 
 
 def kilohertz(rounds=5):
-    release, bare, before, after = release_bin() / "hil", [], [], []
+    release, bare, before, after, unplaced = release_bin() / "hil", [], [], [], []
     for _ in range(rounds):
         bare.append(float(peer("timer", str(KILOHERTZ_SECONDS / 2)).communicate()[0]))
         before.append(kilohertz_of(release))
         after.append(kilohertz_of(HIL))
+        unplaced.append(kilohertz_of(HIL, "--set", "scheduling=null"))
     report("1 kHz: a bare timerfd loop", f"{statistics.median(bare):.2%} missed")
     shares = []
-    for name, runs in (("the release", before), ("now", after)):
+    for name, runs in (("the release", before), ("now", after), ("no low_jitter", unplaced)):
         missed, late, _ = map(statistics.median, zip(*runs, strict=True))
-        report(f"1 kHz: sphere-sda's commands, recorded, {name}", f"{missed:.2%} missed; {late:.2%} late")
+        report(f"1 kHz: sphere-sda's commands, {name}", f"{missed:.2%} missed; {late:.2%} late")
         shares.append(statistics.median(run[0] + run[1] for run in runs))
-    (old, new), lost = shares, sum(run[2] for run in after)
+    (old, new, _), lost = shares, sum(run[2] for run in after)
     report("1 kHz: missed or late, the release and now", f"{old:.2%}, {new:.2%}", "a third", new <= old / 3)
     report("1 kHz: messages lost", str(lost), "0", not lost)

@@ -2,11 +2,13 @@
 
 import functools
 import json
+import statistics
 import subprocess
 import time
 from pathlib import Path
 
-from common import HERE, hil_json, medians, report
+from common import HERE, HIL, hil_json, medians, report
+from release import release_bin
 
 PROJECT = HERE.parents[1]
 SAME_SCENARIO = {
@@ -27,27 +29,27 @@ def basilisk():
     return SAME_SCENARIO["seconds"] / json.loads(done.stdout.splitlines()[-1])["wall_seconds"]
 
 
-def pace(*arguments):
-    outcome = hil_json("run", *arguments)
+def pace(*arguments, program=HIL):
+    outcome = hil_json("run", *arguments, program=program)
     return outcome["sim_seconds"] / outcome["wall_seconds"]
 
 
-def lockstep():
-    peer, bare, recorded, circle = medians(
-        7,
-        basilisk,
-        lambda: pace("wheels-pd", "--no-record"),
-        lambda: pace("wheels-pd", "--out", "run.mcap", "--overwrite"),
-        lambda: pace("table-circle", "--no-record"),
-    )
+def lockstep(rounds=15):
+    """Each ratio is taken within a round, since the machine's speed drifts from one round to the next."""
+    release = release_bin() / "hil"
+
+    def one_round():
+        peer, bare = basilisk(), pace("wheels-pd", "--no-record")
+        before = pace("wheels-pd", "--no-record", program=release)
+        recorded = pace("wheels-pd", "--out", "run.mcap", "--overwrite")
+        return peer, bare, bare / peer, bare / before, recorded / bare, pace("table-circle", "--no-record")
+
+    results = zip(*(one_round() for _ in range(rounds)), strict=True)
+    peer, bare, of_peer, of_release, recorded, circle = map(statistics.median, results)
     report("Basilisk, all in C++", f"{peer:.0f} x real time")
-    report("wheels-pd", f"{bare:.0f} x; {bare / peer:.2f} of Basilisk", "1.3", bare >= 1.3 * peer)
-    report(
-        "wheels-pd, recorded",
-        f"{recorded:.0f} x; {recorded / bare:.2f} of that",
-        "a third",
-        recorded >= bare / 3,
-    )
+    report("wheels-pd", f"{bare:.0f} x; {of_peer:.2f} of Basilisk", "1.3", of_peer >= 1.3)
+    report("wheels-pd, beside the release", f"{of_release:.2f} of its speed")
+    report("wheels-pd, recorded", f"{recorded:.2f} of its own speed", "a third", recorded >= 1 / 3)
     report("table-circle", f"{circle:.0f} x", "100", circle >= 100)
 
 
