@@ -15,6 +15,7 @@ from hil.system.locks import LockableFile
 PACKAGE = Path(__file__).parent
 LONGEST_WAIT = 120.0  # s for another process, which may have been suspended
 LOCK_PERIOD = 0.05  # s
+WAITING = "Waiting for another process to fill hil's cache."
 
 
 def cached(name: str, stamp: bytes, make: Callable[[], bytes], notice: str | None = None) -> bytes:
@@ -27,13 +28,29 @@ def cached(name: str, stamp: bytes, make: Callable[[], bytes], notice: str | Non
     file = hashlib.sha256(ascii((str(PACKAGE), name)).encode()).hexdigest()[:24]
     if (found := _read(file, stamp)) is not None:
         return found
-    if notice is not None and sys.stderr is not None:
-        with contextlib.suppress(OSError, ValueError):  # The terminal may have closed.
-            print(notice + "\n", end="", file=sys.stderr, flush=True)
     with contextlib.nullcontext() if notice is None else _locked(file):
         if (found := _read(file, stamp)) is None:
+            if notice is not None:
+                _say(notice)
             _write(file, stamp, found := make())
     return found
+
+
+def is_being_filled() -> bool:
+    """Whether some process is making a result that takes seconds."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            for path in folder.glob("*.lock"):
+                with LockableFile(path, "r") as lock:
+                    if not lock.try_lock(shared=True):
+                        return True
+    return False
+
+
+def _say(text: str) -> None:
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError, ValueError):  # The terminal may have closed.
+            print(text + "\n", end="", file=sys.stderr, flush=True)
 
 
 def _folders() -> Iterator[Path]:
@@ -93,7 +110,9 @@ def _locked(file: str) -> Iterator[None]:
             with contextlib.suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 lock = stack.enter_context(LockableFile(folder / f"{file}.lock", "a"))
-                while not lock.try_lock() and time.monotonic() < give_up:
-                    time.sleep(LOCK_PERIOD)
+                if not lock.try_lock():
+                    _say(WAITING)
+                    while not lock.try_lock() and time.monotonic() < give_up:
+                        time.sleep(LOCK_PERIOD)
                 break
         yield

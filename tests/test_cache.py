@@ -114,7 +114,8 @@ def test_one_process_makes_it_while_the_others_wait(monkeypatch, tmp_path, is_ki
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     makers = {str((p := subprocess.Popen([sys.executable, "-c", MAKER], **pipes)).pid): p for _ in range(3)}
     try:
-        assert [maker.stderr.readline() for maker in makers.values()] == ["Making it.\n"] * 3
+        said = sorted(maker.stderr.readline().strip() for maker in makers.values())
+        assert said == ["Making it.", cache.WAITING, cache.WAITING]
         wait_for(lambda: list(Path().glob("made-*")), "the first maker")
         if is_killed:
             (first := makers.pop(next(Path().glob("made-*")).name.removeprefix("made-"))).kill()

@@ -7,7 +7,7 @@ import pytest
 
 from hil.bus.direct import MOST_SUBSCRIPTIONS
 from hil.bus.frames import pack
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from support.bus import ADDRESS, GREETING, READY_PUB, READY_SUB, Ends, connect_raw, publish, read_raw
 
 pytestmark = [pytest.mark.asyncio, pytest.mark.usefixtures("watched_loop")]

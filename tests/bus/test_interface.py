@@ -10,7 +10,7 @@ import zmq
 
 from hil.bus import outbox, pyzmq
 from hil.bus.frames import pack, unpack
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from hil.messages import Bytes
 from support.bus import ADDRESS, GREETING, READY_PUB, READY_SUB, Ends, connect_raw, publish, read_raw, take
 

@@ -6,7 +6,7 @@ import pytest
 
 from hil.bus.frames import unpack
 from hil.bus.viewer import DirectViewer
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from support.bus import ADDRESS, Ends, publish
 
 pytestmark = [pytest.mark.asyncio, pytest.mark.usefixtures("watched_loop")]

@@ -5,8 +5,8 @@ import asyncio
 from hil.bridges.compiled.child import CodeError
 from hil.bridges.compiled.line import Line
 from hil.errors import InputError
-from hil.executors.realtime.process_group import until
 from hil.executors.realtime.protocol import Assignment, ControlChannel, Finish
+from hil.executors.realtime.waiting import until
 from hil.executors.realtime.worker import Worker
 from hil.messages import Bytes
 

@@ -6,8 +6,8 @@ import time
 from hil.bridges.outside.socket import ProgramSocket
 from hil.bus.frames import Received, pack
 from hil.errors import InputError
-from hil.executors.realtime.process_group import until
 from hil.executors.realtime.protocol import Assignment, ControlChannel
+from hil.executors.realtime.waiting import until
 from hil.executors.realtime.worker import Worker
 from hil.messages import Bytes
 

@@ -16,8 +16,8 @@ from hil.device_api.adapter import LATCH, WARNING
 from hil.executors.realtime.adapter_calls import CLOSE, AdapterCalls
 from hil.executors.realtime.child import Child
 from hil.executors.realtime.heartbeat import BEAT
-from hil.executors.realtime.process_group import until
 from hil.executors.realtime.protocol import LIFELINE, Abort, Assignment, ControlChannel, Finish, Report
+from hil.executors.realtime.waiting import until
 
 CLOSE_LIMIT = 1.0  # s
 STANDBY_LIMIT = 2.0  # s for which a standby outlasts its run, if it has work to do

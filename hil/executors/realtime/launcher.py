@@ -15,7 +15,7 @@ from hil.executors.realtime.heartbeat import BEAT, BEATS_PER_REPEAT, SHORTEST_PA
 from hil.executors.realtime.node_runner import NodeRunner
 from hil.executors.realtime.ports import Ports
 from hil.executors.realtime.process_faults import inject_process_fault
-from hil.executors.realtime.process_group import FINISH_LIMIT, AnyProcessGroup, ProcessGroup, until
+from hil.executors.realtime.process_group import FINISH_LIMIT, AnyProcessGroup, ProcessGroup
 from hil.executors.realtime.processes import ProcessHandle
 from hil.executors.realtime.protocol import (
     Built,
@@ -30,6 +30,7 @@ from hil.executors.realtime.protocol import (
 )
 from hil.executors.realtime.scheduling import take_schedule
 from hil.executors.realtime.stalls import Usage, explain_own, usage_of
+from hil.executors.realtime.waiting import until, until_started
 from hil.executors.session import Session
 from hil.messages import Bytes, Event, Fault, Gauges
 from hil.plan.outcome import Outcome
@@ -168,7 +169,7 @@ class Launcher:
             is_timed = all(group.clock is not None for group in self._remote.values())
             return self.is_aborting or (own_readers.done() and is_timed and not self._without(Ready))
 
-        in_time = await until(is_passed, limit)
+        in_time = await until_started(is_passed, limit)
         own_readers.cancel()
         if not in_time:
             # A process that is still loading also delays those that publish to it. Only the first is

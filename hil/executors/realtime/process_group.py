@@ -1,12 +1,10 @@
 """Starts and watches the processes of a run on one computer, and makes their ports safe."""
 
-import asyncio
 import contextlib
 import functools
 import os
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 from hil.executors.realtime.guardian import write_safe_bytes
@@ -19,6 +17,7 @@ from hil.executors.realtime.printing import PrintRelay
 from hil.executors.realtime.processes import ChildProcess, ProcessHandle, start_child, start_together
 from hil.executors.realtime.protocol import Abort, Assignment, ControlMessage, Finish, Report, Warn
 from hil.executors.realtime.spool import open_spool
+from hil.executors.realtime.waiting import until
 from hil.plan.specs import GUARDIAN, LAUNCHER, LEAST_PATIENCE, Plan, is_world, recorder_on
 from hil.plan.vehicles import listed
 
@@ -235,13 +234,3 @@ class ProcessGroup:
         nodes = [node.name for node in self.plan.nodes if node.process == name]
         label = name if nodes in ([], [name]) else f"{name} ({', '.join(nodes)})"
         return label if self._host is None else f"{label} on {self._host}"
-
-
-async def until(condition: Callable[[], bool], limit: float = float("inf"), period: float = 0.005) -> bool:
-    """Wait for a condition, and return whether it came in time."""
-    give_up = time.monotonic() + limit
-    while not condition():
-        if time.monotonic() > give_up:
-            return False
-        await asyncio.sleep(period)
-    return True

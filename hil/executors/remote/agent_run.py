@@ -18,7 +18,7 @@ from hil.executors.descriptors import needed_by, reserve
 from hil.executors.realtime.child import ORPHAN_AFTERMATH
 from hil.executors.realtime.heartbeat import BEAT, BEATS_PER_REPEAT
 from hil.executors.realtime.ports import Ports
-from hil.executors.realtime.process_group import FINISH_LIMIT, ProcessGroup, until
+from hil.executors.realtime.process_group import FINISH_LIMIT, ProcessGroup
 from hil.executors.realtime.processes import ProcessHandle
 from hil.executors.realtime.protocol import (
     Abandon,
@@ -30,6 +30,7 @@ from hil.executors.realtime.protocol import (
     Halt,
 )
 from hil.executors.realtime.scheduling import check_schedules, scheduled
+from hil.executors.realtime.waiting import until
 from hil.executors.remote import protocol
 from hil.executors.remote.curve import FROM_AGENT, TO_AGENT, Server
 from hil.executors.remote.own_recording import describe_part

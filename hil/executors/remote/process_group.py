@@ -13,9 +13,10 @@ from zmq.utils.monitor import recv_monitor_message
 from hil.bus import routes
 from hil.errors import InputError
 from hil.executors.realtime.heartbeat import BEAT
-from hil.executors.realtime.process_group import FINISH_LIMIT, GroupOwner, until
+from hil.executors.realtime.process_group import FINISH_LIMIT, GroupOwner
 from hil.executors.realtime.processes import ProcessHandle
 from hil.executors.realtime.protocol import AnyControlMessage, ControlMessage
+from hil.executors.realtime.waiting import until
 from hil.executors.remote import keys, protocol
 from hil.executors.remote.curve import CONTROL, FROM_AGENT, TO_AGENT, Client
 from hil.messages import Gauges

@@ -10,7 +10,7 @@ import pytest
 
 import hil as api
 from hil.executors.realtime.adapter_calls import CLOSE, AdapterCalls
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from hil.transports.adapter import open_adapter_link
 from support.graphs import mistake, plan_of, write
 from support.processes import hil, hil_json, sets, wait_for

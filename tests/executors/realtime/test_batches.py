@@ -12,7 +12,7 @@ from hil.bus.factory import open_publisher
 from hil.bus.loop import run_on_control_loop
 from hil.config.planner import Request, make_plan
 from hil.executors.realtime.node_runner import NodeRunner
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from hil.messages import AngularRate, Truth
 
 

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import socket
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -116,6 +117,19 @@ def test_a_node_that_is_late_at_the_barrier_is_named():
     )
     launch = write("a.yaml", "duration: 1\nstartup_timeout: 3\nnodes: {slow: {type: mine.py:Slow}}")
     assert hil_json("run", launch, "--clock", "realtime", code=3)["reason"] == "not started after 3 s: slow"
+
+
+@pytest.mark.long
+def test_time_spent_filling_the_cache_does_not_count_towards_the_start():
+    code = """
+    import os, time, hil, hil.drivers
+    class Slow(hil.Node):
+        def setup(self):
+            hil.drivers.cached("slow", os.urandom(8), lambda: time.sleep(7) or b"", "Making it.")
+    """
+    write("mine.py", textwrap.dedent(code))
+    launch = write("a.yaml", "duration: 0.1\nstartup_timeout: 6\nnodes: {slow: {type: mine.py:Slow}}")
+    assert hil_json("run", launch, "--clock", "realtime")["status"] == "passed"
 
 
 @pytest.mark.long

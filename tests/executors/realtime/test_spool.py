@@ -8,7 +8,7 @@ import random
 import pytest
 
 from hil.executors.realtime import spool
-from hil.executors.realtime.process_group import until
+from hil.executors.realtime.waiting import until
 from support import recordings
 from support.graphs import write
 from support.processes import hil_json
