@@ -16,6 +16,9 @@ from hil.recording.records import read_text, text
 MEDIA_TYPE = "application/zstd"
 FASTEST = 3  # Hz, on average since the run began
 SPARE = 200  # messages beyond that rate, as in a burst at the start
+# A copy that is larger than this many bytes has fewer to spare. Otherwise, a run's fast topics would together
+# hold megabytes until each had used up its allowance.
+SMALL_COPY, SPARE_IF_LARGE = 2**15, 10
 LARGEST_COPY = 8 * 2**20  # bytes that the writer holds for one topic
 FEWEST_CHUNKS = 20  # A topic that is in fewer is read from them quickly enough.
 
@@ -38,7 +41,8 @@ class SlowTopics:
         if (copy := self._copies.get(channel)) is None:
             return
         copy.messages, copy.chunks = copy.messages + len(offsets), copy.chunks + 1
-        if copy.messages > SPARE + FASTEST * elapsed / SECOND or len(copy.records) > LARGEST_COPY:
+        spare = SPARE if len(copy.records) <= SMALL_COPY else SPARE_IF_LARGE
+        if copy.messages > spare + FASTEST * elapsed / SECOND or len(copy.records) > LARGEST_COPY:
             del self._copies[channel]
         else:
             copy.records += records.messages_at(chunk, offsets)
