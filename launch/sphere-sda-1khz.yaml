@@ -16,4 +16,5 @@ nodes:
   control: {process: flight}
   allocation: {process: flight}
 
+# This needs the computer to itself, unless the processes are also given a `priority`.
 scheduling: {low_jitter: true}
