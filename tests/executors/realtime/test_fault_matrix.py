@@ -54,6 +54,11 @@ def fly_hard(runs, rig, *arguments, apart=None, **options):
     return run
 
 
+def wait_for_first_chunk(run):
+    """A recorder that fails loses what it has not yet written, which so soon could be everything."""
+    wait_for(lambda: any(RecordingReader(run.recording).messages(["gyro/rx"])), "the first chunk")
+
+
 def check_the_end(run, rig, code, cause, *, beyond_reach=()):
     """The exit code, the bytes, the stated cause, the recording, the processes and a relaunch."""
     assert run.process.wait(60) == code, run.stderr
@@ -92,8 +97,8 @@ def test_a_process_fails(runs, rig, process, fault):
     )
     run = fly_hard(runs, rig, *injected, apart=process)
     if not injected:
-        if process == "recorder":  # It loses what it has not yet written, which so soon could be everything.
-            wait_for(lambda: any(RecordingReader(run.recording).messages(["gyro/rx"])), "the first chunk")
+        if process == "recorder":
+            wait_for_first_chunk(run)
         os.kill(run.pids[process], signal.Signals[fault])
     code = -signal.SIGKILL if (process, fault) == ("launcher", "SIGKILL") else 3
     info = check_the_end(run, rig, code, rf"\b{process}\b[^;]*({CAUSES[fault]})")
@@ -196,6 +201,7 @@ def test_hil_stop_says_when_the_safe_state_is_not_confirmed(runs, rig):
 @pytest.mark.long
 def test_a_disk_that_fills(runs, rig):
     run = fly_hard(runs, rig)
+    wait_for_first_chunk(run)
     size = run.recording.stat().st_size + 1000
     resource.prlimit(run.pids["recorder"], resource.RLIMIT_FSIZE, (size, size))
     check_the_end(run, rig, 3, "cannot write the recording")
