@@ -15,6 +15,8 @@ from hil.bus.outbox import Outbox
 CAPACITY = 2**19  # bytes, where the system allows
 
 _HEADER = struct.Struct("<IIQq")  # the payload's size, the topic's place in the plan, sequence number, time
+# Every read goes here first. A new buffer of this size for each would scatter the heap, and so make it grow.
+_SCRATCH = memoryview(bytearray(CAPACITY))
 
 
 def open_spool() -> tuple[int, int]:
@@ -39,7 +41,7 @@ class SpoolReader:
     def take(self) -> list[Received]:
         """Return the complete messages that are waiting."""
         try:
-            data = self._unfinished + os.read(self._descriptor, CAPACITY)
+            data = self._unfinished + _SCRATCH[: os.readv(self._descriptor, [_SCRATCH])]
         except BlockingIOError:
             return []
         messages, start = [], 0
